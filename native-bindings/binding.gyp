@@ -1,0 +1,7 @@
+{
+  "target_defaults": {
+    "defines": ["NAPI_VERSION=8", "_GNU_SOURCE"],
+    "cflags": ["-O3", "-std=c11", "-Wall", "-Wextra"]
+  },
+  "targets": []
+}

@@ -1,0 +1,22 @@
+/** Time, passed in so that the simulator can run the code that ships. */
+export interface Clock {
+  /** Milliseconds since 1970, with a fraction. May jump. */
+  wallMs(): number;
+  /** Milliseconds from any start. Never jumps. */
+  steadyMs(): number;
+  /** Calls back once, unless the returned function is called first. */
+  after(delayMs: number, callback: () => void): () => void;
+}
+
+export const systemClock: Clock = {
+  wallMs: () => Date.now(),
+  steadyMs: () => performance.now(),
+  after(delayMs, callback) {
+    const timer = setTimeout(callback, delayMs);
+    return () => clearTimeout(timer);
+  },
+};
+
+export function sleep(clock: Clock, delayMs: number): Promise<void> {
+  return new Promise((resolve) => clock.after(delayMs, resolve));
+}
