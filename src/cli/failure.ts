@@ -1,0 +1,44 @@
+import { CommanderError } from 'commander';
+import { CorruptionError, MendfsError, errorCode, errorMessage } from '../base/errors.js';
+import type { MendfsCommand } from './command.js';
+import { printError } from './terminal/output.js';
+import { errorStyle } from './terminal/style.js';
+import { escapeText } from './terminal/text.js';
+
+/** A command line that parses and yet makes no sense. */
+export class UsageError extends MendfsError {
+  constructor(message: string, cure: string) {
+    super('usage', message, cure);
+  }
+}
+
+const SYSTEM_CURES: Record<string, string> = {
+  EACCES: 'Run it as the owner of that path, or as root.',
+  EPERM: 'Run it as the owner of that path, or as root.',
+  ENOENT: 'Check the path, then run the command again.',
+  ENOTDIR: 'Check the path, then run the command again.',
+  ENOSPC: 'Free some space, then run the command again.',
+  EROFS: 'Choose a place that can be written to.',
+  ENOTCONN: 'A mount on that path has died. Clear it with: mendfs unmount DIR',
+};
+
+/** The one place where an error becomes a message and an exit code. */
+export function reportFailure(error: unknown, command: MendfsCommand): number {
+  const { failure, usage } = command.exitCodes;
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : usage;
+
+  printError(`${errorStyle.red('mendfs:')} ${escapeText(errorMessage(error))}`);
+  printError(escapeText(cureFor(error)));
+  if (process.env.MENDFS_DEBUG && error instanceof Error) printError(error.stack ?? '');
+  return error instanceof UsageError ? usage : failure;
+}
+
+function cureFor(error: unknown): string {
+  if (error instanceof MendfsError) return error.cure;
+  if (error instanceof CorruptionError) return 'Check the pool with: mendfs fsck POOL';
+  const code = errorCode(error);
+  if (code !== undefined && /^E[A-Z]+$/.test(code)) {
+    return SYSTEM_CURES[code] ?? 'See how the disks are with: mendfs status POOL';
+  }
+  return 'This is a fault in mendfs. Set MENDFS_DEBUG=1 to see where it happened.';
+}

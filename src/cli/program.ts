@@ -1,0 +1,17 @@
+import { createRequire } from 'node:module';
+import { MendfsCommand } from './command.js';
+
+/** In the order of the help. */
+const COMMANDS: (() => MendfsCommand)[] = [];
+
+/** The whole tree of commands. Building it runs nothing. */
+export function buildProgram(): MendfsCommand {
+  const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
+  const program = new MendfsCommand('mendfs')
+    .description('A filesystem over several disks that mends itself when some of them are lost.')
+    .version(version)
+    .example('See it lose three disks and mend them', 'mendfs demo')
+    .example('Make a pool and mount it', 'mendfs init pool && mendfs mount pool mnt');
+  for (const define of COMMANDS) program.addCommand(define());
+  return program;
+}

@@ -1,0 +1,64 @@
+import { isUtf8 } from 'node:buffer';
+import { stripVTControlCharacters } from 'node:util';
+
+const UNPRINTABLE = /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu;
+const SHORT_ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
+
+const escapeByte = (byte: number) => `\\x${byte.toString(16).padStart(2, '0')}`;
+
+/** Makes text safe for a terminal: it cannot move the cursor, start a line or reorder one. */
+export function escapeText(text: string): string {
+  return text.replace(
+    UNPRINTABLE,
+    (character) => SHORT_ESCAPES[character] ?? [...Buffer.from(character)].map(escapeByte).join(''),
+  );
+}
+
+/** A name as text, with `\xNN` for each byte that is not part of a UTF-8 character. */
+export function decodeName(name: Buffer): string {
+  if (isUtf8(name)) return name.toString();
+  let text = '';
+  for (let start = 0; start < name.length;) {
+    const length = [1, 2, 3, 4].find((bytes) => isUtf8(name.subarray(start, start + bytes)));
+    text += length
+      ? name.toString('utf8', start, start + length)
+      : escapeByte(name.readUInt8(start));
+    start += length ?? 1;
+  }
+  return text;
+}
+
+/** A file's name for a terminal. Backslashes are doubled, so different names never look alike. */
+export function escapeName(name: Buffer): string {
+  const doubled = Buffer.from(name.toString('latin1').replaceAll('\\', '\\\\'), 'latin1');
+  return escapeText(decodeName(doubled));
+}
+
+const BYTE_UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB', 'EiB'];
+
+/** Such as `512 B` or `1.5 GiB`. */
+export function formatBytes(sizeBytes: number): string {
+  let value = sizeBytes;
+  let unit = 0;
+  while (value >= 1023.95 && unit < BYTE_UNITS.length - 1) {
+    value /= 1024;
+    unit++;
+  }
+  return `${value.toFixed(unit === 0 ? 0 : 1)} ${BYTE_UNITS[unit]}`;
+}
+
+/** Such as `1 disk` or `1,024 disks`. */
+export function count(amount: number, singular: string, plural = `${singular}s`): string {
+  const digits = String(amount).replace(/\B(?=(\d{3})+$)/g, ',');
+  return `${digits} ${amount === 1 ? singular : plural}`;
+}
+
+/** The columns that text takes, its colours aside. */
+export function visibleWidth(text: string): number {
+  return [...stripVTControlCharacters(text)].length;
+}
+
+export function pad(text: string, width: number, side: 'left' | 'right' = 'left'): string {
+  const filler = ' '.repeat(Math.max(0, width - visibleWidth(text)));
+  return side === 'left' ? text + filler : filler + text;
+}
