@@ -1,0 +1,25 @@
+/** Which shapes suit a number of disks. */
+import { MendfsError, present } from '../base/errors.js';
+import { Shape } from './shape.js';
+
+/**
+ * The shapes that `pickShape` chooses from, smallest first.
+ *
+ * Below eight disks, surviving three losses takes three or four times the space, more than owners
+ * of small pools expect to pay unasked, so those get single parity. Beyond 6x6 longer lines save
+ * little space and make every repair read more; further disks serve as room and as spares.
+ */
+const DEFAULT_SHAPES = '2 3 4 5 6 7 2x4 3x3 3x4 3x5 4x4 4x5 4x6 5x5 5x6 6x6'.split(' ');
+
+/** The shape for a new pool whose owner named none. It may have fewer shards than there are disks. */
+export function pickShape(diskCount: number): Shape {
+  if (!(diskCount >= 2)) {
+    throw new MendfsError(
+      'too-few-disks',
+      'A pool needs at least 2 disks.',
+      'Name more disks, or name none to try mendfs on folders that stand in for disks.',
+    );
+  }
+  const shapes = DEFAULT_SHAPES.map((name) => Shape.parse(name));
+  return present(shapes.findLast((shape) => shape.n <= diskCount));
+}

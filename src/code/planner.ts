@@ -1,0 +1,172 @@
+/**
+ * Finds the order of a repair: while some line has exactly one hole, fill it.
+ *
+ * Filling a hole never blocks another, so every order rebuilds the same shards and the choice is
+ * only about cost. The planner is greedy: it takes the wanted shard that is cheapest to reach,
+ * counts all that this reads or rebuilds as free from then on, and repeats.
+ */
+import { present } from '../base/errors.js';
+import type { Line, Shape } from './shape.js';
+
+/** `shard` is the XOR of the shards at `from`. */
+export interface Step {
+  shard: number;
+  from: number[];
+  /** Counted from 1. A step needs only survivors and the shards of earlier rounds. */
+  round: number;
+}
+
+export interface Plan {
+  /** Whether every wanted shard can be had. If not, `steps` rebuild those that can. */
+  recoverable: boolean;
+  /** In an order in which they can run, round by round. */
+  steps: Step[];
+  /** The surviving positions that the steps use, ascending, those already read included. */
+  reads: number[];
+  /** The wanted positions that cannot be rebuilt, ascending. */
+  blocked: number[];
+}
+
+export interface PlanOptions {
+  /** The positions needed; by default all that are lost. Survivors among them are free to use. */
+  wanted?: Iterable<number>;
+  /** Survivors that are already read, and so free to use. */
+  have?: Iterable<number>;
+  /** The price of reading a survivor; by default 1. A dear one is still read if nothing else does. */
+  cost?: (position: number) => number;
+  /** Successive turns break ties in favour of successive axes, which spreads the reads. */
+  turn?: number;
+}
+
+/** The price of leaning on a rebuilt shard: enough to break a tie, far less than a read. */
+const REBUILT_PRICE = 1 / 4096;
+
+/** Plans a sequential repair, in which a rebuilt shard may help the next. */
+export function planRepair(shape: Shape, lost: Iterable<number>, options: PlanOptions = {}): Plan {
+  return new Planner(shape, lost, options, 'sequential').plan();
+}
+
+/** Plans a repair from survivors alone. It is sure to handle only m losses, not 2^m - 1. */
+export function planParallelRepair(
+  shape: Shape,
+  lost: Iterable<number>,
+  options: PlanOptions = {},
+): Plan {
+  return new Planner(shape, lost, options, 'parallel').plan();
+}
+
+/** A line that would fill a hole, and the price of all that it needs. */
+interface Offer {
+  shard: number;
+  line: Line;
+  price: number;
+}
+
+class Planner {
+  private readonly holes: Set<number>;
+  private readonly wantedHoles = new Set<number>();
+  /** By position, the price of using it now; undefined while it cannot be used. */
+  private readonly prices: (number | undefined)[] = [];
+  private readonly steps = new Map<number, Step>();
+  private readonly reads = new Set<number>();
+  private readonly turn: number;
+
+  constructor(
+    private readonly shape: Shape,
+    lost: Iterable<number>,
+    { wanted, have = [], cost, turn = 0 }: PlanOptions,
+    private readonly approach: 'sequential' | 'parallel',
+  ) {
+    this.holes = new Set(lost);
+    this.turn = turn;
+    for (let position = 0; position < shape.n; position++) {
+      this.prices.push(this.holes.has(position) ? undefined : (cost?.(position) ?? 1));
+    }
+    for (const hole of this.holes) shape.checkPosition(hole);
+    for (const position of have) {
+      shape.checkPosition(position);
+      if (!this.holes.has(position)) this.prices[position] = 0;
+    }
+    for (const position of wanted ?? this.holes) {
+      shape.checkPosition(position);
+      if (this.holes.has(position)) this.wantedHoles.add(position);
+      else this.prices[position] = 0;
+    }
+  }
+
+  plan(): Plan {
+    while (this.wantedHoles.size > 0 && this.fillCheapestWanted());
+    return {
+      recoverable: this.wantedHoles.size === 0,
+      steps: [...this.steps.values()].sort((a, b) => a.round - b.round),
+      reads: [...this.reads].sort(ascending),
+      blocked: [...this.wantedHoles].sort(ascending),
+    };
+  }
+
+  /** Prices holes, cheapest first as in Dijkstra's search, until it meets a wanted one to fill. */
+  private fillCheapestWanted(): boolean {
+    const prices = this.prices.slice();
+    const offers = new Map<number, Offer>();
+    for (;;) {
+      const offer = this.cheapestOffer(prices, offers);
+      if (!offer) return false;
+      offers.set(offer.shard, offer);
+      if (this.wantedHoles.has(offer.shard)) {
+        this.fill(offer, offers);
+        return true;
+      }
+      if (this.approach === 'sequential') prices[offer.shard] = offer.price + REBUILT_PRICE;
+    }
+  }
+
+  private cheapestOffer(prices: (number | undefined)[], made: Map<number, Offer>) {
+    let best: Offer | undefined;
+    for (const shard of this.holes) {
+      if (made.has(shard)) continue;
+      const lines = this.shape.linesThrough(shard);
+      for (let tried = 0; tried < lines.length; tried++) {
+        const line = present(lines.at((this.turn + tried) % lines.length));
+        const price = priceOfHelpers(line, shard, prices);
+        if (price !== undefined && (!best || price < best.price)) best = { shard, line, price };
+      }
+    }
+    return best;
+  }
+
+  /** Adds the step for an offer, after the steps for the holes that it leans on. */
+  private fill({ shard, line }: Offer, offers: Map<number, Offer>): void {
+    const from = line.filter((position) => position !== shard);
+    let round = 1;
+    for (const helper of from) {
+      if (this.holes.has(helper)) this.fill(present(offers.get(helper)), offers);
+      const earlier = this.steps.get(helper);
+      if (earlier) {
+        round = Math.max(round, earlier.round + 1);
+      } else {
+        this.reads.add(helper);
+        this.prices[helper] = 0;
+      }
+    }
+    this.steps.set(shard, { shard, from, round });
+    this.holes.delete(shard);
+    this.wantedHoles.delete(shard);
+    if (this.approach === 'sequential') this.prices[shard] = REBUILT_PRICE;
+  }
+}
+
+/** Undefined when the line has another hole. */
+function priceOfHelpers(line: Line, shard: number, prices: (number | undefined)[]) {
+  let sum = 0;
+  for (const position of line) {
+    if (position === shard) continue;
+    const price = prices[position];
+    if (price === undefined) return undefined;
+    sum += price;
+  }
+  return sum;
+}
+
+function ascending(a: number, b: number): number {
+  return a - b;
+}
