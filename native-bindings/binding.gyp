@@ -3,5 +3,10 @@
     "defines": ["NAPI_VERSION=8", "_GNU_SOURCE"],
     "cflags": ["-O3", "-std=c11", "-Wall", "-Wextra"]
   },
-  "targets": []
+  "targets": [
+    {
+      "target_name": "system",
+      "sources": ["system/system.c", "system/mount.c", "system/channel.c"]
+    }
+  ]
 }

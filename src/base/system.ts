@@ -1,0 +1,127 @@
+/** The system calls that Node lacks. Failures are thrown with a `code`, as Node's own are. */
+import { getSystemErrorMap } from 'node:util';
+import { constants } from 'node:os';
+import { loadAddon } from './addon.js';
+
+/** A number below zero is minus an errno. */
+interface Addon {
+  tryLock(fd: number): number;
+  exitNow(code: number): never;
+  setTimes(path: Buffer, atime: number, atimeNs: number, mtime: number, mtimeNs: number): number;
+  setXattr(path: Buffer, name: Buffer, value: Buffer): number;
+  makeNode(path: Buffer, mode: number, device: number): number;
+  mount(source: Buffer, target: Buffer, type: Buffer, flags: number, options: Buffer): number;
+  unmount(target: Buffer, lazy: number): Promise<number> | number;
+  socketPair(): [number, number] | number;
+  receiveDescriptor(socket: number): number;
+  watch(fd: number, onReadable: () => void): object | number;
+  unwatch(watcher: object): void;
+  readMessage(fd: number, buffer: Buffer, spinMicroseconds: number): number;
+  writeMessage(fd: number, buffer: Buffer, length: number): number;
+}
+
+let loaded: Addon | undefined;
+
+function addon(): Addon {
+  return (loaded ??= loadAddon<Addon>('system'));
+}
+
+/** The error for minus an errno. */
+export function systemError(errno: number, syscall: string): NodeJS.ErrnoException {
+  const name = Object.entries(constants.errno).find(([, value]) => value === -errno)?.[0];
+  const [code, text] = getSystemErrorMap().get(errno) ?? [name ?? 'UNKNOWN', `error ${-errno}`];
+  return Object.assign(new Error(`${code}: ${text}, ${syscall}`), { code, errno, syscall });
+}
+
+function check(result: number, syscall: string): number {
+  if (result < 0) throw systemError(result, syscall);
+  return result;
+}
+
+/** Takes an exclusive flock, or returns false if another holds it. Closing `fd` gives it up. */
+export function tryLock(fd: number): boolean {
+  const result = addon().tryLock(fd);
+  return result !== -constants.errno.EWOULDBLOCK && check(result, 'flock') === 0;
+}
+
+/** Ends the process at once. Node's own exit would wait for threads stuck on a hung disk. */
+export function exitNow(code: number): never {
+  return addon().exitNow(code);
+}
+
+/** Times are seconds since 1970 and nanoseconds. A symlink is not followed. */
+export function setTimes(
+  path: Buffer,
+  atime: number,
+  atimeNs: number,
+  mtime: number,
+  mtimeNs: number,
+): void {
+  check(addon().setTimes(path, atime, atimeNs, mtime, mtimeNs), 'utimensat');
+}
+
+/** A symlink is not followed. */
+export function setXattr(path: Buffer, name: Buffer, value: Buffer): void {
+  check(addon().setXattr(path, name, value), 'lsetxattr');
+}
+
+/** Makes a device node, FIFO or socket. `mode` includes the type, and the umask applies. */
+export function makeNode(path: Buffer, mode: number, device: number): void {
+  check(addon().makeNode(path, mode, device), 'mknod');
+}
+
+export function mount(
+  source: string,
+  target: string,
+  type: string,
+  flags: number,
+  options: string,
+): void {
+  const result = addon().mount(
+    Buffer.from(source),
+    Buffer.from(target),
+    Buffer.from(type),
+    flags,
+    Buffer.from(options),
+  );
+  check(result, 'mount');
+}
+
+export async function unmount(target: string, lazy: boolean): Promise<void> {
+  check(await addon().unmount(Buffer.from(target), Number(lazy)), 'umount');
+}
+
+/** Two connected Unix sockets that keep message boundaries. */
+export function socketPair(): [number, number] {
+  const pair = addon().socketPair();
+  if (typeof pair === 'number') throw systemError(pair, 'socketpair');
+  return pair;
+}
+
+/** Takes a descriptor that has already been sent over `socket`. */
+export function receiveDescriptor(socket: number): number {
+  return check(addon().receiveDescriptor(socket), 'recvmsg');
+}
+
+/**
+ * Makes `fd` non-blocking, and calls back on each turn of the event loop while it is readable, and
+ * once when it fails. Call the returned function before closing `fd`.
+ */
+export function watchReadable(fd: number, onReadable: () => void): () => void {
+  const watcher = addon().watch(fd, onReadable);
+  if (typeof watcher === 'number') throw systemError(watcher, 'poll');
+  return () => addon().unwatch(watcher);
+}
+
+/**
+ * One read(2). Returns the length, or minus an errno: failure is too common here to throw. First
+ * spins for up to the given time while neither `fd` nor the event loop has anything to deliver.
+ */
+export function readMessage(fd: number, buffer: Buffer, spinMicroseconds: number): number {
+  return addon().readMessage(fd, buffer, spinMicroseconds);
+}
+
+/** One write(2) of the start of `buffer`. Returns the length, or minus an errno. */
+export function writeMessage(fd: number, buffer: Buffer, length: number): number {
+  return addon().writeMessage(fd, buffer, length);
+}

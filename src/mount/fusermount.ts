@@ -1,0 +1,31 @@
+/** fusermount3 is the setuid program through which ordinary users mount and unmount. */
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { text } from 'node:stream/consumers';
+import { MendfsError, errorMessage, present } from '../base/errors.js';
+
+/**
+ * Returns the program's complaint, or undefined if it succeeded.
+ * @param socket where it sends the descriptor of a new mount
+ */
+export async function runFusermount(args: string[], socket?: number): Promise<string | undefined> {
+  const child = spawn('fusermount3', args, {
+    stdio: ['ignore', 'ignore', 'pipe', socket ?? 'ignore'],
+    env: { ...process.env, LC_ALL: 'C', _FUSE_COMMFD: '3' },
+  });
+  try {
+    const [complaint] = await Promise.all([text(present(child.stderr)), once(child, 'close')]);
+    return child.exitCode === 0 ? undefined : complaint.trim();
+  } catch (error) {
+    throw new MendfsError(
+      'no-fuse',
+      `Only root can mount and unmount without fusermount3, which cannot be run: ${errorMessage(error)}`,
+      'Install FUSE 3. On Debian and Ubuntu: sudo apt install fuse3',
+    );
+  }
+}
+
+/** Makes any text one value in a list of mount options. */
+export function escapeOption(value: string): string {
+  return value.replace(/[\\,]/g, '\\$&');
+}
