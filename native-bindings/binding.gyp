@@ -5,6 +5,17 @@
   },
   "targets": [
     {
+      "target_name": "codec",
+      "sources": [
+        "codec/addon.c",
+        "codec/blocks.c",
+        "codec/crc32c.c",
+        "codec/grid.c",
+        "codec/paths.c"
+      ],
+      "cflags": ["-fvisibility=hidden"]
+    },
+    {
       "target_name": "system",
       "sources": ["system/system.c", "system/mount.c", "system/channel.c"]
     }

@@ -1,0 +1,24 @@
+// The code itself: a grid of shards in which every line XORs to zero. See src/code/shape.ts.
+#pragma once
+
+#include <stdbool.h>
+
+#include "paths.h"
+
+#define MAX_SHARDS 256
+
+struct grid {
+  size_t n, k;
+  // By position. A parity shard ends a line: it is the XOR of the `helpers` shards that come before
+  // it, `stride` apart. A data shard has no helpers.
+  struct {
+    uint8_t helpers, stride;
+  } shards[MAX_SHARDS];
+};
+
+// False when the sides are not a shape.
+bool grid_init(struct grid *grid, const uint16_t *sides, size_t m);
+
+// Fills the parity cells from the data cells, reading each from memory once. `cells` is by position.
+void grid_encode(const struct path *path, const struct grid *grid, uint8_t *const *cells,
+                 size_t length);
