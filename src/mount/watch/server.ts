@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { type IncomingMessage, createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { MendfsError, errorCode, errorMessage } from '../../base/errors.js';
@@ -6,6 +7,8 @@ import type { PoolStatus } from '../../pool/status.js';
 import { isOurHost, parseAddress } from './address.js';
 import type { History } from './history.js';
 import type { Log } from './log.js';
+import { renderMetrics } from './metrics.js';
+import { renderPage } from './page/page.js';
 
 /** The pool that a server shows. */
 export interface Subject {
@@ -38,7 +41,18 @@ const HEADERS = {
 };
 
 const ROUTES = new Map<string, (subject: Subject) => Answer | Promise<Answer>>([
+  [
+    '/',
+    ({ poolDir, status, history }) => ({
+      type: 'text/html',
+      body: renderPage(poolDir, status(), history.recent),
+    }),
+  ],
   ['/status.json', ({ status }) => ({ type: 'application/json', body: JSON.stringify(status()) })],
+  ['/metrics', metrics],
+  ['/page.css', asset('page.css', 'text/css')],
+  ['/page.js', asset('page.js', 'text/javascript')],
+  ['/icon.svg', asset('icon.svg', 'image/svg+xml')],
 ]);
 
 export async function listen(address: string, log: Log): Promise<Server> {
@@ -86,6 +100,16 @@ async function answer(request: IncomingMessage, host: string, subject?: Subject)
   const route = ROUTES.get((request.url ?? '').replace(/\?.*/, ''));
   if (!route) return refusal(404, 'Not found. Try /, /status.json or /metrics.');
   return subject ? route(subject) : refusal(503, 'The pool is being mounted.');
+}
+
+async function metrics({ status, history }: Subject): Promise<Answer> {
+  return { type: 'text/plain; version=0.0.4', body: await renderMetrics(status(), history) };
+}
+
+/** Read at the start, so that an upgrade under a running daemon cannot mix two versions. */
+function asset(name: string, type: string): () => Answer {
+  const body = readFileSync(new URL(`../../../share/page/${name}`, import.meta.url), 'utf8');
+  return () => ({ type, body });
 }
 
 function refusal(code: number, reason: string): Answer {

@@ -1,0 +1,21 @@
+import { escapeControls } from '../log.js';
+
+/** Markup. Only the `html` tag makes it, so anything else that reaches a page is text. */
+class Html {
+  constructor(readonly markup: string) {}
+}
+export type { Html };
+
+/** `false` and `null` show nothing, so that a part can be conditional. */
+type Part = Html | string | number | false | null | Part[];
+
+export function html(literals: TemplateStringsArray, ...parts: Part[]): Html {
+  return new Html(String.raw({ raw: literals }, ...parts.map(render)));
+}
+
+function render(part: Part): string {
+  if (part instanceof Html) return part.markup;
+  if (Array.isArray(part)) return part.map(render).join('');
+  if (part === false || part === null) return '';
+  return escapeControls(String(part)).replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
+}
