@@ -26,3 +26,14 @@ export interface GridUse {
   /** What these segments take on each of their disks. */
   shardBytes: number;
 }
+
+/** An order to move the shards at one position of some segments to another disk. */
+export interface ShardMove {
+  shape: Shape;
+  /** Where the segments are once the moves before this one are done. */
+  placement: Placement;
+  position: number;
+  to: number;
+  /** About this much is to arrive on `to`. */
+  shardBytes: number;
+}

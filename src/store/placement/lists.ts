@@ -1,0 +1,31 @@
+export function sum<T>(items: readonly T[], valueOf: (item: T) => number): number {
+  return items.reduce((total, item) => total + valueOf(item), 0);
+}
+
+/** 0 to `length` - 1. */
+export function range(length: number): number[] {
+  return [...Array(length).keys()];
+}
+
+/** A copy, ascending by the first key, then by the next. Ties keep their order. */
+export function sortedBy<T>(items: readonly T[], ...keys: ((item: T) => number)[]): T[] {
+  return items.toSorted((a, b) => {
+    for (const key of keys) {
+      const difference = key(a) - key(b);
+      if (difference) return difference;
+    }
+    return 0;
+  });
+}
+
+/** The items that share a key, in order of first appearance. */
+export function bunched<T>(items: readonly T[], keyOf: (item: T) => unknown): T[][] {
+  const bunches = new Map<unknown, T[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    const bunch = bunches.get(key);
+    if (bunch) bunch.push(item);
+    else bunches.set(key, [item]);
+  }
+  return [...bunches.values()];
+}

@@ -1,0 +1,146 @@
+// A pool that is only numbers, driven by the placement algorithms as the store drives them.
+import assert from 'node:assert/strict';
+import { Shape } from '../../dist/code/shape.js';
+import { capacityBytes } from '../../dist/store/placement/capacity.js';
+import { place } from '../../dist/store/placement/place.js';
+import { planRebalance } from '../../dist/store/placement/rebalance.js';
+import { chooseSpare } from '../../dist/store/placement/spare.js';
+
+export const SHARD_BYTES = 2 ** 20;
+
+export const range = (length) => [...Array(length).keys()];
+export const total = (values) => values.reduce((sum, value) => sum + value, 0);
+
+export class ModelPool {
+  disks = [];
+  /** By placement, as text. */
+  #uses = new Map();
+  #turn = 0;
+  #nextNumber = 0;
+
+  /** @param sizes of the disks, in full shards */
+  constructor(shapeName, sizes, groups = []) {
+    this.shape = Shape.parse(shapeName);
+    sizes.forEach((size, index) => this.add(size, groups[index]));
+  }
+
+  add(size, group = null) {
+    const number = this.#nextNumber++;
+    this.disks.push({ number, freeBytes: size * SHARD_BYTES, usedBytes: 0, group, usable: true });
+    return number;
+  }
+
+  disk(number) {
+    return this.disks.find((disk) => disk.number === number);
+  }
+
+  get grids() {
+    return [...this.#uses.values()];
+  }
+
+  capacityBytes() {
+    return capacityBytes(this.shape, this.disks, this.grids);
+  }
+
+  /** Writes a segment, which grows to `bytes` on each disk. Undefined when there is no room. */
+  write(bytes = SHARD_BYTES) {
+    const placement = place(this.shape, this.disks, this.grids, this.#turn++, SHARD_BYTES);
+    if (!placement) return undefined;
+    assert.equal(new Set(placement).size, this.shape.n, 'no disk stands twice');
+    assert.ok(placement.every((number) => this.disk(number).freeBytes >= SHARD_BYTES));
+    assert.ok(this.shape.decodable(this.positions(placement, (disk) => !disk.usable)));
+    for (const number of placement) this.#charge(number, bytes);
+    this.#use(placement).sizes.push(bytes);
+    return placement;
+  }
+
+  /** Writes until the pool is full, and returns the users' bytes written. */
+  fill(nextBytes = () => SHARD_BYTES) {
+    let written = 0;
+    for (let bytes; this.write((bytes = nextBytes()));) written += bytes * this.shape.k;
+    return written;
+  }
+
+  /** Moves a disk's shards to spare room, and returns the bytes that found none. */
+  drain(number, { isLeaving = true } = {}) {
+    if (isLeaving) this.disks = this.disks.filter((disk) => disk.number !== number);
+    let strandedBytes = 0;
+    for (const { placement, sizes } of this.grids) {
+      const position = placement.indexOf(number);
+      for (const bytes of position < 0 ? [] : sizes.toReversed()) {
+        const to = chooseSpare(this.shape, placement, position, this.disks, this.grids, bytes);
+        if (to === undefined) strandedBytes += bytes;
+        else this.#move(placement, position, to, bytes);
+      }
+    }
+    return strandedBytes;
+  }
+
+  /** Carries out a plan, and returns the bytes moved. */
+  rebalance() {
+    let movedBytes = 0;
+    for (const move of planRebalance(this.shape, this.disks, this.grids)) {
+      const { sizes } = this.#uses.get(move.placement.join());
+      for (let left = move.shardBytes; left > sizes.at(-1) / 2;) {
+        const bytes = sizes.at(-1);
+        this.#move(move.placement, move.position, move.to, bytes);
+        left -= bytes;
+        movedBytes += bytes;
+      }
+    }
+    return movedBytes;
+  }
+
+  positions(placement, test) {
+    return range(this.shape.n).filter((position) => test(this.disk(placement[position])));
+  }
+
+  /** Placements are of one grid when their lines lie on the same disks. */
+  countGrids() {
+    const linesOf = ({ placement }) =>
+      this.shape.lines.map((line) => String(line.map((at) => placement[at]).sort())).sort();
+    return new Set(this.grids.map((use) => linesOf(use).join(' '))).size;
+  }
+
+  #move(placement, position, to, bytes) {
+    const target = this.disk(to);
+    assert.ok(target.usable && target.freeBytes >= bytes && !placement.includes(to));
+    const { sizes } = this.#use(placement);
+    sizes.splice(sizes.lastIndexOf(bytes), 1);
+    if (sizes.length === 0) this.#uses.delete(placement.join());
+    this.#use(placement.with(position, to)).sizes.push(bytes);
+    this.#charge(placement[position], -bytes);
+    this.#charge(to, bytes);
+  }
+
+  #charge(number, bytes) {
+    const disk = this.disk(number);
+    if (!disk) return;
+    disk.freeBytes -= bytes;
+    disk.usedBytes += bytes;
+  }
+
+  #use(placement) {
+    const key = placement.join();
+    if (!this.#uses.has(key)) this.#uses.set(key, new Use(this.shape, placement));
+    return this.#uses.get(key);
+  }
+}
+
+class Use {
+  missing = [];
+  sizes = [];
+
+  constructor(shape, placement) {
+    this.shape = shape;
+    this.placement = placement;
+  }
+
+  get segments() {
+    return this.sizes.length;
+  }
+
+  get shardBytes() {
+    return total(this.sizes);
+  }
+}
