@@ -1,9 +1,7 @@
 #include "grid.h"
 
 // Cells are encoded a tile at a time, so that all but the first use of a byte finds it in cache.
-#ifndef TILE_BYTES
-#define TILE_BYTES 2048
-#endif
+#define TILE_BYTES 4096
 
 bool grid_init(struct grid *grid, const uint16_t *sides, size_t m) {
   grid->n = grid->k = 1;
