@@ -1,6 +1,6 @@
 /** Which shapes suit a number of disks. */
 import { MendfsError, present } from '../base/errors.js';
-import { Shape } from './shape.js';
+import { MAX_SHARDS, Shape } from './shape.js';
 
 /**
  * The shapes that `pickShape` chooses from, smallest first.
@@ -22,4 +22,19 @@ export function pickShape(diskCount: number): Shape {
   }
   const shapes = DEFAULT_SHAPES.map((name) => Shape.parse(name));
   return present(shapes.findLast((shape) => shape.n <= diskCount));
+}
+
+/** Every shape of at most that many shards, with its sides ascending: by t, then by space used. */
+export function shapesThatFit(diskCount: number): Shape[] {
+  return sideLists(Math.min(diskCount, MAX_SHARDS), 2)
+    .map((sides) => Shape.of(sides))
+    .sort((a, b) => a.t - b.t || a.n / a.k - b.n / b.k || a.n - b.n);
+}
+
+function sideLists(room: number, shortest: number): number[][] {
+  const lists = [];
+  for (let side = shortest; side <= room; side++) {
+    lists.push([side], ...sideLists(room / side, side).map((rest) => [side, ...rest]));
+  }
+  return lists;
 }
