@@ -105,7 +105,9 @@ function callsPerSecond(run, seconds) {
 
 function medians(samples) {
   const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
-  return Object.fromEntries(Object.entries(samples).map(([name, values]) => [name, median(values)]));
+  return Object.fromEntries(
+    Object.entries(samples).map(([name, values]) => [name, median(values)]),
+  );
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {

@@ -1,8 +1,10 @@
 import { createRequire } from 'node:module';
 import { MendfsCommand } from './command.js';
+import { codeCommand } from './commands/code.js';
+import { planCommand } from './commands/plan.js';
 
 /** In the order of the help. */
-const COMMANDS: (() => MendfsCommand)[] = [];
+const COMMANDS: (() => MendfsCommand)[] = [planCommand, codeCommand];
 
 /** The whole tree of commands. Building it runs nothing. */
 export function buildProgram(): MendfsCommand {
