@@ -1,0 +1,57 @@
+import { errorCode } from '../../base/errors.js';
+import type { Pool } from '../../pool/pool.js';
+import { type ClaimOptions, claimPool, poolBusy } from './claim.js';
+import { Connection } from './client.js';
+import type { JobRequest, JobResults } from './jobs.js';
+import { type Owner, changesPool } from './messages.js';
+import { type ReportingJob, serveControl } from './server.js';
+
+export type RunOptions = ReportingJob & Pick<ClaimOptions, 'onWait'>;
+
+/** Runs a command's job in the daemon if the pool is mounted, and in this process if it is not. */
+export async function runOnPool<Request extends JobRequest>(
+  poolDir: string,
+  request: Request,
+  options: RunOptions,
+): Promise<JobResults[Request['command']]> {
+  type Result = JobResults[Request['command']];
+  const { command } = request;
+  for (;;) {
+    const claimed = await claimPool(poolDir, {
+      ...options,
+      accepts: (owner) => owner.mount !== null || command === 'status',
+      open: {
+        holder: `mendfs ${command}`,
+        readOnly: !changesPool(request),
+        salvage: command === 'status' || command === 'fsck' || command === 'extract',
+      },
+    });
+    if (!(claimed instanceof Connection)) {
+      return (await runHere(poolDir, claimed, request, options)) as Result;
+    }
+    try {
+      return (await claimed.ask(request, options)) as Result;
+    } catch (error) {
+      const goesOnAfter = command === 'status' ? ['unmounted', 'owner-left'] : [];
+      if (!['pool-closing', ...goesOnAfter].includes(errorCode(error) ?? '')) throw error;
+    }
+  }
+}
+
+/** While the job runs, other commands can learn who has the pool and how it is. */
+async function runHere(poolDir: string, pool: Pool, request: JobRequest, job: ReportingJob) {
+  const { runJob } = await import('./jobs.js');
+  const owner: Owner = { pid: process.pid, command: request.command, mount: null };
+  // The job does not need the socket, and the pool directory may be read-only.
+  const server = await serveControl(poolDir, owner, (asked) =>
+    asked.command === 'status'
+      ? runJob(pool, owner, asked, {})
+      : Promise.reject(poolBusy(poolDir, owner)),
+  ).catch(() => undefined);
+  try {
+    return await runJob(pool, owner, request, job);
+  } finally {
+    server?.close();
+    await pool.close();
+  }
+}

@@ -1,0 +1,42 @@
+import { open } from 'node:fs/promises';
+import { MendfsError } from '../../base/errors.js';
+import { Connection } from '../control/client.js';
+import { unmountPath } from '../unmount-path.js';
+import { canonicalPath, isDead, isOurs, mountAt, readMountTable } from './mount-table.js';
+
+/**
+ * Unmounts a pool, and resolves once all is committed and the pool is free.
+ * @param force cut off the programs that use the mount
+ */
+export async function stopMount(path: string, force: boolean): Promise<'stopped' | 'was dead'> {
+  const dir = await canonicalPath(path);
+  const entry = mountAt(dir);
+  if (!entry || !isOurs(entry)) throw notMounted(dir);
+  if (await isDead(dir)) {
+    await unmountPath(dir, { lazy: true });
+    return 'was dead';
+  }
+
+  const daemon = await Connection.open(entry.source);
+  if (daemon?.owner.mount?.dir === dir) {
+    await daemon.ask({ command: 'unmount', force });
+    return 'stopped';
+  }
+  // A bind mount, or a pool directory that is gone. The mount itself can still ask for a commit.
+  daemon?.close();
+  const root = await open(dir);
+  await root.sync().finally(() => root.close());
+  await unmountPath(dir, { lazy: force });
+  return 'stopped';
+}
+
+function notMounted(dir: string): MendfsError {
+  const mistaken = readMountTable().find((entry) => isOurs(entry) && entry.source === dir);
+  return new MendfsError(
+    'not-mounted',
+    `No pool is mounted at ${dir}.`,
+    mistaken
+      ? `That is the pool directory. Name its mount point: mendfs unmount ${mistaken.dir}`
+      : 'To list the mounted pools, run: findmnt -t fuse.mendfs',
+  );
+}
