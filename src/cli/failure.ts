@@ -12,6 +12,13 @@ export class UsageError extends MendfsError {
   }
 }
 
+/** A signal stopped the work. */
+export class Interrupted extends MendfsError {
+  constructor(readonly exitCode: number) {
+    super('interrupted', 'Interrupted.', 'What was finished is kept. Run it again to go on.');
+  }
+}
+
 const SYSTEM_CURES: Record<string, string> = {
   EACCES: 'Run it as the owner of that path, or as root.',
   EPERM: 'Run it as the owner of that path, or as root.',
@@ -30,6 +37,7 @@ export function reportFailure(error: unknown, command: MendfsCommand): number {
   printError(`${errorStyle.red('mendfs:')} ${escapeText(errorMessage(error))}`);
   printError(escapeText(cureFor(error)));
   if (process.env.MENDFS_DEBUG && error instanceof Error) printError(error.stack ?? '');
+  if (error instanceof Interrupted) return error.exitCode;
   return error instanceof UsageError ? usage : failure;
 }
 

@@ -1,14 +1,19 @@
 import type { MendfsCommand } from './command.js';
 import { reportFailure } from './failure.js';
 import { buildProgram } from './program.js';
-import { ignoreClosedOutput } from './terminal/output.js';
+import { guardOutput, printError } from './terminal/output.js';
 import { escapeText } from './terminal/text.js';
+
+const LINGER_LIMIT_MS = 1000;
 
 /** Runs one command line, and leaves its outcome in `process.exitCode`. */
 export async function main(args: string[]): Promise<void> {
-  ignoreClosedOutput();
   const program = buildProgram();
   let chosen = program;
+  guardOutput((error) => {
+    printError(`mendfs: cannot write the result: ${error.message}`);
+    process.once('exit', () => (process.exitCode = chosen.exitCodes.failure));
+  });
 
   const prepare = (command: MendfsCommand): void => {
     command
@@ -29,4 +34,14 @@ export async function main(args: string[]): Promise<void> {
   } catch (error) {
     process.exitCode = reportFailure(error, chosen);
   }
+  setTimeout(() => void endDespiteHungDisks(), LINGER_LIMIT_MS).unref();
+}
+
+/** Node would wait for ever for a system call on a hung disk. */
+async function endDespiteHungDisks(): Promise<void> {
+  await Promise.all(
+    [process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))),
+  );
+  const { exitNow } = await import('../base/system.js');
+  exitNow(Number(process.exitCode ?? 0));
 }

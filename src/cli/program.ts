@@ -1,10 +1,35 @@
 import { createRequire } from 'node:module';
 import { MendfsCommand } from './command.js';
 import { codeCommand } from './commands/code.js';
+import { compactCommand } from './commands/compact.js';
+import { demoCommand } from './commands/demo.js';
+import { diskCommand } from './commands/disk.js';
+import { extractCommand } from './commands/extract.js';
+import { fsckCommand } from './commands/fsck.js';
+import { initCommand } from './commands/init.js';
+import { mountCommand } from './commands/mount.js';
 import { planCommand } from './commands/plan.js';
+import { recoverCommand } from './commands/recover.js';
+import { reshapeCommand } from './commands/reshape.js';
+import { statusCommand } from './commands/status.js';
+import { unmountCommand } from './commands/unmount.js';
 
 /** In the order of the help. */
-const COMMANDS: (() => MendfsCommand)[] = [planCommand, codeCommand];
+const COMMANDS: (() => MendfsCommand)[] = [
+  demoCommand,
+  initCommand,
+  mountCommand,
+  unmountCommand,
+  statusCommand,
+  fsckCommand,
+  diskCommand,
+  reshapeCommand,
+  compactCommand,
+  recoverCommand,
+  extractCommand,
+  planCommand,
+  codeCommand,
+];
 
 /** The whole tree of commands. Building it runs nothing. */
 export function buildProgram(): MendfsCommand {

@@ -1,4 +1,5 @@
 import { errorCode } from '../../base/errors.js';
+import { escapeText } from './text.js';
 
 /** Prints lines of a result. Users' text in them must have been through `escapeText`. */
 export function print(...lines: string[]): void {
@@ -9,6 +10,11 @@ export function printError(line: string): void {
   process.stderr.write(line + '\n');
 }
 
+/** Prints a remark that is not part of the result. It may hold users' text. */
+export function printNotice(message: string): void {
+  printError(escapeText(message));
+}
+
 /** Prints one JSON document, with the control characters that JSON lets through escaped too. */
 export function printJson(document: unknown): void {
   const escape = (character: string) =>
@@ -17,13 +23,9 @@ export function printJson(document: unknown): void {
 }
 
 /** When the reader goes, as `head` does, the work still ends properly and keeps its exit code. */
-export function ignoreClosedOutput(): void {
-  for (const stream of [process.stdout, process.stderr]) {
-    stream.on('error', (error) => {
-      const readerLeft = ['EPIPE', 'EIO', 'ECONNRESET'].includes(errorCode(error) ?? '');
-      if (readerLeft || stream === process.stderr) return;
-      printError(`mendfs: cannot write the result: ${error.message}`);
-      process.once('exit', () => (process.exitCode ||= 1));
-    });
-  }
+export function guardOutput(onFailure: (error: Error) => void): void {
+  process.stderr.on('error', () => {});
+  process.stdout.on('error', (error: Error) => {
+    if (!['EPIPE', 'ECONNRESET'].includes(errorCode(error) ?? '')) onFailure(error);
+  });
 }

@@ -4,12 +4,11 @@ import { escapeText, formatBytes } from './text.js';
 
 const BAR_COLUMNS = 20;
 
-/** A bar with the rate and the time left, on standard error. It draws nothing in a pipe. */
+/** A bar with the rate and the time left, for when standard error is a terminal. */
 export class ProgressBar {
   #shown: { activity: string; bar: SingleBar } | undefined;
 
   update({ activity, doneBytes, totalBytes }: Progress): void {
-    if (!process.stderr.isTTY) return;
     if (this.#shown?.activity !== activity) {
       this.clear();
       this.#shown = { activity, bar: startBar(activity, doneBytes, totalBytes) };

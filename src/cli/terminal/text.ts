@@ -62,3 +62,8 @@ export function pad(text: string, width: number, side: 'left' | 'right' = 'left'
   const filler = ' '.repeat(Math.max(0, width - visibleWidth(text)));
   return side === 'left' ? text + filler : filler + text;
 }
+
+/** Text as one word of a shell command that is shown to be copied. */
+export function shellWord(text: string): string {
+  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${escapeText(text).replaceAll("'", "'\\''")}'`;
+}

@@ -1,0 +1,72 @@
+import {
+  type NamedDisk,
+  groupOption,
+  namedDisks,
+  pathArgument,
+  poolArgument,
+} from '../arguments.js';
+import { MendfsCommand } from '../command.js';
+import { UsageError } from '../failure.js';
+import { summarise } from '../pool-report.js';
+import { runWithProgress } from '../run-job.js';
+import { print } from '../terminal/output.js';
+import { count, escapeText } from '../terminal/text.js';
+
+export function diskCommand(): MendfsCommand {
+  return new MendfsCommand('disk')
+    .summary('Add, remove or replace disks')
+    .description(
+      'Add, remove or replace disks, mounted or not. Each waits for its work to end, and resumes ' +
+        'when it is run again.',
+    )
+    .example('Swap a dying disk', 'mendfs disk replace pool /mnt/disk3 /mnt/new')
+    .addCommand(addCommand())
+    .addCommand(removeCommand())
+    .addCommand(replaceCommand());
+}
+
+function addCommand(): MendfsCommand {
+  return new MendfsCommand('add')
+    .summary('Add disks')
+    .description('Add disks, and move as much data to them as is needed to use their room.')
+    .addArgument(poolArgument())
+    .addArgument(pathArgument('[DISK...]', 'empty folders, each on a device of its own'))
+    .addOption(groupOption())
+    .example('Add two disks', 'mendfs disk add pool /mnt/disk10 /mnt/disk11')
+    .example('Add a disk to a failure group', 'mendfs disk add pool --group attic=/mnt/attic/4')
+    .action(async (poolDir: string, paths: string[], { group }: { group?: NamedDisk[] }) => {
+      const disks = namedDisks(paths, group);
+      if (disks.length === 0) {
+        throw new UsageError('No disk is named.', 'Run: mendfs disk add POOL DISK...');
+      }
+      const status = await runWithProgress(poolDir, { command: 'disk add', disks });
+      print(`Added ${count(disks.length, 'disk')}.`, summarise(status));
+    });
+}
+
+function removeCommand(): MendfsCommand {
+  return new MendfsCommand('remove')
+    .summary('Empty a disk and let it go')
+    .description("Move a disk's shards to the other disks, then let it go. It may be dead.")
+    .addArgument(poolArgument())
+    .addArgument(pathArgument('<DISK>', 'the disk, by the path that status shows'))
+    .example('Retire a disk', 'mendfs disk remove pool /mnt/disk10')
+    .action(async (poolDir: string, path: string) => {
+      const status = await runWithProgress(poolDir, { command: 'disk remove', path });
+      print(`Removed ${escapeText(path)}.`, summarise(status));
+    });
+}
+
+function replaceCommand(): MendfsCommand {
+  return new MendfsCommand('replace')
+    .summary("Put a new disk in an old one's place")
+    .description("Put a new disk in an old one's place, and fill it. The old one may be dead.")
+    .addArgument(poolArgument())
+    .addArgument(pathArgument('<OLD>', 'the old disk, by the path that status shows'))
+    .addArgument(pathArgument('<NEW>', 'an empty folder on the new disk'))
+    .example('Swap a dying disk', 'mendfs disk replace pool /mnt/disk3 /mnt/new')
+    .action(async (poolDir: string, oldPath: string, newPath: string) => {
+      const status = await runWithProgress(poolDir, { command: 'disk replace', oldPath, newPath });
+      print(`Replaced ${escapeText(oldPath)} with ${escapeText(newPath)}.`, summarise(status));
+    });
+}

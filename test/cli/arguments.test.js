@@ -1,0 +1,45 @@
+import t from 'tap';
+import { groupOption, namedDisks } from '../../dist/cli/arguments.js';
+import { parseMountOptions } from '../../dist/cli/mount-options.js';
+import { parseDuration, upkeepSchedule } from '../../dist/mount/daemon/settings.js';
+
+t.test('groups', async (t) => {
+  const groups = (...values) => values.reduce((all, one) => groupOption().parseArg(one, all), []);
+  t.strictSame(namedDisks(['/z', '/b'], groups('one=/a,/b', 'two=/c\\,d=e')), [
+    { path: '/z' },
+    { path: '/b', group: 'one' },
+    { path: '/a', group: 'one' },
+    { path: '/c,d=e', group: 'two' },
+  ]);
+  for (const bad of ['one', '=/a', 'one=', 'one=/a,']) t.throws(() => groups(bad), bad);
+  t.throws(() => namedDisks([], groups('one=/a', 'two=/a')), /names \/a twice/);
+});
+
+t.test('mount options', async (t) => {
+  t.strictSame(parseMountOptions(['defaults,noatime,nofail,_netdev,x-systemd.after=a.mount']), {});
+  t.strictSame(parseMountOptions(['ro,suid,on-event=/a\\,b=c', 'rw,driver=fuse-native']), {
+    readOnly: false,
+    suid: true,
+    onEvent: '/a,b=c',
+    driver: 'fuse-native',
+  });
+  for (const bad of ['rox', 'ro=1', 'http', 'http=', 'driver=other', 'constructor', 'remount']) {
+    t.throws(() => parseMountOptions([bad]), { code: 'usage' }, bad);
+  }
+});
+
+t.test('lengths of time', async (t) => {
+  t.strictSame(['0', '250ms', '90s', '1.5h', '2w', 'never'].map(parseDuration), [
+    0,
+    250,
+    90_000,
+    5_400_000,
+    1_209_600_000,
+    null,
+  ]);
+  for (const bad of ['', '10', '-1s', '1y', 'm', '1e9s']) {
+    t.throws(() => parseDuration(bad), { code: 'bad-duration' }, bad);
+  }
+  t.strictSame(upkeepSchedule({}), { rebuildAfterMs: 600_000, scrubEveryMs: 2_592_000_000 });
+  t.throws(() => upkeepSchedule({ scrubEvery: '0' }), { code: 'bad-duration' });
+});
