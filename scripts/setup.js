@@ -1,0 +1,85 @@
+// Installs and builds what is missing.
+//
+//   node scripts/setup.js            everything, in a checkout (npm start, npm test)
+//   node scripts/setup.js prepare    the TypeScript, before npm packs it
+//   node scripts/setup.js install    the native addons, once npm has unpacked them
+import { spawnSync } from 'node:child_process';
+import * as fs from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+
+const readJson = (path) => JSON.parse(fs.readFileSync(path, 'utf8'));
+const manifest = readJson('package.json');
+
+/** To install from a git URL, npm first installs a temporary clone, and then packs that. */
+const inTemporaryClone =
+  process.env._PACOTE_NO_PREPARE_ !== undefined && /\/git-clone\w+$/.test(process.cwd());
+
+/** Output goes to standard error, as `npm pack` prints its result on standard output. */
+function run(program, ...args) {
+  const { status } = spawnSync(program, args, { stdio: ['ignore', 2, 2] });
+  if (status === 0) return;
+  console.error(`Failed: ${program} ${args.join(' ')}`);
+  console.error('mendfs builds with Node 20.20 or later, a C and C++ compiler, make and python3.');
+  console.error('On Debian and Ubuntu: sudo apt install build-essential python3 fuse3');
+  process.exit(1);
+}
+
+/** Their install scripts are left for `buildDependencies`: packing needs none of them. */
+function installDependencies() {
+  const names = Object.keys({ ...manifest.dependencies, ...manifest.devDependencies });
+  const { packages } = readJson('package-lock.json');
+  const isInstalled = (dir) =>
+    fs.existsSync(`${dir}/package.json`) &&
+    readJson(`${dir}/package.json`).version === packages[dir]?.version;
+  if (names.every((name) => isInstalled(`node_modules/${name}`))) return;
+  const here = ['--global=false', '--location=project', '--prefix=.', '--no-dry-run'];
+  run('npm', 'install', '--no-save', '--include=dev', '--ignore-scripts', '--no-audit', ...here);
+}
+
+function buildDependencies() {
+  const works = (code) => spawnSync(process.execPath, ['--eval', code]).status === 0;
+  if (!works("new (require('better-sqlite3'))(':memory:')")) {
+    console.error('Building SQLite. This can take a few minutes, once.');
+    run('npm', 'rebuild', 'better-sqlite3');
+  }
+}
+
+function buildAddons() {
+  const changedMs = (path) => fs.statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? -Infinity;
+  const sources = fs
+    .readdirSync('native-bindings', { recursive: true })
+    .filter((name) => /^(?!build\/).*\.(c|h|gyp)$/.test(name))
+    .map((name) => changedMs(join('native-bindings', name)));
+  const addons = readJson('native-bindings/binding.gyp').targets.map(({ target_name: name }) =>
+    changedMs(`native-bindings/build/Release/${name}.node`),
+  );
+  if (Math.min(...addons) > Math.max(...sources)) return;
+  run('node-gyp', 'rebuild', '--directory=native-bindings', '--jobs=max', '--loglevel=error');
+}
+
+function compile() {
+  run(process.execPath, 'node_modules/typescript/bin/tsc');
+}
+
+/**
+ * With --global, npm installs the temporary clone globally as well, as a link. It would then
+ * unpack the package through that link into the clone, and delete the clone.
+ */
+function undoGlobalLink() {
+  const { npm_config_global_prefix: prefix = '/' } = process.env;
+  const link = join(prefix, 'lib/node_modules', manifest.name);
+  const isLink = fs.lstatSync(link, { throwIfNoEntry: false })?.isSymbolicLink();
+  if (!isLink || !fs.existsSync(link) || fs.realpathSync(link) !== process.cwd()) return;
+  fs.unlinkSync(link);
+  fs.mkdirSync(link);
+}
+
+const STEPS = {
+  all: [installDependencies, buildDependencies, buildAddons, compile],
+  prepare: [installDependencies, compile],
+  install: [inTemporaryClone ? undoGlobalLink : buildAddons],
+};
+for (const step of STEPS[process.argv[2] ?? 'all']) step();
