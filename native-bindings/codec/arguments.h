@@ -1,5 +1,5 @@
 // Reads a call's arguments in order. After the first refusal an exception is pending, `failed` is
-// set and the values are meaningless, so a function reads all, checks `failed`, and only then works.
+// set and the values are meaningless, so a function reads all, checks `failed`, and then works.
 //
 // Buffers come as separate arguments, never in an array. Nothing here then runs JavaScript, which
 // could detach a buffer that was already checked; it is also the fastest way in.

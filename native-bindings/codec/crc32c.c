@@ -48,7 +48,9 @@ static void set_multipliers(uint64_t pair[2], unsigned distance_bytes) {
 
 __attribute__((constructor)) static void fill_tables(void) {
   for (unsigned slice = 0; slice < 8; slice++) {
-    for (unsigned byte = 0; byte < 256; byte++) by_slice[slice][byte] = times_x(byte, 8 * slice + 8);
+    for (unsigned byte = 0; byte < 256; byte++) {
+      by_slice[slice][byte] = times_x(byte, 8 * slice + 8);
+    }
   }
   uint32_t moved = times_x(ONE, 8 * LANE_BYTES);
   for (int bit = 31; bit >= 0; bit--, moved = times_x(moved, 1)) {
@@ -125,7 +127,9 @@ WITH_FOLDING uint32_t crc32c_folding(uint32_t state, const uint8_t *bytes, size_
   for (int i = 0; i < 4; i++) sums[i] = _mm512_loadu_si512(bytes + 64 * i);
   sums[0] ^= _mm512_maskz_set1_epi32(1, (int)state);
   for (bytes += 256; end - bytes >= 256; bytes += 256) {
-    for (int i = 0; i < 4; i++) sums[i] = fold(sums[i], by_four, _mm512_loadu_si512(bytes + 64 * i));
+    for (int i = 0; i < 4; i++) {
+      sums[i] = fold(sums[i], by_four, _mm512_loadu_si512(bytes + 64 * i));
+    }
   }
 
   __m512i sum = sums[0];

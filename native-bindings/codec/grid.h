@@ -19,6 +19,6 @@ struct grid {
 // False when the sides are not a shape.
 bool grid_init(struct grid *grid, const uint16_t *sides, size_t m);
 
-// Fills the parity cells from the data cells, reading each from memory once. `cells` is by position.
+// Fills the parity cells in one pass over the data cells. `cells` is by position.
 void grid_encode(const struct path *path, const struct grid *grid, uint8_t *const *cells,
                  size_t length);

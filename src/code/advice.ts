@@ -11,7 +11,7 @@ import { MAX_SHARDS, Shape } from './shape.js';
  */
 const DEFAULT_SHAPES = '2 3 4 5 6 7 2x4 3x3 3x4 3x5 4x4 4x5 4x6 5x5 5x6 6x6'.split(' ');
 
-/** The shape for a new pool whose owner named none. It may have fewer shards than there are disks. */
+/** The shape for a new pool whose owner named none. It may be smaller than the pool. */
 export function pickShape(diskCount: number): Shape {
   if (!(diskCount >= 2)) {
     throw new MendfsError(

@@ -32,7 +32,7 @@ export interface PlanOptions {
   wanted?: Iterable<number>;
   /** Survivors that are already read, and so free to use. */
   have?: Iterable<number>;
-  /** The price of reading a survivor; by default 1. A dear one is still read if nothing else does. */
+  /** The price of reading a survivor; by default 1. Even Infinity is paid if need be. */
   cost?: (position: number) => number;
   /** Successive turns break ties in favour of successive axes, which spreads the reads. */
   turn?: number;

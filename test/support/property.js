@@ -31,15 +31,18 @@ export async function checkProperty(t, name, property, { numRuns = 100, ...param
   });
   if (!result.failed) return t.pass(`${name} (${result.numRuns} cases)`);
 
+  const replay = [
+    `MENDFS_SEED=${result.seed}`,
+    `MENDFS_PATH=${result.counterexamplePath}`,
+    `MENDFS_PROPERTY=${quoted(name)}`,
+    `node ${quoted(relative('.', process.argv[1]))}`,
+  ].join(' ');
+  // The report folds long values over several lines; a comment stays whole, ready to paste.
+  t.comment(`replay with: ${replay}`);
   return t.fail(name, {
     counterexample: fc.stringify(result.counterexample),
     cause: result.errorInstance?.stack ?? fc.defaultReportMessage(result),
-    replay: [
-      `MENDFS_SEED=${result.seed}`,
-      `MENDFS_PATH=${result.counterexamplePath}`,
-      `MENDFS_PROPERTY=${quoted(name)}`,
-      `node ${quoted(relative('.', process.argv[1]))}`,
-    ].join(' '),
+    replay,
   });
 }
 
