@@ -1,0 +1,68 @@
+import { Decoder, Encoder } from '@msgpack/msgpack';
+import { CorruptionError, errorMessage, present } from '../base/errors.js';
+import { TABLES, type Table, type Value } from './schema.js';
+
+/**
+ * A row put (all of its values) or deleted (its key alone), by table number. Applying a change
+ * twice is the same as applying it once.
+ */
+export type Change = readonly [table: number, values: readonly Value[]];
+
+export function tableOf(change: Change): Table {
+  return present(TABLES[change[0]]);
+}
+
+export function isDeletion(change: Change): boolean {
+  return change[1].length === tableOf(change).keyLength;
+}
+
+/** Drops each change to an inode or a segment that a later one makes void. */
+export function coalesce(changes: readonly Change[]): Change[] {
+  const seen = TABLES.map((table) => (table.keyLength === 1 ? new Set<unknown>() : undefined));
+  return changes
+    .toReversed()
+    .filter(([table, [id]]) => {
+      const ids = seen[table];
+      return !ids || (!ids.has(id) && ids.add(id));
+    })
+    .reverse();
+}
+
+const encoder = new Encoder();
+
+/** A MessagePack array of changes. Records may be joined end to end. */
+export function encodeRecord(changes: readonly Change[]): Uint8Array {
+  return encoder.encode(changes);
+}
+
+export function decodeRecords(bytes: Uint8Array): Change[] {
+  const decoder = new Decoder({ maxArrayLength: bytes.length, maxMapLength: 0, maxExtLength: 0 });
+  let changes: unknown[];
+  try {
+    changes = [...decoder.decodeMulti(bytes)].flat();
+  } catch (error) {
+    throw new CorruptionError(`a journal record does not parse: ${errorMessage(error)}`);
+  }
+  return changes.map(checkedChange);
+}
+
+function checkedChange(change: unknown): Change {
+  const [number, values] = Array.isArray(change) ? (change as unknown[]) : [];
+  const table = typeof number === 'number' ? TABLES[number] : undefined;
+  if (!table || !Array.isArray(values)) throw new CorruptionError('a change names no table');
+  if (values.length !== table.keyLength && values.length !== table.columns.length) {
+    throw new CorruptionError(`a change to ${table.name} has ${values.length} values`);
+  }
+  return [table.number, values.map((value, column) => checkedValue(table, column, value))];
+}
+
+function checkedValue(table: Table, column: number, value: unknown): Value {
+  const type = present(table.types[column]);
+  if (type === 'INTEGER' && Number.isSafeInteger(value)) return value as number;
+  if (type === 'TEXT' && typeof value === 'string') return value;
+  if (type === 'BLOB OR NULL' && value === null) return null;
+  if (type.startsWith('BLOB') && value instanceof Uint8Array) {
+    return Buffer.from(value.buffer, value.byteOffset, value.length);
+  }
+  throw new CorruptionError(`${table.name}.${table.columns[column]} is not of type ${type}`);
+}

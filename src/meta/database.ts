@@ -1,0 +1,217 @@
+import Sqlite from 'better-sqlite3';
+import { IndexDamagedError, errorCode, errorMessage, present } from '../base/errors.js';
+import { type Change, isDeletion, tableOf } from './change.js';
+import { rowChecksum } from './row-checksum.js';
+import { INODES, SCHEMA, TABLES, type Table, type Value, keyColumns } from './schema.js';
+
+/** Raise this when the schema or the row checksum changes: an older index is then rebuilt. */
+const INDEX_VERSION = 1;
+const CACHE_KIB = 24 * 1024;
+
+/** A point in the journal: just after a commit. */
+export interface Head {
+  readonly sequence: number;
+  readonly segment: number;
+  /** Where the next commit would begin in that segment's data. */
+  readonly offset: number;
+  readonly nextId: number;
+}
+
+/** Kept in step with the rows, to notice one that is added, lost or changed behind our back. */
+export interface Totals {
+  digest: number;
+  inodes: number;
+}
+
+interface State extends Totals {
+  version: number;
+  pool: string;
+  head: Head;
+}
+
+const STATEMENTS = TABLES.map((table) => {
+  const byKey = keyColumns(table).map((column) => `${column} = ?`);
+  return {
+    get: `SELECT * FROM ${table.name} WHERE ${byKey.join(' AND ')}`,
+    put: `INSERT OR REPLACE INTO ${table.name} VALUES (${'?, '.repeat(table.columns.length)}?)`,
+    delete: `DELETE FROM ${table.name} WHERE ${byKey.join(' AND ')}`,
+  };
+});
+
+/** Any failure of SQLite but a full filesystem means that this database is not to be trusted. */
+function translated(error: unknown): unknown {
+  const code = errorCode(error);
+  if (!code?.startsWith('SQLITE_') || code === 'SQLITE_FULL') return error;
+  return new IndexDamagedError(errorMessage(error));
+}
+
+/**
+ * One SQLite connection, always inside a transaction. Changes stay in memory until `persist`,
+ * so the file only ever holds the state at some commit. Every row read is checked.
+ */
+export class Database {
+  totals: Totals = { digest: 0, inodes: 0 };
+  /** The commit that the file holds. Undefined for a database that is still being filled. */
+  head: Head | undefined;
+  readonly #sqlite: Sqlite.Database;
+  readonly #statements = new Map<string, Sqlite.Statement<Value[]>>();
+  #persisted: Totals = { ...this.totals };
+
+  /** `path` may also be '' for a temporary file, or ':memory:'. */
+  private constructor(
+    path: string,
+    readonly pool: string,
+    isNew: boolean,
+  ) {
+    this.#sqlite = new Sqlite(path, { fileMustExist: !isNew, timeout: 0 });
+    try {
+      this.#sqlite.exec(`
+        PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;
+        PRAGMA cache_size = -${CACHE_KIB}; PRAGMA cache_spill = OFF; PRAGMA temp_store = MEMORY;
+        PRAGMA cell_size_check = ON; PRAGMA trusted_schema = OFF;
+        PRAGMA journal_size_limit = ${8 * 2 ** 20};
+        ${isNew ? `BEGIN; ${SCHEMA} COMMIT;` : ''} BEGIN;`);
+      if (!isNew) this.#loadState();
+    } catch (error) {
+      this.#sqlite.close();
+      throw translated(error);
+    }
+  }
+
+  static create(path: string, pool: string): Database {
+    return new Database(path, pool, true);
+  }
+
+  /** Throws IndexDamagedError unless the file is a finished index of this pool. */
+  static open(path: string, pool: string): Database {
+    return new Database(path, pool, false);
+  }
+
+  #loadState(): void {
+    const [json, checksum] = this.values('SELECT json, checksum FROM state', [])[0] ?? [];
+    if (typeof json !== 'string' || checksum !== rowChecksum(-1, [json], 1)) {
+      throw new IndexDamagedError('it does not say which commit it holds');
+    }
+    const { version, pool, head, ...totals } = JSON.parse(json) as State;
+    if (version !== INDEX_VERSION) throw new IndexDamagedError('another version made it');
+    if (pool !== this.pool) throw new IndexDamagedError('it belongs to another pool');
+    this.head = head;
+    this.totals = totals;
+    this.#persisted = { ...totals };
+  }
+
+  #statement(sql: string): Sqlite.Statement<Value[]> {
+    let statement = this.#statements.get(sql);
+    if (!statement) {
+      statement = this.#sqlite.prepare<Value[]>(sql);
+      if (statement.reader) statement.raw();
+      this.#statements.set(sql, statement);
+    }
+    return statement;
+  }
+
+  #run(sql: string, parameters: readonly Value[] = []): void {
+    try {
+      this.#statement(sql).run(...parameters);
+    } catch (error) {
+      throw translated(error);
+    }
+  }
+
+  /** The result of any query, unchecked. */
+  values(sql: string, parameters: readonly Value[]): Value[][] {
+    try {
+      return this.#statement(sql).all(...parameters) as Value[][];
+    } catch (error) {
+      throw translated(error);
+    }
+  }
+
+  /** The result of a query for whole rows of a table, each with its checksum last. */
+  rows(table: Table, sql: string, parameters: readonly Value[]): Value[][] {
+    const rows = this.values(sql, parameters);
+    const count = table.columns.length;
+    for (const row of rows) {
+      if (row[count] !== rowChecksum(table.number, row, count)) {
+        throw new IndexDamagedError(`a row of ${table.name} fails its checksum`);
+      }
+    }
+    return rows;
+  }
+
+  row(table: Table, key: readonly Value[]): Value[] | undefined {
+    return this.rows(table, present(STATEMENTS[table.number]).get, key)[0];
+  }
+
+  /**
+   * Returns what the change adds to the digest.
+   * @param before the checksum of the row that it replaces (null for none), if that is known
+   */
+  apply(change: Change, before?: number | null): number {
+    const [number, values] = change;
+    const table = tableOf(change);
+    const statements = present(STATEMENTS[number]);
+    if (before === undefined) {
+      before = (this.row(table, values.slice(0, table.keyLength))?.at(-1) ?? null) as number | null;
+    }
+    const after = isDeletion(change) ? null : rowChecksum(number, values, values.length);
+    if (after === null) this.#run(statements.delete, values);
+    else this.#run(statements.put, [...values, after]);
+
+    if (number === INODES.number) {
+      this.totals.inodes += Number(after !== null) - Number(before !== null);
+    }
+    const delta = ((after ?? 0) - (before ?? 0)) | 0;
+    this.totals.digest = (this.totals.digest + delta) | 0;
+    return delta;
+  }
+
+  /** Remembers the present state. The function returned goes back to it. */
+  mark(): () => void {
+    const totals = { ...this.totals };
+    this.#run('SAVEPOINT mark');
+    return () => {
+      this.#run('ROLLBACK TO mark');
+      this.totals = totals;
+    };
+  }
+
+  /** Writes the changes so far to the file. If this fails, `rollBack` must follow. */
+  persist(head: Head | undefined): void {
+    if (head) {
+      const state: State = { version: INDEX_VERSION, pool: this.pool, head, ...this.totals };
+      const json = JSON.stringify(state);
+      this.#run('INSERT OR REPLACE INTO state VALUES (1, ?, ?)', [
+        json,
+        rowChecksum(-1, [json], 1),
+      ]);
+    }
+    this.#run('COMMIT');
+    this.head = head;
+    this.#persisted = { ...this.totals };
+    this.#run('BEGIN');
+  }
+
+  /** Drops every change since the last `persist`. */
+  rollBack(): void {
+    if (this.#sqlite.inTransaction) this.#run('ROLLBACK');
+    this.totals = { ...this.#persisted };
+    this.#run('BEGIN');
+  }
+
+  /** Throws IndexDamagedError if SQLite finds fault with a table or its indexes. */
+  checkStructure(table?: Table): void {
+    const sql = table ? `PRAGMA integrity_check(${table.name})` : 'PRAGMA integrity_check(1)';
+    const verdict = this.values(sql, [])[0]?.[0];
+    if (verdict !== 'ok') throw new IndexDamagedError(`SQLite says: ${String(verdict)}`);
+  }
+
+  get sizeBytes(): number {
+    const sql = 'SELECT page_count * page_size FROM pragma_page_count, pragma_page_size';
+    return this.values(sql, [])[0]?.[0] as number;
+  }
+
+  close(): void {
+    this.#sqlite.close();
+  }
+}

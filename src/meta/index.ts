@@ -1,0 +1,278 @@
+import { IndexDamagedError, PosixError, errorMessage } from '../base/errors.js';
+import { type Change, coalesce } from './change.js';
+import type { Database, Head } from './database.js';
+import { rowChecksum } from './row-checksum.js';
+import { type Rows, owned, rowFrom, valuesOf } from './rows.js';
+import { Scan } from './scan.js';
+import { ROOT_INODE, TABLES, type Table } from './schema.js';
+import { ExtentTable } from './tables/extents.js';
+import { InodeTable } from './tables/inodes.js';
+import { NameTable } from './tables/names.js';
+import { SegmentTable } from './tables/segments.js';
+import { XattrTable } from './tables/xattrs.js';
+
+/** The changes that one commit is to make durable. */
+export interface Cut {
+  readonly changes: readonly Change[];
+  readonly nextId: number;
+  /** To be called once they are durable. If the commit fails, the next cut holds them again. */
+  committed(head: Head): void;
+}
+
+/**
+ * The index as the rest of mendfs uses it. A change takes effect at once, and waits in a log for
+ * the next commit.
+ *
+ * Invariant: the database file holds the state at a commit that is durable on the disks, and the
+ * file with the log applied is the present state. So the file is never ahead of the disks.
+ */
+export class Index {
+  readonly inodes: InodeTable;
+  readonly names: NameTable;
+  readonly xattrs: XattrTable;
+  readonly segments: SegmentTable;
+  readonly extents: ExtentTable;
+  /** For the checks of fsck, which look across tables. */
+  readonly rows: Rows;
+
+  /** Called after each operation that changed something. */
+  onChange: () => void = () => undefined;
+  /** Makes a new database, as of the last commit, in place of a damaged one. */
+  rebuild: (reason: string, damaged: Database) => Promise<Database> = (reason) =>
+    Promise.reject(new Error(reason));
+  /** Why the database file cannot be written, while that lasts. */
+  persistProblem: string | undefined;
+
+  #database: Database;
+  #log: Change[] = [];
+  /** How many changes at the front of the log are durable, but not yet in the file. */
+  #durable = 0;
+  #durableHead: Head | undefined;
+  #nextId: number;
+  #depth = 0;
+  #backToCut: (() => void) | undefined;
+  #damage: { error: IndexDamagedError; restored: Promise<void> } | undefined;
+  readonly #scans = new Set<Scan>();
+
+  constructor(database: Database, head: Head | undefined) {
+    this.#database = database;
+    this.#nextId = head?.nextId ?? ROOT_INODE + 1;
+    this.rows = this.#makeRows();
+    this.inodes = new InodeTable(this.rows);
+    this.names = new NameTable(this.rows);
+    this.xattrs = new XattrTable(this.rows);
+    this.segments = new SegmentTable(this.rows);
+    this.extents = new ExtentTable(this.rows, this.segments);
+  }
+
+  #makeRows(): Rows {
+    return {
+      get: (table, ...key) => {
+        const values = this.#use((database) => database.row(table as Table, key));
+        return values && rowFrom(table, values);
+      },
+      select: (table, clause, ...parameters) =>
+        this.#use((database) =>
+          database.rows(table as Table, `SELECT * FROM ${table.name} ${clause}`, parameters),
+        ).map((values) => rowFrom(table, values)),
+      query: (sql, ...parameters) => this.#use((database) => database.values(sql, parameters)),
+      put: (table, row, replaced) => {
+        const before =
+          replaced && rowChecksum(table.number, valuesOf(table, replaced), table.columns.length);
+        this.#apply([table.number, valuesOf(table, row)], before as number | null | undefined);
+      },
+      delete: (table, ...key) => this.#apply([table.number, key.map(owned)], undefined),
+    };
+  }
+
+  /** A number for a new inode or slot, above all that came before. */
+  newId(): number {
+    return this.#nextId++;
+  }
+
+  /** Passes over ids that a crashed process may have handed out. */
+  skipIds(count: number): void {
+    this.#nextId += count;
+  }
+
+  get inodeCount(): number {
+    return this.#database.totals.inodes;
+  }
+
+  /** How many changes wait for a commit. */
+  get pending(): number {
+    return this.#log.length - this.#durable;
+  }
+
+  /**
+   * Runs one operation: if it throws, none of its changes remain. All changes are made inside
+   * one, and they may nest. Undoing is slow, so check first and change last.
+   */
+  change<Result>(operation: () => Result): Result {
+    if (this.#depth > 0) return operation();
+    const start = this.#log.length;
+    this.#depth++;
+    try {
+      const result = operation();
+      this.segments.putGains();
+      if (this.#log.length > start) this.onChange();
+      return result;
+    } catch (error) {
+      if (error instanceof IndexDamagedError) this.#noteDamage(error);
+      if (this.#log.length > start) this.#undoTo(start);
+      throw error;
+    } finally {
+      this.#depth--;
+    }
+  }
+
+  #apply(change: Change, before: number | null | undefined): void {
+    if (this.#depth === 0) throw new Error('the index was changed outside an operation');
+    const delta = this.#use((database) => database.apply(change, before));
+    this.#log.push(change);
+    for (const scan of this.#scans) scan.observe(change, delta);
+  }
+
+  #undoTo(length: number): void {
+    this.#log.length = length;
+    this.#scans.clear();
+    this.#forgetCached();
+    if (!this.#damage) this.#use((database) => this.#redoLog(database));
+  }
+
+  #redoLog(database: Database): void {
+    this.#backToCut = undefined;
+    database.rollBack();
+    for (const change of this.#log) database.apply(change);
+  }
+
+  #forgetCached(): void {
+    this.inodes.forgetCached();
+    this.segments.forgetCached();
+  }
+
+  /** The changes that wait for a commit, with those left out that later ones make void. */
+  pendingChanges(): Change[] {
+    return coalesce(this.#log.slice(this.#durable));
+  }
+
+  /**
+   * Ends the set of changes for a commit.
+   * @param skip how many of those pending the caller has already taken from `pendingChanges`
+   */
+  cut(skip: number): Cut {
+    const end = this.#log.length;
+    this.#backToCut = this.#use((database) => database.mark());
+    return {
+      changes: this.#log.slice(this.#durable + skip),
+      nextId: this.#nextId,
+      committed: (head) => {
+        this.#durable = end;
+        this.#durableHead = head;
+        this.persist();
+      },
+    };
+  }
+
+  /** Brings the file up to the last commit. A failure leaves it behind, to be tried again. */
+  persist(): void {
+    if (this.#damage || this.#database.head === this.#durableHead || !this.#durableHead) return;
+    const database = this.#database;
+    try {
+      const later = this.#log.slice(this.#durable);
+      if (later.length > 0) this.#backToDurable(database);
+      this.#backToCut = undefined;
+      database.persist(this.#durableHead);
+      this.#log = later;
+      this.#durable = 0;
+      this.persistProblem = undefined;
+      for (const change of later) database.apply(change);
+    } catch (error) {
+      this.persistProblem = errorMessage(error);
+      try {
+        this.#redoLog(database);
+      } catch (second) {
+        this.#noteDamage(new IndexDamagedError(errorMessage(second)));
+      }
+    }
+  }
+
+  #backToDurable(database: Database): void {
+    if (this.#backToCut && !this.persistProblem) return this.#backToCut();
+    database.rollBack();
+    for (const change of this.#log.slice(0, this.#durable)) database.apply(change);
+  }
+
+  /** Every row, in batches between which other work may go on. Ends only if all were right. */
+  *scan(): Generator<Change[]> {
+    const scan = new Scan(this.#database);
+    this.#scans.add(scan);
+    try {
+      for (;;) {
+        if (!this.#scans.has(scan)) throw new IndexDamagedError('it changed under a scan');
+        const batch = this.#use(() => scan.next());
+        if (!batch) return;
+        yield batch;
+      }
+    } finally {
+      this.#scans.delete(scan);
+    }
+  }
+
+  /** Has SQLite check one table and its indexes at each step. */
+  *checkStructure(): Generator<void> {
+    for (const table of TABLES) yield this.#use((database) => database.checkStructure(table));
+  }
+
+  get sizeBytes(): number {
+    return this.#use((database) => database.sizeBytes);
+  }
+
+  #use<Result>(action: (database: Database) => Result): Result {
+    if (this.#damage) throw this.#damage.error;
+    try {
+      return action(this.#database);
+    } catch (error) {
+      if (error instanceof IndexDamagedError) this.#noteDamage(error);
+      throw error;
+    }
+  }
+
+  #noteDamage(error: IndexDamagedError): void {
+    if (this.#damage) return;
+    this.#scans.clear();
+    this.#forgetCached();
+    const restored = this.#restore(error.message);
+    // Those who wait for it hear of a failure; nobody need be waiting.
+    restored.catch(() => undefined);
+    this.#damage = { error, restored };
+  }
+
+  async #restore(reason: string): Promise<void> {
+    // The operation that met the damage must first take its changes out of the log.
+    await Promise.resolve();
+    try {
+      this.#database = await this.rebuild(reason, this.#database);
+      this.#log = this.#log.slice(this.#durable);
+      this.#durable = 0;
+      this.#durableHead = this.#database.head;
+      this.#redoLog(this.#database);
+    } catch (error) {
+      throw new PosixError('EIO', `the index cannot be rebuilt: ${errorMessage(error)}`);
+    }
+    this.#damage = undefined;
+  }
+
+  get isDamaged(): boolean {
+    return this.#damage !== undefined;
+  }
+
+  /** Resolves once the index can be used. Rejects with EIO if it could not be rebuilt. */
+  async restored(): Promise<void> {
+    await this.#damage?.restored;
+  }
+
+  close(): void {
+    this.#database.close();
+  }
+}

@@ -1,0 +1,30 @@
+import { crc32c } from '../code/blocks.js';
+import type { Value } from './schema.js';
+
+/** Above this, a call into the addon is quicker than a loop. */
+const LONG_VALUE_BYTES = 64;
+
+function mix(state: number, word: number): number {
+  const product = Math.imul(state ^ word, 0x9e3779b1);
+  return product ^ (product >>> 15);
+}
+
+function mixValue(state: number, value: Value | undefined): number {
+  if (typeof value === 'number') return mix(mix(state, value | 0), Math.floor(value / 2 ** 32));
+  if (value === null || value === undefined) return mix(state, -1);
+  const bytes = typeof value === 'string' ? Buffer.from(value) : value;
+  let mixed = mix(state, bytes.length);
+  if (bytes.length > LONG_VALUE_BYTES) return mix(mixed, crc32c(bytes));
+  for (const byte of bytes) mixed = mix(mixed, byte);
+  return mixed;
+}
+
+/**
+ * A 32-bit hash of the first `count` values. SQLite has no checksums, so each row carries this,
+ * and their sum stands for the whole index. It never leaves the index, so it is free to change.
+ */
+export function rowChecksum(table: number, values: readonly Value[], count: number): number {
+  let state = mix(0x6d656e64, table);
+  for (let at = 0; at < count; at++) state = mixValue(state, values[at]);
+  return state;
+}

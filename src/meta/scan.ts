@@ -1,0 +1,68 @@
+import { IndexDamagedError } from '../base/errors.js';
+import type { Change } from './change.js';
+import type { Database } from './database.js';
+import { TABLES, type Table, type Value, keyColumns } from './schema.js';
+
+const BATCH_ROWS = 1000;
+/** An xattr may be 64 KiB long. */
+const BATCH_XATTRS = 100;
+
+function compareKeys(a: readonly Value[], b: readonly Value[]): number {
+  for (const [at, right] of b.entries()) {
+    const left = a[at];
+    const order = Buffer.isBuffer(right)
+      ? Buffer.compare(left as Buffer, right)
+      : Number(left) - Number(right);
+    if (order !== 0) return order;
+  }
+  return 0;
+}
+
+/**
+ * Reads every row, in batches between which the index may change, and proves at the end that no
+ * row was missing, extra or stale. Told of each change behind its cursor, it keeps the digest
+ * of the part that it has passed, which must come to the digest of the whole.
+ */
+export class Scan {
+  #table = 0;
+  #cursor: readonly Value[] | undefined;
+  #digest = 0;
+
+  constructor(readonly database: Database) {}
+
+  observe([table, values]: Change, delta: number): void {
+    const passed =
+      table < this.#table ||
+      (table === this.#table && this.#cursor && compareKeys(values, this.#cursor) <= 0);
+    if (passed) this.#digest = (this.#digest + delta) | 0;
+  }
+
+  /** The next rows, as changes that put them; undefined once all are read and found right. */
+  next(): Change[] | undefined {
+    for (let table; (table = TABLES[this.#table]); this.#table++, this.#cursor = undefined) {
+      const rows = this.#rowsAfterCursor(table);
+      if (rows.length === 0) continue;
+      this.#cursor = rows.at(-1)?.slice(0, table.keyLength);
+      for (const row of rows) this.#digest = (this.#digest + (row.pop() as number)) | 0;
+      return rows.map((row) => [this.#table, row]);
+    }
+    if (this.#digest !== this.database.totals.digest) {
+      throw new IndexDamagedError('rows have been added, lost or changed behind its back');
+    }
+    return undefined;
+  }
+
+  #rowsAfterCursor(table: Table): Value[][] {
+    const key = keyColumns(table).join(', ');
+    const where = this.#cursor ? `WHERE (${key}) > (${this.#cursor.map(() => '?').join()})` : '';
+    const limit = table.name === 'xattrs' ? BATCH_XATTRS : BATCH_ROWS;
+    const sql = `SELECT * FROM ${table.name} ${where} ORDER BY ${key} LIMIT ${limit}`;
+    const rows = this.database.rows(table, sql, this.#cursor ?? []);
+    // A damaged tree can hand back rows out of order, and so make a scan go round for ever.
+    const last = rows.at(-1);
+    if (last && this.#cursor && compareKeys(last, this.#cursor) <= 0) {
+      throw new IndexDamagedError(`the rows of ${table.name} are out of order`);
+    }
+    return rows;
+  }
+}

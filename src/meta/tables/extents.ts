@@ -1,0 +1,104 @@
+import { present } from '../../base/errors.js';
+import type { Span } from '../../store/segment.js';
+import type { Rows } from '../rows.js';
+import { EXTENTS, type Extent } from '../schema.js';
+import type { SegmentTable } from './segments.js';
+
+/** `length` bytes of a segment from `from` on now also lie in `segment` from `start` on. */
+export interface Move {
+  readonly from: number;
+  readonly length: number;
+  readonly segment: number;
+  readonly start: number;
+}
+
+const FROM_THE_ONE_AT = `WHERE inode = ? AND offset < ? AND offset >=
+  coalesce((SELECT max(offset) FROM extents WHERE inode = ? AND offset <= ?), 0)
+  ORDER BY offset LIMIT ?`;
+
+/** The part of an extent that lies within a span of its file. */
+export function clip(extent: Extent, [start, end]: Span): Extent {
+  const offset = Math.max(extent.offset, start);
+  const length = Math.min(extent.offset + extent.length, end) - offset;
+  return { ...extent, offset, length, start: extent.start + offset - extent.offset };
+}
+
+/** A file's extents never overlap, and each segment's `liveBytes` follows them. */
+export class ExtentTable {
+  readonly #rows: Rows;
+  readonly #segments: SegmentTable;
+
+  constructor(rows: Rows, segments: SegmentTable) {
+    this.#rows = rows;
+    this.#segments = segments;
+  }
+
+  /** The extents that reach into a span of a file, in order. With a limit, maybe one fewer. */
+  overlapping(inode: number, [start, end]: Span, limit = -1): Extent[] {
+    const stop = Math.min(end, Number.MAX_SAFE_INTEGER);
+    return this.#rows
+      .select(EXTENTS, FROM_THE_ONE_AT, inode, stop, inode, start, limit)
+      .filter((extent) => extent.offset + extent.length > start);
+  }
+
+  /** The extents that reach into a span of a segment, by their starts. */
+  inSegment(segment: number, [start, end]: Span = [0, 2 ** 32]): Extent[] {
+    const clause = 'WHERE segment = ? AND start < ? AND start + length > ? ORDER BY start';
+    return this.#rows.select(EXTENTS, clause, segment, end, start);
+  }
+
+  /** Makes a span of a file a hole. */
+  punch(inode: number, span: Span): void {
+    if (span[0] >= span[1]) return;
+    for (const extent of this.overlapping(inode, span)) this.#cut(extent, span);
+  }
+
+  /** Lays an extent over whatever is there, joined to the one before if it follows on from it. */
+  write(extent: Extent): void {
+    const span = [extent.offset, extent.offset + extent.length] as const;
+    let joined = extent;
+    for (const old of this.overlapping(extent.inode, [Math.max(0, span[0] - 1), span[1]])) {
+      if (old.offset + old.length > span[0]) {
+        this.#cut(old, span);
+      } else if (old.segment === extent.segment && old.start + old.length === extent.start) {
+        this.#delete(old);
+        joined = { ...old, length: old.length + extent.length };
+      }
+    }
+    this.#insert(joined);
+  }
+
+  /** Points every extent at the new place of its bytes. `moves` are in order and apart. */
+  relocate(segment: number, moves: readonly Move[]): void {
+    const last = present(moves.at(-1));
+    const reach = [present(moves[0]).from, last.from + last.length] as const;
+    const moved: Extent[] = [];
+    let first = 0;
+    for (const extent of this.inSegment(segment, reach)) {
+      for (let move; (move = moves[first]) && move.from + move.length <= extent.start; ) first++;
+      for (let at = first, move; (move = moves[at]); at++) {
+        if (move.from >= extent.start + extent.length) break;
+        const offset = extent.offset + move.from - extent.start;
+        const part = clip(extent, [offset, offset + move.length]);
+        moved.push({ ...part, segment: move.segment, start: move.start + part.start - move.from });
+      }
+    }
+    for (const extent of moved) this.write(extent);
+  }
+
+  #cut(extent: Extent, [start, end]: Span): void {
+    this.#delete(extent);
+    if (extent.offset < start) this.#insert(clip(extent, [0, start]));
+    if (extent.offset + extent.length > end) this.#insert(clip(extent, [end, Infinity]));
+  }
+
+  #insert(extent: Extent): void {
+    this.#rows.put(EXTENTS, extent, null);
+    this.#segments.gain(extent.segment, extent.length);
+  }
+
+  #delete(extent: Extent): void {
+    this.#rows.delete(EXTENTS, extent.inode, extent.offset);
+    this.#segments.gain(extent.segment, -extent.length);
+  }
+}

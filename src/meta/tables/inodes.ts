@@ -1,0 +1,48 @@
+import { Recent } from '../../base/recent.js';
+import type { Rows } from '../rows.js';
+import { INODES, type Inode } from '../schema.js';
+
+export class InodeTable {
+  readonly #rows: Rows;
+  readonly #recent = new Recent<number, Inode>(2048);
+
+  constructor(rows: Rows) {
+    this.#rows = rows;
+  }
+
+  get(id: number): Inode | undefined {
+    let inode = this.#recent.get(id);
+    if (!inode) {
+      inode = this.#rows.get(INODES, id);
+      if (inode) this.#recent.set(id, inode);
+    }
+    return inode;
+  }
+
+  put(inode: Inode): void {
+    this.#rows.put(INODES, inode, this.#recent.get(inode.id));
+    this.#recent.set(
+      inode.id,
+      inode.target ? { ...inode, target: Buffer.from(inode.target) } : inode,
+    );
+  }
+
+  /** Its names, xattrs and extents are the caller's to delete. */
+  delete(id: number): void {
+    this.#rows.delete(INODES, id);
+    this.#recent.delete(id);
+  }
+
+  /** Inodes that have no links. */
+  orphans(): Inode[] {
+    return this.#rows.select(INODES, 'WHERE links = 0');
+  }
+
+  after(id: number, limit: number): Inode[] {
+    return this.#rows.select(INODES, 'WHERE id > ? ORDER BY id LIMIT ?', id, limit);
+  }
+
+  forgetCached(): void {
+    this.#recent.clear();
+  }
+}

@@ -1,0 +1,164 @@
+import { IndexDamagedError } from '../../base/errors.js';
+import { Recent } from '../../base/recent.js';
+import { BLOCK_BYTES } from '../../code/blocks.js';
+import { Shape } from '../../code/shape.js';
+import type { GridUse } from '../../store/placement/types.js';
+import { type Segment, type Span, union } from '../../store/segment.js';
+import type { Rows } from '../rows.js';
+import { SEGMENTS, type SegmentRow } from '../schema.js';
+
+export interface IndexedSegment extends Segment {
+  /** The lengths of the extents in it, added up. Shared bytes count once for each extent. */
+  readonly liveBytes: number;
+  /** The spans of its data that the last repair could not bring back. */
+  readonly lost: readonly Span[];
+}
+
+export interface GridTotals extends GridUse {
+  liveBytes: number;
+}
+
+const PAGE_ROWS = 256;
+
+function fromRow(row: SegmentRow): IndexedSegment {
+  return {
+    ...row,
+    shape: Shape.parse(row.shape),
+    placement: JSON.parse(row.placement) as number[],
+    missing: JSON.parse(row.missing) as number[],
+    lost: JSON.parse(row.lost) as Span[],
+  };
+}
+
+function toRow(segment: IndexedSegment): SegmentRow {
+  return {
+    ...segment,
+    shape: segment.shape.name,
+    placement: JSON.stringify(segment.placement),
+    missing: JSON.stringify(segment.missing),
+    lost: JSON.stringify(segment.lost),
+  };
+}
+
+export class SegmentTable {
+  readonly #rows: Rows;
+  readonly #recent = new Recent<number, IndexedSegment>(512);
+  /** Live bytes gained in the operation under way, so that a segment is put once for all of it. */
+  readonly #gained = new Map<number, number>();
+  #grids: Map<string, GridTotals> | undefined;
+
+  constructor(rows: Rows) {
+    this.#rows = rows;
+  }
+
+  get(id: number): IndexedSegment | undefined {
+    let segment = this.#recent.get(id);
+    if (!segment) {
+      const row = this.#rows.get(SEGMENTS, id);
+      if (row) this.#recent.set(id, (segment = fromRow(row)));
+    }
+    return segment;
+  }
+
+  put(segment: IndexedSegment): void {
+    const before = this.get(segment.id);
+    this.#rows.put(SEGMENTS, toRow(segment));
+    this.#recent.set(segment.id, segment);
+    if (before) this.#tally(before, -1);
+    this.#tally(segment, 1);
+  }
+
+  /** Notes a segment that is being written: its length now, and the shards that have failed. */
+  record({ id, shape, cellBlocks, placement, blocks, missing }: Segment): void {
+    const known = this.get(id) ?? { liveBytes: 0, lost: [], missing: [], blocks: -1 };
+    const allMissing = union(known.missing, missing);
+    if (known.blocks === blocks && known.missing.length === allMissing.length) return;
+    this.put({ ...known, id, shape, cellBlocks, placement, blocks, missing: allMissing });
+  }
+
+  delete(segment: IndexedSegment): void {
+    this.#rows.delete(SEGMENTS, segment.id);
+    this.#recent.delete(segment.id);
+    this.#tally(segment, -1);
+  }
+
+  /** Every segment, oldest first. Other work may go on between any two. */
+  *all(): Generator<IndexedSegment> {
+    for (let after = 0, page; (page = this.#idsAfter(after)).length > 0; ) {
+      for (const id of page) {
+        const segment = this.get((after = id));
+        if (segment) yield segment;
+      }
+    }
+  }
+
+  #idsAfter(id: number): number[] {
+    return this.#ids(`WHERE id > ? ORDER BY id LIMIT ${PAGE_ROWS}`, id);
+  }
+
+  #ids(clause: string, ...parameters: number[]): number[] {
+    return this.#rows.query(`SELECT id FROM segments ${clause}`, ...parameters).flat() as number[];
+  }
+
+  get highestId(): number {
+    return this.#ids('ORDER BY id DESC LIMIT 1')[0] ?? 0;
+  }
+
+  /** Segments that no extent points into. */
+  empty(): number[] {
+    return this.#ids('WHERE liveBytes = 0');
+  }
+
+  withLostData(): number[] {
+    return this.#ids(`WHERE lost != '[]'`);
+  }
+
+  /** The segments, added up by shape, placement and missing shards. */
+  grids(): GridTotals[] {
+    if (!this.#grids) {
+      const segments = [...this.all()];
+      this.#grids = new Map();
+      for (const segment of segments) this.#tally(segment, 1);
+    }
+    return [...this.#grids.values()];
+  }
+
+  #tally({ shape, placement, missing, blocks, liveBytes }: IndexedSegment, sign: number): void {
+    if (!this.#grids) return;
+    const key = `${shape.name} ${placement.join()} ${missing.join()}`;
+    const before = this.#grids.get(key) ?? { segments: 0, shardBytes: 0, liveBytes: 0 };
+    if (before.segments + sign === 0) {
+      this.#grids.delete(key);
+      return;
+    }
+    this.#grids.set(key, {
+      shape,
+      placement,
+      missing,
+      segments: before.segments + sign,
+      shardBytes: before.shardBytes + sign * blocks * BLOCK_BYTES,
+      liveBytes: before.liveBytes + sign * liveBytes,
+    });
+  }
+
+  gain(id: number, liveBytes: number): void {
+    this.#gained.set(id, (this.#gained.get(id) ?? 0) + liveBytes);
+  }
+
+  /** Called as an operation ends. */
+  putGains(): void {
+    if (this.#gained.size === 0) return;
+    for (const [id, gained] of this.#gained) {
+      const segment = this.get(id);
+      if (!segment) throw new IndexDamagedError(`an extent points into unknown segment ${id}`);
+      if (gained !== 0) this.put({ ...segment, liveBytes: segment.liveBytes + gained });
+    }
+    this.#gained.clear();
+  }
+
+  forgetCached(): void {
+    this.#recent.clear();
+    this.#gained.clear();
+    this.#grids = undefined;
+  }
+}
