@@ -11,9 +11,8 @@ import { NameTable } from './tables/names.js';
 import { SegmentTable } from './tables/segments.js';
 import { XattrTable } from './tables/xattrs.js';
 
-/** The changes that one commit is to make durable. */
+/** The end of the changes that one commit is to make durable. */
 export interface Cut {
-  readonly changes: readonly Change[];
   readonly nextId: number;
   /** To be called once they are durable. If the commit fails, the next cut holds them again. */
   committed(head: Head): void;
@@ -156,15 +155,11 @@ export class Index {
     return coalesce(this.#log.slice(this.#durable));
   }
 
-  /**
-   * Ends the set of changes for a commit.
-   * @param skip how many of those pending the caller has already taken from `pendingChanges`
-   */
-  cut(skip: number): Cut {
+  /** Ends the set of changes for a commit: they are those pending now. */
+  cut(): Cut {
     const end = this.#log.length;
     this.#backToCut = this.#use((database) => database.mark());
     return {
-      changes: this.#log.slice(this.#durable + skip),
       nextId: this.#nextId,
       committed: (head) => {
         this.#durable = end;
@@ -172,6 +167,14 @@ export class Index {
         this.persist();
       },
     };
+  }
+
+  /** Applies a commit that was read from the journal. The file follows once `committed` is called. */
+  replay(changes: readonly Change[], nextId: number): Cut {
+    this.change(() => changes.forEach((change) => this.#apply(change, undefined)));
+    this.#forgetCached();
+    this.#nextId = nextId;
+    return this.cut();
   }
 
   /** Brings the file up to the last commit. A failure leaves it behind, to be tried again. */

@@ -81,10 +81,15 @@ const tables: Table[] = [];
 export const TABLES: readonly Table[] = tables;
 
 function table<Row>(name: string, keyLength: number, types: Record<keyof Row, ColumnType>) {
-  const columns = Object.keys(types);
-  const made = { number: tables.length, name, keyLength, columns, types: Object.values(types) };
+  const made: Table<Row> = {
+    number: tables.length,
+    name,
+    keyLength,
+    columns: Object.keys(types) as (keyof Row & string)[],
+    types: Object.values(types),
+  };
   tables.push(made as Table);
-  return made as Table<Row>;
+  return made;
 }
 
 export const INODES = table<Inode>('inodes', 1, {

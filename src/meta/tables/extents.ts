@@ -75,7 +75,7 @@ export class ExtentTable {
     const moved: Extent[] = [];
     let first = 0;
     for (const extent of this.inSegment(segment, reach)) {
-      for (let move; (move = moves[first]) && move.from + move.length <= extent.start; ) first++;
+      for (let move; (move = moves[first]) && move.from + move.length <= extent.start;) first++;
       for (let at = first, move; (move = moves[at]); at++) {
         if (move.from >= extent.start + extent.length) break;
         const offset = extent.offset + move.from - extent.start;

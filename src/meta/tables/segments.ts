@@ -84,7 +84,7 @@ export class SegmentTable {
 
   /** Every segment, oldest first. Other work may go on between any two. */
   *all(): Generator<IndexedSegment> {
-    for (let after = 0, page; (page = this.#idsAfter(after)).length > 0; ) {
+    for (let after = 0, page; (page = this.#idsAfter(after)).length > 0;) {
       for (const id of page) {
         const segment = this.get((after = id));
         if (segment) yield segment;

@@ -1,0 +1,181 @@
+import fs from 'node:fs';
+import { dirname, isAbsolute, join, resolve } from 'node:path';
+import { promisify } from 'node:util';
+import { errorCode } from '../base/errors.js';
+import { tryLock } from '../base/system.js';
+import type { Medium, MediumAt, MediumFile, OpenOptions, Space } from './medium.js';
+import { mountPointOf } from './mount-point.js';
+
+const { O_CREAT, O_DIRECT, O_DIRECTORY, O_EXCL, O_NONBLOCK, O_RDONLY, O_TRUNC, O_WRONLY } =
+  fs.constants;
+/** O_NONBLOCK does nothing to a file, but keeps a FIFO in a file's place from hanging us. */
+const FLAGS = {
+  read: O_RDONLY | O_NONBLOCK,
+  new: O_WRONLY | O_NONBLOCK | O_CREAT | O_EXCL,
+  replace: O_WRONLY | O_NONBLOCK | O_CREAT | O_TRUNC,
+};
+
+// Plain descriptors cost less for each call than the handles of fs/promises.
+const open = promisify(fs.open);
+const close = promisify(fs.close);
+const read = promisify(fs.read);
+const write = promisify(fs.write);
+const fstat = promisify(fs.fstat);
+const fsync = promisify(fs.fsync);
+const fdatasync = promisify(fs.fdatasync);
+
+class DirectoryFile implements MediumFile {
+  constructor(
+    readonly fd: number,
+    /** Present when the file is open with O_DIRECT. */
+    readonly onDirectRefused?: () => void,
+  ) {}
+
+  async read(target: Buffer, offset: number): Promise<number> {
+    let done = 0;
+    try {
+      while (done < target.length) {
+        const { bytesRead } = await read(
+          this.fd,
+          target,
+          done,
+          target.length - done,
+          offset + done,
+        );
+        done += bytesRead;
+        // With O_DIRECT, asking again from the unaligned end of a file would be an error.
+        if (bytesRead === 0 || (this.onDirectRefused && done % 512 !== 0)) break;
+      }
+    } catch (error) {
+      this.#fail(error);
+    }
+    return done;
+  }
+
+  async write(bytes: Buffer, offset: number): Promise<void> {
+    try {
+      for (let done = 0; done < bytes.length;) {
+        done += (await write(this.fd, bytes, done, bytes.length - done, offset + done))
+          .bytesWritten;
+      }
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  #fail(error: unknown): never {
+    if (errorCode(error) === 'EINVAL') this.onDirectRefused?.();
+    throw error;
+  }
+
+  sync(): Promise<void> {
+    return fdatasync(this.fd);
+  }
+
+  async isLinked(): Promise<boolean> {
+    return (await fstat(this.fd)).nlink > 0;
+  }
+
+  close(): Promise<void> {
+    return close(this.fd);
+  }
+}
+
+async function syncDirectory(path: string): Promise<void> {
+  const fd = await open(path, O_RDONLY | O_DIRECTORY);
+  try {
+    await fsync(fd);
+  } finally {
+    await close(fd);
+  }
+}
+
+/** A directory on any local or network filesystem. What it holds is for its owner's eyes alone. */
+class Directory implements Medium {
+  readonly path: string;
+  #takesDirect = true;
+
+  constructor(
+    readonly poolDirectory: string,
+    readonly location: string,
+  ) {
+    this.path = resolve(poolDirectory, location);
+  }
+
+  async open(name: string, { mode, uncached }: OpenOptions): Promise<MediumFile> {
+    const path = join(this.path, name);
+    if (!uncached || !this.#takesDirect) {
+      return new DirectoryFile(await open(path, FLAGS[mode], 0o600));
+    }
+    const stopDirect = () => void (this.#takesDirect = false);
+    try {
+      return new DirectoryFile(await open(path, FLAGS[mode] | O_DIRECT, 0o600), stopDirect);
+    } catch (error) {
+      if (errorCode(error) !== 'EINVAL') throw error;
+      stopDirect();
+      // The kernel refuses O_DIRECT only after it has made the file.
+      return this.open(name, { mode: mode === 'new' ? 'replace' : mode });
+    }
+  }
+
+  rename(from: string, to: string): Promise<void> {
+    return fs.promises.rename(join(this.path, from), join(this.path, to));
+  }
+
+  remove(name: string): Promise<void> {
+    return fs.promises.unlink(join(this.path, name));
+  }
+
+  async makeFolder(name: string): Promise<void> {
+    const path = join(this.path, name);
+    const first = await fs.promises.mkdir(path, { recursive: true, mode: 0o700 });
+    for (let made = path; made.length >= (first ?? path).length; made = dirname(made)) {
+      await syncDirectory(dirname(made));
+    }
+  }
+
+  removeFolder(name: string): Promise<void> {
+    return fs.promises.rmdir(join(this.path, name));
+  }
+
+  syncFolder(name: string): Promise<void> {
+    return syncDirectory(join(this.path, name));
+  }
+
+  list(folder: string): Promise<string[]> {
+    return fs.promises.readdir(join(this.path, folder));
+  }
+
+  async stat(name: string): Promise<{ sizeBytes: number; identity: string }> {
+    const { size, dev, ino, birthtimeMs } = await fs.promises.stat(join(this.path, name));
+    // Inode numbers are used again, so the birth time goes with them where there is one.
+    return { sizeBytes: size, identity: `${dev} ${ino} ${birthtimeMs}` };
+  }
+
+  async space(): Promise<Space> {
+    const [{ bsize, blocks, bavail }, { dev }] = await Promise.all([
+      fs.promises.statfs(this.path),
+      fs.promises.stat(this.path),
+    ]);
+    return { sizeBytes: blocks * bsize, freeBytes: bavail * bsize, device: dev };
+  }
+
+  /** '.' for a disk that lies in the pool directory and on its mount, and so moves with it. */
+  async mountPoint(): Promise<string> {
+    const point = await mountPointOf(this.path);
+    const isLocal =
+      !isAbsolute(this.location) && point === (await mountPointOf(this.poolDirectory));
+    return isLocal ? '.' : point;
+  }
+
+  async lock(folder: string): Promise<(() => void) | undefined> {
+    const fd = await open(join(this.path, folder), O_RDONLY | O_DIRECTORY);
+    if (tryLock(fd)) return () => fs.closeSync(fd);
+    await close(fd);
+    return undefined;
+  }
+}
+
+export function directoriesOf(poolDirectory: string): MediumAt {
+  return (location) => new Directory(resolve(poolDirectory), location);
+}

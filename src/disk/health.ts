@@ -1,0 +1,29 @@
+const FAILING_AFTER_ERRORS = 10;
+const FAILING_LATENCY_MS = 1000;
+const LATENCY_WEIGHT = 1 / 16;
+
+/** What a disk has got wrong since the pool was opened, and how quickly it answers. */
+export class Health {
+  readonly errors = { read: 0, write: 0, checksum: 0 };
+  latencyMs = 0;
+  bytesRead = 0;
+  bytesWritten = 0;
+  /** Until then, reads go round it where they can. */
+  slowUntilMs = 0;
+  /** Until then, new segments do without it where they can. */
+  restUntilMs = 0;
+  /** How many writes in a row it has finished long after the other disks. */
+  lateWrites = 0;
+
+  noteRead(bytes: number, elapsedMs: number): void {
+    this.bytesRead += bytes;
+    // Capped, so that waking from sleep is not taken for sickness.
+    const sampleMs = Math.min(elapsedMs, 2 * FAILING_LATENCY_MS);
+    this.latencyMs += (sampleMs - this.latencyMs) * LATENCY_WEIGHT;
+  }
+
+  get isFailing(): boolean {
+    const { read, write, checksum } = this.errors;
+    return read + write + checksum >= FAILING_AFTER_ERRORS || this.latencyMs > FAILING_LATENCY_MS;
+  }
+}

@@ -1,0 +1,55 @@
+/** An open file on a medium. The caller closes it only once its other calls have ended. */
+export interface MediumFile {
+  /** Fills `target`, unless the file ends first. Returns how many bytes were read. */
+  read(target: Buffer, offset: number): Promise<number>;
+  /** Writes all of `bytes`, or fails. */
+  write(bytes: Buffer, offset: number): Promise<void>;
+  /** Makes the bytes and the length durable, but not the name. */
+  sync(): Promise<void>;
+  /** False once the file has been deleted, which fails no call on it. */
+  isLinked(): Promise<boolean>;
+  close(): Promise<void>;
+}
+
+export interface OpenOptions {
+  /** `new` refuses a file that exists; `replace` empties it. */
+  mode: 'read' | 'new' | 'replace';
+  /** Goes past the page cache where that can be done. Buffers and offsets must be aligned. */
+  uncached?: boolean;
+}
+
+export interface Space {
+  sizeBytes: number;
+  freeBytes: number;
+  /** Equal for media that draw on the same space. */
+  device: number;
+}
+
+/**
+ * The place where a disk may lie: all the I/O that mendfs does on it. Names are relative to it,
+ * and '' is the place itself. Errors carry an errno `code`. Any call may hang for ever. Nothing
+ * is durable until it is synced: bytes by their file, names by their folder.
+ */
+export interface Medium {
+  /** For people to read. */
+  readonly path: string;
+  open(name: string, options: OpenOptions): Promise<MediumFile>;
+  /** Atomic, and replaces `to`. */
+  rename(from: string, to: string): Promise<void>;
+  remove(name: string): Promise<void>;
+  /** Durably makes a folder and those above it, if they are not there. */
+  makeFolder(name: string): Promise<void>;
+  removeFolder(name: string): Promise<void>;
+  syncFolder(name: string): Promise<void>;
+  list(folder: string): Promise<string[]>;
+  /** `identity` differs for anything else that later takes the name. */
+  stat(name: string): Promise<{ sizeBytes: number; identity: string }>;
+  space(): Promise<Space>;
+  /** The mount point that the place lies under, or would if it were made. */
+  mountPoint(): Promise<string>;
+  /** Locks a folder against other processes. Gives the way to unlock, or undefined if it is held. */
+  lock(folder: string): Promise<(() => void) | undefined>;
+}
+
+/** Gives the medium at a path as the configuration has it: maybe relative to the pool directory. */
+export type MediumAt = (location: string) => Medium;

@@ -1,0 +1,115 @@
+import { PosixError, errorCode } from '../base/errors.js';
+import { Turns } from '../base/turns.js';
+import { Shape } from '../code/shape.js';
+import type { Disk } from './disk.js';
+import { type PoolState, encodeLabel } from './label.js';
+import type { Roster } from './roster.js';
+import { together } from './together.js';
+
+/** The error for a write that too few disks took: ENOSPC if any of them was full. */
+export function writeFailure(errors: Iterable<unknown>, what: string): PosixError {
+  const isFull = [...errors].some((error) => /^(ENOSPC|EDQUOT)$/.test(errorCode(error) ?? ''));
+  return isFull
+    ? new PosixError('ENOSPC', `too few disks have room for ${what}`)
+    : new PosixError('EIO', `too few disks can take ${what}`);
+}
+
+/**
+ * Writes the pool's state into the label of every disk that is online.
+ *
+ * Invariant: no disk holds a serial more than one above the last that was published in full.
+ * A crash can leave that one on a few disks, which may be away when the pool is next opened. So
+ * unless every member is known to hold the same label, the old state is first written again, under
+ * its own serial and then under the next. The new state then outranks any label left unseen.
+ */
+export class Publisher {
+  readonly #roster: Roster;
+  readonly #turns = new Turns();
+  /** The disks known to hold the current label. */
+  #holders: Set<Disk>;
+  /** The disks that took the last label; undefined unless this process published it in full. */
+  #lastTakers: string | undefined;
+
+  constructor(roster: Roster, holders: Iterable<Disk>) {
+    this.#roster = roster;
+    this.#holders = new Set(holders);
+  }
+
+  /** The online disks whose labels are out of date. */
+  get stale(): Disk[] {
+    return this.#roster.all.filter((disk) => disk.isOnline && !this.#holders.has(disk));
+  }
+
+  doubt(disk: Disk): void {
+    this.#holders.delete(disk);
+  }
+
+  /**
+   * @param changes called when its turn has come
+   * @returns the disks that took the label
+   */
+  publish(changes: () => Partial<PoolState> = () => ({})): Promise<ReadonlySet<Disk>> {
+    return this.#turns.take(async () => {
+      const roster = this.#roster;
+      const online = roster.all.filter((disk) => disk.isOnline);
+      const isAgreed = roster.all.every((disk) => this.#holders.has(disk) && disk.isOnline);
+      const mustOutrank = !isAgreed && this.#lastTakers !== listOf(online);
+      const members = roster.all.map((disk) => disk.member);
+      const before = roster.state;
+      const next = { ...before, members, ...changes() };
+      this.#lastTakers = undefined;
+      if (mustOutrank && before.serial > 0) {
+        if (this.stale.length > 0) await this.#write(before, next);
+        await this.#write({ ...before, serial: before.serial + 1 }, next);
+      }
+      await this.#write({ ...next, serial: roster.state.serial + 1 }, next);
+      this.#lastTakers = listOf(this.#holders);
+      return this.#holders;
+    });
+  }
+
+  /** It is enough if the disks that take it could, by themselves, give the end of `goal`'s journal. */
+  async #write(state: PoolState, goal: PoolState): Promise<void> {
+    const roster = this.#roster;
+    roster.state = state;
+    this.#holders = new Set();
+    const attempts = roster.all
+      .filter((disk) => disk.isOnline)
+      .map((disk) => ({ disk, done: disk.writeLabel(this.#labelFor(disk)) }));
+    const newest = goal.journal.at(-1);
+    const shape = Shape.parse(newest?.shape ?? goal.shape);
+    const lostWithout = (unfinished: { has(attempt: (typeof attempts)[number]): boolean }) => {
+      const took = attempts.filter((each) => !unfinished.has(each)).map(({ disk }) => disk.number);
+      return newest?.placement.flatMap((disk, at) => (took.includes(disk) ? [] : [at])) ?? [];
+    };
+    const failures = await together(
+      attempts,
+      (unfinished) => unfinished.size <= shape.t && lostWithout(unfinished).length <= shape.t,
+    );
+    this.#holders = new Set(attempts.filter((each) => !failures.has(each)).map(({ disk }) => disk));
+    if (!shape.decodable(lostWithout(failures))) throw writeFailure(failures.values(), 'the label');
+  }
+
+  #labelFor(disk: Disk): Buffer {
+    return encodeLabel({ pool: this.#roster.pool, disk: disk.number, state: this.#roster.state });
+  }
+
+  /** Makes a wiped disk again, if it is still wiped: its folder first, and then its label. */
+  async restore(disk: Disk): Promise<void> {
+    const roster = this.#roster;
+    await this.#turns.take(async () => {
+      await roster.probe(disk);
+      if (disk.state !== 'wiped') return;
+      await disk.call('write', (medium) => medium.makeFolder(disk.folder), 'wiped');
+      await disk.writeLabel(this.#labelFor(disk), 'wiped');
+      // The first may be a look that began before the label was there.
+      await roster.probe(disk);
+      if (!disk.isOnline) await roster.probe(disk);
+      this.#holders.add(disk);
+    });
+  }
+}
+
+function listOf(disks: Iterable<Disk>): string {
+  return [...disks].map((disk) => disk.number).join();
+}

@@ -1,0 +1,79 @@
+import { type Clock } from '../base/clock.js';
+import { CorruptionError, MendfsError, errorCode, errorMessage } from '../base/errors.js';
+import { LABEL_NAME, type Label, MAX_LABEL_BYTES, decodeLabel } from './label.js';
+import type { Medium } from './medium.js';
+
+/** Long enough for a sleeping disk to spin up. */
+const PATIENCE_MS = 15_000;
+
+/** What lies at a path. */
+export type Sighting =
+  /** A disk of some pool. Without a label, or a folder, it is known by the other. */
+  | { kind: 'disk'; pool: string; disk: number; label?: Label; hasFolder: boolean }
+  | { kind: 'empty' }
+  /** Other files. */
+  | { kind: 'occupied' }
+  /** `certain` is false when the label that says so fails its checksum. */
+  | { kind: 'newer'; refusal: MendfsError; certain: boolean }
+  | { kind: 'unreadable'; reason: string }
+  | { kind: 'hung' };
+
+/**
+ * The folder that holds a disk's shard files. Its name ties every write to the disk that it is
+ * meant for: on a bare mount point, or on another disk at the same path, there is no such folder.
+ */
+export function folderName(pool: string, disk: number): string {
+  return `${pool}.${disk}`;
+}
+
+async function readLabel(medium: Medium): Promise<Label> {
+  const what = `The label of ${medium.path}`;
+  const { sizeBytes } = await medium.stat(LABEL_NAME);
+  if (sizeBytes > MAX_LABEL_BYTES) throw new CorruptionError(`${what} is too long`);
+  const file = await medium.open(LABEL_NAME, { mode: 'read' });
+  try {
+    // With room to spare, in case a longer label has just taken its place.
+    const bytes = Buffer.alloc(sizeBytes + 4096);
+    return decodeLabel(bytes.subarray(0, await file.read(bytes, 0)), what);
+  } finally {
+    await file.close();
+  }
+}
+
+export async function sight(medium: Medium): Promise<Sighting> {
+  let names: string[];
+  try {
+    names = (await medium.list('')).filter((name) => name !== 'lost+found');
+  } catch (error) {
+    if (errorCode(error) === 'ENOENT') return { kind: 'empty' };
+    if (errorCode(error) === 'ENOTDIR') return { kind: 'occupied' };
+    return { kind: 'unreadable', reason: errorMessage(error) };
+  }
+  try {
+    if (names.includes(LABEL_NAME)) {
+      const label = await readLabel(medium);
+      const { pool, disk } = label;
+      return { kind: 'disk', pool, disk, label, hasFolder: names.includes(folderName(pool, disk)) };
+    }
+  } catch (error) {
+    if (error instanceof MendfsError) return { kind: 'newer', refusal: error, certain: true };
+    if (!(error instanceof CorruptionError)) {
+      return { kind: 'unreadable', reason: errorMessage(error) };
+    }
+    if (error.cause instanceof MendfsError) {
+      return { kind: 'newer', refusal: error.cause, certain: false };
+    }
+  }
+  for (const name of names) {
+    const [, pool, disk] = /^([0-9a-f-]{36})\.(\d{1,9})$/.exec(name) ?? [];
+    if (pool) return { kind: 'disk', pool, disk: Number(disk), hasFolder: true };
+  }
+  return { kind: names.length === 0 ? 'empty' : 'occupied' };
+}
+
+export function sightInTime(medium: Medium, clock: Clock): Promise<Sighting> {
+  return new Promise((resolve, reject) => {
+    const cancel = clock.after(PATIENCE_MS, () => resolve({ kind: 'hung' }));
+    sight(medium).then(resolve, reject).finally(cancel);
+  });
+}

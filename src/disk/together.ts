@@ -1,0 +1,68 @@
+import type { Disk } from './disk.js';
+
+/** How long the rest get once enough disks have finished, and when they count as crawling. */
+const GRACE_MS = 5000;
+const LATE_MS = 1000;
+const LATE_WRITES_ALLOWED = 3;
+
+export interface Attempt {
+  readonly disk: Disk;
+  readonly done: Promise<unknown>;
+}
+
+/**
+ * Waits for writes to several disks, but not for ever for a few stragglers, nor time after time
+ * for one that crawls: such a disk is given up, which fails its write.
+ *
+ * @param canSpare whether the pool can do without the attempts that have not succeeded yet
+ * @returns the error of each attempt that failed
+ */
+export function together<Each extends Attempt>(
+  attempts: readonly Each[],
+  canSpare: (unfinished: ReadonlySet<Each>) => boolean,
+): Promise<Map<Each, unknown>> {
+  const failures = new Map<Each, unknown>();
+  const context = attempts[0]?.disk.context;
+  if (!context) return Promise.resolve(failures);
+  const { clock } = context;
+  const startMs = clock.steadyMs();
+  const pending = new Set(attempts);
+  const unfinished = new Set(attempts);
+  let enough: { atMs: number; cancel: () => void } | undefined;
+
+  const giveUpOnPending = () => {
+    for (const { disk } of pending) context.giveUp(disk, 'it stopped answering');
+  };
+
+  const noteSuccess = ({ disk }: Each) => {
+    const isLate = enough && clock.steadyMs() - enough.atMs > LATE_MS;
+    disk.health.lateWrites = isLate ? disk.health.lateWrites + 1 : 0;
+    if (disk.health.lateWrites > LATE_WRITES_ALLOWED) context.giveUp(disk, 'it is crawling');
+    if (!enough && pending.size > 0 && canSpare(unfinished)) {
+      const atMs = clock.steadyMs();
+      const graceMs = Math.max(GRACE_MS, 3 * (atMs - startMs));
+      enough = { atMs, cancel: clock.after(graceMs, giveUpOnPending) };
+    }
+  };
+
+  return new Promise((resolve) => {
+    const settle = (attempt: Each, failure?: { error: unknown }) => {
+      pending.delete(attempt);
+      if (failure) {
+        failures.set(attempt, failure.error);
+      } else {
+        unfinished.delete(attempt);
+        noteSuccess(attempt);
+      }
+      if (pending.size > 0) return;
+      enough?.cancel();
+      resolve(failures);
+    };
+    for (const attempt of attempts) {
+      attempt.done.then(
+        () => settle(attempt),
+        (error: unknown) => settle(attempt, { error }),
+      );
+    }
+  });
+}

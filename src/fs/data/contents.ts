@@ -1,0 +1,223 @@
+import { IndexDamagedError } from '../../base/errors.js';
+import type { Index } from '../../meta/index.js';
+import type { Extent, Inode } from '../../meta/schema.js';
+import type { Span } from '../../store/segment.js';
+import type { Store } from '../../store/store.js';
+import { Admission, type AdmissionParts, type SpaceTotals } from './admission.js';
+import type { Committer } from './committer.js';
+import { type Part, partsOf, totalLength } from './layout.js';
+import { ReadAhead } from './read-ahead.js';
+import type { Stager } from './stager.js';
+
+/** What a new name, inode or extent is taken to cost on the disks. */
+const METADATA_BYTES = 256;
+
+/** How upkeep makes writers wait for it. Each returns what to wait for, if anything. */
+export interface Brakes {
+  /** Dead space is growing faster than it is given back. */
+  whileWasteful(): Promise<void> | undefined;
+  /** A write is about to be refused for want of room. */
+  beforeRefusing(): Promise<void> | undefined;
+}
+
+/**
+ * The bytes of regular files.
+ *
+ * A method that changes a file takes its inode as the caller wants it (with new times, say), puts
+ * that in the index with the right `size` and `allocatedBytes`, and returns it. It also changes
+ * memory that `Index.change` cannot undo, so it must be the last step of the caller's operation.
+ * The caller checks the file's type and the limits on sizes.
+ */
+export class Contents {
+  readonly admission: Admission;
+  readonly readAhead: ReadAhead;
+  brakes: Brakes | undefined;
+  readonly #store: Store;
+  readonly #index: Index;
+  readonly #stager: Stager;
+  readonly #committer: Committer;
+
+  constructor(parts: AdmissionParts) {
+    ({ store: this.#store, index: this.#index } = parts);
+    ({ stager: this.#stager, committer: this.#committer } = parts);
+    this.admission = new Admission(parts);
+    this.readAhead = new ReadAhead(parts.store, parts.index);
+  }
+
+  #partsOf(inode: number, span: Span): Generator<Part> {
+    return partsOf(this.#index, inode, this.#stager.file(inode), span);
+  }
+
+  #allocatedIn(inode: Inode, [start, end]: Span): number {
+    if (start >= inode.size) return 0;
+    if (start === 0 && end >= inode.size) return inode.allocatedBytes;
+    return totalLength(this.#partsOf(inode.id, [start, Math.min(end, inode.size)]));
+  }
+
+  /**
+   * Fills `target` as far as the file reaches, and gives the count: at once if no disk is needed.
+   * The bytes are those of the moment of the call. Lost data is EIO.
+   */
+  read(inode: Inode, offset: number, target: Buffer): number | Promise<number> {
+    const length = Math.max(0, Math.min(target.length, inode.size - offset));
+    if (length === 0) return 0;
+    const located = [...this.#partsOf(inode.id, [offset, offset + length])].map((part) => ({
+      part,
+      segment: 'bytes' in part ? undefined : this.#segmentOf(part),
+    }));
+    const reads: Promise<void>[] = [];
+    let filled = 0;
+    for (const { part, segment } of located) {
+      const from = part.offset - offset;
+      if (from > filled) target.fill(0, filled, from);
+      filled = from + part.length;
+      if ('bytes' in part) {
+        part.bytes.copy(target, from);
+      } else if (segment) {
+        const [start, end] = this.#store.copyHeld(
+          segment.id,
+          part.start,
+          target.subarray(from, filled),
+        );
+        reads.push(
+          ...this.readAhead.read(segment, start, target.subarray(from, from + end - start)),
+        );
+      }
+    }
+    if (filled < length) target.fill(0, filled, length);
+    this.readAhead.follow(inode.id, offset, length);
+    return reads.length === 0 ? length : this.#store.track(allEnded(reads)).then(() => length);
+  }
+
+  #segmentOf({ segment }: Extent) {
+    const found = this.#index.segments.get(segment);
+    if (!found) throw new IndexDamagedError(`an extent points into unknown segment ${segment}`);
+    return found;
+  }
+
+  /** What a writer of this many bytes must wait for first, if anything. It never rejects. */
+  ready(bytes: number): Promise<void> | undefined {
+    const wait = this.#committer.drain() ?? this.brakes?.whileWasteful();
+    if (wait) return wait.then(() => this.ready(bytes));
+    if (this.#index.isDamaged || this.admission.hasRoomFor(bytes + METADATA_BYTES))
+      return undefined;
+    return this.brakes?.beforeRefusing();
+  }
+
+  /** Copies the bytes. Throws as `admit` does. */
+  write(inode: Inode, offset: number, bytes: Buffer): Inode {
+    this.admit(bytes.length);
+    if (bytes.length === 0) return this.#put(inode, inode.size, 0);
+    const end = offset + bytes.length;
+    const gained = bytes.length - this.#allocatedIn(inode, [offset, end]);
+    const written = this.#put(inode, Math.max(inode.size, end), gained);
+    this.#stager.write(inode.id, offset, bytes);
+    // After the reply, so that the writer's next copy and our encoding overlap.
+    if (this.#stager.hasFullRuns) queueMicrotask(() => void this.#committer.drain());
+    return written;
+  }
+
+  #put(inode: Inode, size: number, gainedBytes: number): Inode {
+    const changed = { ...inode, size, allocatedBytes: inode.allocatedBytes + gainedBytes };
+    this.#index.change(() => this.#index.inodes.put(changed));
+    return changed;
+  }
+
+  /** Growing makes a hole. To give back all of a file before deleting its inode, resize it to 0. */
+  resize(inode: Inode, size: number): Inode {
+    return this.punch(inode, size, inode.size, size);
+  }
+
+  /** Makes a hole from `start` to `end`, and gives the file the size asked for. */
+  punch(inode: Inode, start: number, end: number, size = inode.size): Inode {
+    if (start >= end) return this.#put(inode, size, 0);
+    const freed = this.#allocatedIn(inode, [start, end]);
+    const punched = this.#index.change(() => {
+      if (freed > 0) this.#index.extents.punch(inode.id, [start, end]);
+      return this.#put(inode, size, -freed);
+    });
+    this.#stager.file(inode.id)?.drop([start, end]);
+    return punched;
+  }
+
+  /** Whether a file has bytes that are in no segment yet. `clone` has to copy those. */
+  isDirty(inode: number): boolean {
+    return (this.#stager.file(inode)?.runs.length ?? 0) > 0;
+  }
+
+  /**
+   * Makes `length` bytes of `target` share those of `source`, holes included. The span lies within
+   * the source's size, and does not overlap the target's span if they are one file.
+   */
+  clone(source: Inode, from: number, target: Inode, to: number, length: number): Inode {
+    const parts = [...this.#partsOf(source.id, [from, from + length])].map((part) => ({
+      ...part,
+      ...('bytes' in part && { bytes: Buffer.from(part.bytes) }),
+      offset: part.offset - from + to,
+    }));
+    const copied = parts.filter((part) => 'bytes' in part) as Exclude<Part, Extent>[];
+    this.admit(totalLength(copied) + parts.length * METADATA_BYTES);
+    const span = [to, to + length] as const;
+    const gained = totalLength(parts) - this.#allocatedIn(target, span);
+    const cloned = this.#index.change(() => {
+      this.#index.extents.punch(target.id, span);
+      for (const part of parts) {
+        if ('segment' in part) this.#index.extents.write({ ...part, inode: target.id });
+      }
+      return this.#put(target, Math.max(target.size, span[1]), gained);
+    });
+    this.#stager.file(target.id)?.drop(span);
+    for (const { offset, bytes } of copied) this.#stager.write(target.id, offset, bytes);
+    return cloned;
+  }
+
+  /** The first offset from `offset` on that is data, if there is one. */
+  nextData(inode: Inode, offset: number): number | undefined {
+    const [first] = this.#partsOf(inode.id, [offset, inode.size]);
+    return first?.offset;
+  }
+
+  /** The first offset from `offset` on that is a hole, or the end of the file. */
+  nextHole(inode: Inode, offset: number): number {
+    if (inode.allocatedBytes === inode.size) return Math.max(offset, inode.size);
+    let at = offset;
+    for (const part of this.#partsOf(inode.id, [offset, inode.size])) {
+      if (part.offset > at) break;
+      at += part.length;
+    }
+    return at;
+  }
+
+  /** Before a change that takes room. Throws EROFS, ENOSPC, or EIO when too few disks are left. */
+  admit(bytes = 0): void {
+    this.admission.admit(bytes + METADATA_BYTES);
+  }
+
+  /** Before a change that takes no room, such as a removal. Throws EROFS or EIO. */
+  assertWritable(): void {
+    const { fault } = this.admission;
+    if (fault) throw fault;
+  }
+
+  /** Throws if what has been written could not be committed so far. For close(2). */
+  assertCommitting(): void {
+    if (this.#committer.problem) throw this.#committer.problem;
+  }
+
+  /** Resolves once every change so far, to any file, is durable. */
+  sync(): Promise<void> {
+    return this.#committer.commit();
+  }
+
+  space(): SpaceTotals {
+    return this.admission.totals();
+  }
+}
+
+/** Unlike Promise.all, it does not fail while some read may still write into the caller's buffer. */
+async function allEnded(reads: Promise<void>[]): Promise<void> {
+  if (reads.length === 1) return reads[0];
+  for (const result of await Promise.allSettled(reads)) {
+    if (result.status === 'rejected') throw result.reason;
+  }
+}

@@ -1,0 +1,114 @@
+import { present } from '../../base/errors.js';
+import { buffers } from '../../store/buffers.js';
+import type { Span } from '../../store/segment.js';
+
+/** Below this, a run takes memory from Node's own slabs. */
+const POOLED_FROM_BYTES = 4096;
+
+/** `length` bytes of a file from `offset` on are at the start of `buffer`. */
+export interface Run {
+  offset: number;
+  length: number;
+  buffer: Buffer;
+}
+
+function allocate(bytes: number): Buffer {
+  return bytes < POOLED_FROM_BYTES ? Buffer.allocUnsafe(bytes) : buffers.take(bytes);
+}
+
+/** The bytes written to one file that are in no segment yet. They hide the extents under them. */
+export class DirtyFile {
+  /** In order, and never overlapping. */
+  readonly runs: Run[] = [];
+
+  /** @param account is told of each change in the memory held */
+  constructor(readonly account: (bytes: number) => void) {}
+
+  /** The index of the first run that ends after `offset`. */
+  #firstAfter(offset: number): number {
+    let low = 0;
+    for (let high = this.runs.length; low < high;) {
+      const middle = (low + high) >> 1;
+      const run = present(this.runs[middle]);
+      if (run.offset + run.length > offset) high = middle;
+      else low = middle + 1;
+    }
+    return low;
+  }
+
+  overlapping([start, end]: Span): Run[] {
+    const first = this.#firstAfter(start);
+    let last = first;
+    while ((this.runs[last]?.offset ?? Infinity) < end) last++;
+    return this.runs.slice(first, last);
+  }
+
+  /**
+   * Copies the bytes in. Returns whether that filled a run.
+   * @param fullBytes no run grows longer than this
+   */
+  write(offset: number, bytes: Buffer, fullBytes: number): boolean {
+    let hasFilled = false;
+    for (let done = 0; done < bytes.length;) {
+      const at = offset + done;
+      const index = this.#firstAfter(at);
+      const next = this.runs[index];
+      if (next && next.offset <= at) {
+        const end = Math.min(bytes.length, next.offset + next.length - offset);
+        done += bytes.copy(next.buffer, at - next.offset, done, end);
+        continue;
+      }
+      let run = this.runs[index - 1];
+      if (!run || run.offset + run.length !== at || run.length >= fullBytes) {
+        this.runs.splice(index, 0, (run = { offset: at, length: 0, buffer: Buffer.alloc(0) }));
+      }
+      const gap = (next?.offset ?? Infinity) - at;
+      const length = Math.min(bytes.length - done, gap, fullBytes - run.length);
+      // A file that has filled one run is likely to fill the next.
+      this.#reserve(run, hasFilled ? fullBytes : run.length + length, fullBytes);
+      run.length += bytes.copy(run.buffer, run.length, done, done + length);
+      done += length;
+      hasFilled ||= run.length === fullBytes;
+    }
+    return hasFilled;
+  }
+
+  #reserve(run: Run, bytes: number, fullBytes: number): void {
+    if (bytes <= run.buffer.length) return;
+    const grown = allocate(Math.min(fullBytes, Math.max(bytes, 4 * run.buffer.length)));
+    run.buffer.copy(grown, 0, 0, run.length);
+    this.account(grown.length - run.buffer.length);
+    buffers.give(run.buffer);
+    run.buffer = grown;
+  }
+
+  /** Forgets the bytes in a span. */
+  drop([start, end]: Span): void {
+    for (const run of this.overlapping([start, end])) {
+      const afterBytes = run.offset + run.length - end;
+      if (afterBytes > 0) {
+        const buffer = allocate(afterBytes);
+        run.buffer.copy(buffer, 0, end - run.offset, run.length);
+        this.account(buffer.length);
+        const after = { offset: end, length: afterBytes, buffer };
+        this.runs.splice(this.#firstAfter(run.offset) + 1, 0, after);
+      }
+      if (run.offset < start) run.length = start - run.offset;
+      else buffers.give(this.take(run));
+    }
+  }
+
+  /** Removes a run, and hands over its buffer. */
+  take(run: Run): Buffer {
+    this.runs.splice(this.runs.indexOf(run), 1);
+    this.account(-run.buffer.length);
+    return run.buffer;
+  }
+
+  clear(): void {
+    for (const { buffer } of this.runs.splice(0)) {
+      this.account(-buffer.length);
+      buffers.give(buffer);
+    }
+  }
+}

@@ -1,0 +1,210 @@
+import { present } from '../../base/errors.js';
+import type { Index } from '../../meta/index.js';
+import type { Journal, PendingCommit } from '../../meta/journal.js';
+import type { Move } from '../../meta/tables/extents.js';
+import { Spool } from '../../store/spool.js';
+import type { Store } from '../../store/store.js';
+import type { Held, SegmentWriter } from '../../store/writer.js';
+import { DirtyFile, type Run } from './dirty-file.js';
+import { liveSpans, totalLength } from './layout.js';
+import { type Piece, pack } from './pack.js';
+
+/**
+ * Holds what has been written, and gives it places in segments.
+ *
+ * A file that fills a run goes at once into stripes of its own. Everything else waits for the next
+ * commit, and is then packed end to end: whole stripes into a segment, the rest into the commit's
+ * frame. Nothing leaves memory before it is durable, so a failed write can be made again elsewhere.
+ */
+export class Stager {
+  /** The memory that dirty files hold. */
+  dirtyBytes = 0;
+  readonly #store: Store;
+  readonly #index: Index;
+  readonly #journal: Journal;
+  readonly #files = new Map<number, DirtyFile>();
+  readonly #withFullRuns = new Set<number>();
+  readonly #streamed: Spool;
+  readonly #packed: Spool;
+  /** Copies of segments' data, by segment, for which the next commit finds new places. */
+  #carried = new Map<number, Held[]>();
+  /** Journal segments in which a commit failed. */
+  #failedFrames: SegmentWriter[] = [];
+
+  constructor(parts: { store: Store; index: Index; journal: Journal }) {
+    ({ store: this.#store, index: this.#index, journal: this.#journal } = parts);
+    this.#streamed = new Spool(this.#store);
+    this.#packed = new Spool(this.#store);
+  }
+
+  file(inode: number): DirtyFile | undefined {
+    return this.#files.get(inode);
+  }
+
+  write(inode: number, offset: number, bytes: Buffer): void {
+    let file = this.#files.get(inode);
+    if (!file) this.#files.set(inode, (file = new DirtyFile((more) => (this.dirtyBytes += more))));
+    if (file.write(offset, bytes, this.#streamed.runBytes)) this.#withFullRuns.add(inode);
+  }
+
+  /** Has the next commit put these bytes of a segment elsewhere, with every extent that is in them. */
+  carry(segment: number, held: Held): void {
+    const carried = this.#carried.get(segment);
+    if (carried) carried.push(held);
+    else this.#carried.set(segment, [held]);
+  }
+
+  dropCarried(): void {
+    this.#carried = new Map();
+  }
+
+  get #writers(): SegmentWriter[] {
+    return [...this.#streamed.writers, ...this.#packed.writers];
+  }
+
+  /** What is in segments but not durable. */
+  get heldBytes(): number {
+    return this.#writers.reduce((sum, writer) => sum + writer.heldBytes, 0);
+  }
+
+  /** What has been written and has no place yet. */
+  get unplacedBytes(): number {
+    return totalLength([...this.#files.values()].flatMap((file) => file.runs));
+  }
+
+  get hasFullRuns(): boolean {
+    return this.#withFullRuns.size > 0;
+  }
+
+  get hasWork(): boolean {
+    return this.dirtyBytes > 0 || this.#carried.size > 0 || this.#failed.length > 0;
+  }
+
+  get #failed(): SegmentWriter[] {
+    return [...this.#writers.filter((writer) => writer.failure), ...this.#failedFrames];
+  }
+
+  /** Sends the full runs on their way to the disks. If it throws, they stay dirty. */
+  streamFullRuns(): void {
+    const spool = this.#streamed;
+    try {
+      for (const inode of this.#withFullRuns) {
+        const file = this.#files.get(inode);
+        const full = file?.runs.filter((run) => run.length === spool.runBytes) ?? [];
+        for (const run of full) this.#stream(inode, present(file), run);
+      }
+    } finally {
+      this.#withFullRuns.clear();
+      spool.write();
+    }
+  }
+
+  #stream(inode: number, file: DirtyFile, run: Run): void {
+    const index = this.#index;
+    const places = this.#streamed.append(run.buffer.subarray(0, run.length));
+    try {
+      index.change(() => {
+        let offset = run.offset;
+        for (const placed of places) {
+          index.extents.write({ inode, offset, ...placed });
+          offset += placed.length;
+        }
+        this.recordSegments();
+      });
+    } catch (error) {
+      // The spool has the buffer now, so the run goes on with a copy.
+      const copy = Buffer.allocUnsafeSlow(run.buffer.length);
+      run.buffer.copy(copy);
+      run.buffer = copy;
+      throw error;
+    }
+    file.take(run);
+  }
+
+  /** Brings the index's rows for the segments being written up to date. */
+  recordSegments(): void {
+    for (const writer of this.#writers) this.#index.segments.record(writer.segment);
+  }
+
+  async sync(): Promise<void> {
+    // Every sync must have ended before a writer that failed is closed.
+    const results = await Promise.allSettled(this.#writers.map((writer) => writer.sync()));
+    for (const result of results) if (result.status === 'rejected') throw result.reason;
+  }
+
+  /** What is written from now on goes into new segments. */
+  endSegments(): void {
+    this.#streamed.endSegment();
+    this.#packed.endSegment();
+  }
+
+  /** Closes the segments that take no more and are durable. */
+  closeEnded(): void {
+    for (const spool of [this.#streamed, this.#packed]) {
+      for (const writer of spool.ended) {
+        if (writer.heldBytes === 0 && !writer.failure) spool.close(writer);
+      }
+    }
+  }
+
+  /** Gives everything a place, and makes the frame of a commit. If it throws, nothing is lost. */
+  cut(): PendingCommit {
+    const index = this.#index;
+    const failed = this.#failed;
+    const pending = index.change(() => {
+      const framePlace = this.#journal.nextDataPlace();
+      const moves = new Map<number, Move[]>();
+      const pieces = [...this.#dirtyPieces(), ...this.#carriedPieces(failed, moves)];
+      const rest = pack(pieces, this.#packed, framePlace);
+      this.recordSegments();
+      for (const [segment, list] of moves) index.extents.relocate(segment, list);
+      for (const writer of failed) index.segments.record(writer.segment);
+      return this.#journal.cut(rest, (writer) => this.#failedFrames.push(writer));
+    });
+
+    for (const file of this.#files.values()) file.clear();
+    this.#files.clear();
+    this.#withFullRuns.clear();
+    this.dropCarried();
+    this.#failedFrames = [];
+    for (const writer of failed) this.#closeFailed(writer);
+    return pending;
+  }
+
+  *#dirtyPieces(): Generator<Piece> {
+    for (const [inode, file] of this.#files) {
+      for (const { offset, length, buffer } of file.runs) {
+        yield {
+          bytes: buffer.subarray(0, length),
+          settle: (into, placed) =>
+            this.#index.extents.write({ inode, offset: offset + into, ...placed }),
+        };
+      }
+    }
+  }
+
+  /** What was carried, and what failed writers hold, as far as extents still point to it. */
+  *#carriedPieces(failed: SegmentWriter[], moves: Map<number, Move[]>): Generator<Piece> {
+    const stranded = failed.map((writer) => [writer.id, writer.held] as const);
+    for (const [segment, copies] of [...this.#carried, ...stranded]) {
+      for (const { start, bytes } of copies) {
+        for (const [from, to] of liveSpans(this.#index, segment, [start, start + bytes.length])) {
+          const list = moves.get(segment) ?? [];
+          moves.set(segment, list);
+          yield {
+            bytes: bytes.subarray(from - start, to - start),
+            settle: (into, placed) => list.push({ from: from + into, ...placed }),
+          };
+        }
+      }
+    }
+  }
+
+  #closeFailed(writer: SegmentWriter): void {
+    const spool = [this.#streamed, this.#packed].find(({ writers }) => writers.includes(writer));
+    if (!spool) return this.#store.close(writer);
+    spool.close(writer);
+    // No frame can point into it, and a full disk needs the room for the next try.
+    if (writer.segment.blocks === 0) void this.#store.removeShards(writer.segment);
+  }
+}

@@ -1,0 +1,144 @@
+import { present } from '../base/errors.js';
+import { BLOCK_BYTES } from '../code/blocks.js';
+import type { Step } from '../code/planner.js';
+import { type Disk, ShardFile } from '../disk/disk.js';
+import { type Span, joinSpans, shardName } from './segment.js';
+import type { Shards } from './shards.js';
+import { type Flaw, Window } from './window.js';
+
+/** A window is about this many bytes over all the shards that might be read. */
+const WINDOW_BYTES = 9 * 2 ** 20;
+const WINDOWS_IN_FLIGHT = 2;
+
+/** What a pass over a segment saw. */
+export class Findings {
+  readonly flaws = new Map<number, Flaw>();
+  readonly steps: Step[] = [];
+  /** The positions in which a bad block could be rebuilt, and those in which one could not. */
+  readonly mendable = new Set<number>();
+  readonly beyondRepair = new Set<number>();
+  lost: Span[] = [];
+
+  add(window: Window): void {
+    for (const [position, flaw] of window.flaws) {
+      if (this.flaws.get(position) !== 'unreadable') this.flaws.set(position, flaw);
+    }
+    for (const step of window.steps) {
+      if (!this.steps.some(({ shard }) => shard === step.shard)) this.steps.push(step);
+    }
+    for (const [position, blocks] of window.rebuilt) if (blocks > 0) this.mendable.add(position);
+    for (const [position, { bad }] of window.pieces) {
+      if (bad.length > 0 && !window.isWhole) this.beyondRepair.add(position);
+    }
+    if (!window.isWhole) this.lost = joinSpans([...this.lost, ...window.lostData()]);
+  }
+}
+
+/**
+ * Goes through a segment a window at a time, reading ahead.
+ * @param use is called for each window in order, once `prepare` has ended for it
+ */
+export async function eachWindow(
+  shards: Shards,
+  prepare: (window: Window) => Promise<unknown>,
+  use: (window: Window) => Promise<void> | void,
+  signal?: AbortSignal,
+): Promise<void> {
+  const { blocks, shape } = shards.segment;
+  const step = Math.max(16, 2 ** Math.floor(Math.log2(WINDOW_BYTES / shape.n / BLOCK_BYTES)));
+  const ahead: Promise<Window>[] = [];
+  for (let next = 0; next < blocks || ahead.length > 0;) {
+    for (; next < blocks && ahead.length <= WINDOWS_IN_FLIGHT; next += step) {
+      const window = new Window(shards, [next, Math.min(blocks, next + step)], true);
+      const prepared = prepare(window).then(() => window);
+      prepared.catch(() => undefined);
+      ahead.push(prepared);
+    }
+    const window = await present(ahead.shift());
+    signal?.throwIfAborted();
+    await use(window);
+    window.release();
+  }
+}
+
+export interface RewriteOptions {
+  signal?: AbortSignal;
+  /** Called after each window, with the bytes that it wrote. The rewrite waits for it. */
+  onWindow?: (window: Window, bytes: number) => Promise<void> | void;
+}
+
+export interface Rewritten {
+  findings: Findings;
+  /** The positions whose new shard files are durable, in the order in which they were made. */
+  written: number[];
+  errors: Map<number, unknown>;
+}
+
+/**
+ * Writes shards of a segment anew, each on the disk given for it: read where they are good, and
+ * rebuilt where they are not. Each gets a temporary name, a sync and then its own name.
+ *
+ * Blocks that are beyond repair are carried over as they are, because the disks that could mend
+ * them may return. A shard is left alone if that cannot be done, or if nothing in it got better.
+ */
+export async function rewriteShards(
+  shards: Shards,
+  targets: ReadonlyMap<number, Disk>,
+  { signal, onWindow }: RewriteOptions = {},
+): Promise<Rewritten> {
+  const { id } = shards.segment;
+  const findings = new Findings();
+  const errors = new Map<number, unknown>();
+  const files = new Map<number, ShardFile>();
+  for (const [position, disk] of targets) {
+    const name = `${shardName(id, position)}.tmp`;
+    files.set(position, new ShardFile(disk, name, { mode: 'replace', uncached: true }));
+  }
+  const onEachFile = (call: (file: ShardFile, position: number) => Promise<void>) =>
+    Promise.all(
+      [...files]
+        .filter(([position]) => !errors.has(position))
+        .map(([position, file]) => call(file, position).catch((e) => errors.set(position, e))),
+    );
+
+  const written: number[] = [];
+  try {
+    const writeWindow = async (window: Window) => {
+      findings.add(window);
+      await onEachFile(async (file, position) => {
+        const piece = present(window.pieces.get(position));
+        // Out of the window, so that it is not used again while a hung disk still has it.
+        window.pieces.delete(position);
+        await file.write(piece.blocks, window.first * BLOCK_BYTES);
+        window.pieces.set(position, piece);
+      });
+      await onWindow?.(window, window.count * BLOCK_BYTES * targets.size);
+    };
+    await eachWindow(shards, (window) => window.obtain([...targets.keys()]), writeWindow, signal);
+    await onEachFile((file) => file.sync());
+
+    const planned = findings.steps.map(({ shard }) => shard);
+    for (const position of new Set([...planned, ...targets.keys()])) {
+      const file = files.get(position);
+      if (!file || errors.has(position) || !isWorthKeeping(findings, position)) continue;
+      try {
+        await file.disk.renameShard(file.name, shardName(id, position));
+        await file.disk.syncNames();
+        written.push(position);
+      } catch (error) {
+        errors.set(position, error);
+      }
+    }
+  } finally {
+    for (const [position, file] of files) {
+      file.close();
+      if (!written.includes(position)) await file.disk.removeShard(file.name).catch(() => null);
+    }
+  }
+  return { findings, written, errors };
+}
+
+export function isWorthKeeping(findings: Findings, position: number): boolean {
+  if (!findings.beyondRepair.has(position)) return true;
+  return findings.mendable.has(position) && findings.flaws.get(position) !== 'unreadable';
+}

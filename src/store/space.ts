@@ -1,0 +1,169 @@
+import { BLOCK_BYTES } from '../code/blocks.js';
+import { Shape } from '../code/shape.js';
+import type { Disk } from '../disk/disk.js';
+import type { Roster } from '../disk/roster.js';
+import { capacityBytes } from './placement/capacity.js';
+import { place } from './placement/place.js';
+import type { DiskRoom, GridUse, Placement } from './placement/types.js';
+import { LONG_CELL_BLOCKS } from './segment.js';
+import type { SegmentWriter } from './writer.js';
+
+const MAX_SHARD_BYTES = 32 * 2 ** 20;
+const CELL_BYTES = LONG_CELL_BLOCKS * BLOCK_BYTES;
+/** A segment's data must stay well below 4 GiB, however many data shards it has. */
+const MAX_SEGMENT_BYTES = 2 ** 30;
+const MIN_RESERVE_BYTES = 2 ** 20;
+
+/** What the index knows of the pool's use of space. */
+export interface Usage {
+  grids(): readonly GridUse[];
+  /** More than a checkpoint would take, before encoding. */
+  metadataBytes(): number;
+}
+
+export interface Room extends DiskRoom {
+  sizeBytes: number;
+  /** `freeBytes` with the reserve put back. */
+  realFreeBytes: number;
+}
+
+/**
+ * How much room each disk has, and so where segments go. Users' writes stop at a reserve, which is
+ * left for the commit of an `rm`, a checkpoint, a repair and a compaction.
+ */
+export class Space {
+  readonly #roster: Roster;
+  readonly #usage: Usage;
+  readonly #writers: ReadonlyMap<number, SegmentWriter>;
+  #turn = 0;
+
+  constructor(roster: Roster, usage: Usage, writers: ReadonlyMap<number, SegmentWriter>) {
+    this.#writers = writers;
+    this.#roster = roster;
+    this.#usage = usage;
+  }
+
+  get shape(): Shape {
+    return Shape.parse(this.#roster.state.shape);
+  }
+
+  /** How long a shard file may grow: short on small disks, so that the reserve is small too. */
+  get shardLimitBytes(): number {
+    const sizes = this.#roster.all.map((disk) => this.#share(disk).sizeBytes).filter(Boolean);
+    const bytes = Math.min(
+      MAX_SHARD_BYTES,
+      MAX_SEGMENT_BYTES / this.shape.k,
+      Math.min(...sizes) / 256,
+    );
+    return Math.max(2, Math.floor(bytes / CELL_BYTES)) * CELL_BYTES;
+  }
+
+  /** Disks on one filesystem get equal shares of it. */
+  #share({ number, space, health }: Disk): { sizeBytes: number; freeBytes: number } {
+    let sharers = 0;
+    for (const other of this.#roster.all) sharers += Number(other.space.device === space.device);
+    let takenSince = health.bytesWritten - space.atBytesWritten;
+    for (const writer of this.#writers.values()) takenSince += writer.bytesDueOn(number);
+    return {
+      sizeBytes: Math.floor(space.sizeBytes / sharers),
+      freeBytes: Math.max(0, Math.floor(space.freeBytes / sharers) - takenSince),
+    };
+  }
+
+  /** For every disk, leaving ones too. */
+  rooms(): Room[] {
+    const used = new Map<number, number>();
+    for (const { placement, shardBytes } of this.#usage.grids()) {
+      for (const disk of placement) used.set(disk, (used.get(disk) ?? 0) + shardBytes);
+    }
+    const wantedReserve =
+      Math.max(MIN_RESERVE_BYTES, 4 * this.shardLimitBytes) +
+      Math.ceil(this.#usage.metadataBytes() / this.shape.k);
+    const disks = this.#roster.all;
+    const shares = disks.map((disk) => this.#share(disk));
+    const mostFree = Math.max(...shares.map((share) => share.freeBytes));
+    const nowMs = this.#roster.clock.steadyMs();
+
+    return disks.map((disk, at) => {
+      const usedBytes = used.get(disk.number) ?? 0;
+      // A disk that has never been seen is not allowed to hold the others back.
+      const seen = disk.space.sizeBytes > 0 ? shares[at] : undefined;
+      const { sizeBytes, freeBytes } = seen ?? { sizeBytes: 0, freeBytes: mostFree };
+      const reserve = seen ? Math.min(wantedReserve, Math.floor(sizeBytes / 4)) : wantedReserve;
+      // Filled by something else, it is one bad disk. Filled by us, it means that the pool is full.
+      const isCrowded = freeBytes < reserve / 2 && sizeBytes - freeBytes - usedBytes > 2 * reserve;
+      const isResting = nowMs < disk.health.restUntilMs;
+      const usable = disk.isOnline && !isCrowded && !isResting;
+      return {
+        number: disk.number,
+        group: disk.member.group,
+        usable,
+        usedBytes,
+        sizeBytes,
+        realFreeBytes: freeBytes,
+        freeBytes: Math.max(0, (isCrowded ? mostFree : freeBytes) - reserve),
+      };
+    });
+  }
+
+  /** The rooms of the disks that are to take new shards. */
+  stayingRooms(): Room[] {
+    return this.rooms().filter((room) => !this.#roster.get(room.number)?.member.leaving);
+  }
+
+  /** The rooms with the reserve opened, for work that gives space back or makes data safe. */
+  withReserve(rooms: readonly Room[]): Room[] {
+    return rooms.map((room) => ({
+      ...room,
+      freeBytes: Math.max(room.freeBytes, room.realFreeBytes),
+    }));
+  }
+
+  /** When too many disks are resting or crowded to do without, they are tried all the same. */
+  #withAllOnline(rooms: readonly Room[]): Room[] {
+    return rooms.map((room) =>
+      !room.usable && this.#roster.get(room.number)?.isOnline
+        ? { ...room, usable: true, freeBytes: Math.min(room.freeBytes, room.realFreeBytes) }
+        : room,
+    );
+  }
+
+  /** The users' bytes that can still be written. */
+  freeBytes(): number {
+    const rooms = this.stayingRooms();
+    const grids = this.#usage.grids();
+    const bytes = capacityBytes(this.shape, rooms, grids);
+    if (bytes > 0 || rooms.every((room) => room.usable)) return bytes;
+    return capacityBytes(this.shape, this.#withAllOnline(rooms), grids);
+  }
+
+  /** Whether the disks that are online could take a segment, room aside. */
+  hasEnoughDisks(): boolean {
+    const rooms = this.#withAllOnline(this.stayingRooms());
+    const roomy = rooms.map((room) => ({ ...room, freeBytes: MAX_SEGMENT_BYTES }));
+    return capacityBytes(this.shape, roomy, this.#usage.grids()) > 0;
+  }
+
+  /** Where a new segment goes, and which of its shards cannot be written there now. */
+  choose(): { placement: Placement; missing: number[] } | undefined {
+    const rooms = this.stayingRooms();
+    const choices: [Room[], number][] = [
+      [rooms, this.shardLimitBytes],
+      [rooms, BLOCK_BYTES],
+      [this.withReserve(rooms), BLOCK_BYTES],
+      [this.withReserve(this.#withAllOnline(rooms)), BLOCK_BYTES],
+    ];
+    const grids = this.#usage.grids();
+    for (const [choice, shardBytes] of choices) {
+      const placement = place(this.shape, choice, grids, this.#turn, shardBytes);
+      if (!placement) continue;
+      this.#turn++;
+      const usable = new Set(choice.filter((room) => room.usable).map((room) => room.number));
+      return {
+        placement,
+        missing: placement.flatMap((disk, at) => (usable.has(disk) ? [] : [at])),
+      };
+    }
+    return undefined;
+  }
+}
