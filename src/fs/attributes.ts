@@ -1,0 +1,42 @@
+/** What chmod, chown, truncate and utimens do to an inode. */
+import type { Inode } from '../meta/schema.js';
+import type { Time } from './inodes.js';
+import { PERMISSIONS, S_IFMT, withoutPrivileges } from './mode.js';
+
+export interface AttributeChanges {
+  mode?: number;
+  uid?: number;
+  gid?: number;
+  size?: number;
+  atime?: Time | 'now';
+  mtime?: Time | 'now';
+  /** Clear setuid and setgid, as a write or a chown does. */
+  dropPrivileges?: boolean;
+}
+
+const MAX_SECONDS = Number.MAX_SAFE_INTEGER;
+const MAX_NANOSECONDS = 999_999_999;
+
+/** The columns to change, but for the size. */
+export function changedColumns(inode: Inode, to: AttributeChanges, now: Time): Partial<Inode> {
+  const mode = to.mode === undefined ? inode.mode : (inode.mode & S_IFMT) | (to.mode & PERMISSIONS);
+  const atime = storable(to.atime, now);
+  const mtime = storable(to.mtime ?? (to.size === undefined ? undefined : 'now'), now);
+  return {
+    mode: to.dropPrivileges ? withoutPrivileges(mode) : mode,
+    uid: to.uid ?? inode.uid,
+    gid: to.gid ?? inode.gid,
+    ...(atime && { atime: atime.seconds, atimeNs: atime.nanoseconds }),
+    ...(mtime && { mtime: mtime.seconds, mtimeNs: mtime.nanoseconds }),
+  };
+}
+
+/** As on other filesystems, a time out of range becomes the nearest that is in it. */
+function storable(time: Time | 'now' | undefined, now: Time): Time | undefined {
+  if (time === undefined) return undefined;
+  if (time === 'now') return now;
+  return {
+    seconds: Math.max(-MAX_SECONDS, Math.min(time.seconds, MAX_SECONDS)),
+    nanoseconds: Math.min(time.nanoseconds, MAX_NANOSECONDS),
+  };
+}

@@ -1,0 +1,89 @@
+import { PosixError } from '../base/errors.js';
+import type { Inode } from '../meta/schema.js';
+import type { Contents } from './data/contents.js';
+import type { Inodes } from './inodes.js';
+import { checkFileSize } from './limits.js';
+
+export interface AllocateOptions {
+  keepSize?: boolean;
+  /** Make the range a hole. */
+  zero?: boolean;
+}
+
+/** The bytes of regular files. What need not wait for the disks returns no promise. */
+export class Files {
+  constructor(
+    private readonly contents: Contents,
+    private readonly inodes: Inodes,
+  ) {}
+
+  /** Fills `target` as far as the file reaches, and gives the count. */
+  read(id: number, offset: number, target: Buffer): number | Promise<number> {
+    return this.contents.read(this.inodes.file(id), offset, target);
+  }
+
+  /**
+   * `bytes` must stay as they are until the write has ended.
+   * @param caller if it has left by the end of a wait, nothing is written
+   */
+  write(
+    id: number,
+    offset: number,
+    bytes: Buffer,
+    caller?: { readonly hasLeft: boolean },
+  ): void | Promise<void> {
+    checkFileSize(offset + bytes.length);
+    const write = (): void => {
+      if (caller?.hasLeft) throw new PosixError('EINTR');
+      if (bytes.length > 0) this.contents.write(this.#modified(id), offset, bytes);
+    };
+    return this.contents.ready(bytes.length)?.then(write) ?? write();
+  }
+
+  /**
+   * fallocate(2). No room can be set aside, because every write takes new room. So this only
+   * refuses a range that would not fit now.
+   */
+  allocate(id: number, offset: number, length: number, options: AllocateOptions = {}): void {
+    const inode = this.#modified(id);
+    const end = offset + length;
+    const size = options.keepSize ? inode.size : Math.max(inode.size, end);
+    checkFileSize(size);
+    if (options.zero) {
+      this.contents.assertWritable();
+      this.contents.punch(inode, offset, Math.min(end, inode.size), size);
+    } else {
+      this.contents.admit(Math.max(length - inode.allocatedBytes, 0));
+      this.contents.resize(inode, size);
+    }
+  }
+
+  /** copy_file_range(2), by sharing extents. Gives the count, which is short at the source's end. */
+  async copy(from: number, offset: number, to: number, toOffset: number, length: number) {
+    await this.contents.ready(0);
+    const source = this.inodes.file(from);
+    const count = Math.min(length, source.size - offset);
+    if (count <= 0) return 0;
+    checkFileSize(toOffset + count);
+    if (from === to && Math.abs(offset - toOffset) < count) throw new PosixError('EINVAL');
+    this.contents.clone(source, offset, this.#modified(to), toOffset, count);
+    return count;
+  }
+
+  /** SEEK_DATA and SEEK_HOLE, exact to the byte. */
+  seek(id: number, offset: number, sought: 'data' | 'hole'): number {
+    const inode = this.inodes.file(id);
+    if (offset < 0 || offset >= inode.size) throw new PosixError('ENXIO');
+    if (sought === 'hole') return this.contents.nextHole(inode, offset);
+    const found = this.contents.nextData(inode, offset);
+    if (found === undefined) throw new PosixError('ENXIO');
+    return found;
+  }
+
+  /** The file as it is to be stored by a change to its bytes. */
+  #modified(id: number): Inode {
+    const { seconds, nanoseconds } = this.inodes.now();
+    const inode = this.inodes.file(id);
+    return { ...inode, mtime: seconds, mtimeNs: nanoseconds, ctime: seconds, ctimeNs: nanoseconds };
+  }
+}

@@ -1,0 +1,136 @@
+import type { Clock } from '../base/clock.js';
+import { IndexDamagedError, PosixError } from '../base/errors.js';
+import type { Index } from '../meta/index.js';
+import type { Inode } from '../meta/schema.js';
+import { ACCESS_ACL, withPermissions } from './acl.js';
+import { type AttributeChanges, changedColumns } from './attributes.js';
+import type { Contents } from './data/contents.js';
+import { Files } from './files.js';
+import { Inodes } from './inodes.js';
+import { checkFileSize } from './limits.js';
+import { withoutPrivileges } from './mode.js';
+import { Names } from './names.js';
+import { Xattrs } from './xattrs.js';
+
+/** `st_blksize`, by which many programs size their buffers. */
+export const PREFERRED_IO_BYTES = 128 * 1024;
+
+/** Inodes have no table of fixed size, so the count of free ones is an estimate from this. */
+const BYTES_AN_INODE = 256;
+
+/** `st_blocks`: the file's own bytes, buffered ones included and parity not. */
+export function blocksOf(inode: Inode): number {
+  return Math.ceil(inode.allocatedBytes / 512);
+}
+
+export interface Usage {
+  totalBytes: number;
+  freeBytes: number;
+  files: number;
+  freeFiles: number;
+}
+
+/**
+ * POSIX operations by inode, with names as bytes. The root is ROOT_INODE.
+ *
+ * Each operation is atomic, and refuses by throwing a PosixError. None checks permissions: that is
+ * left to the kernel. Run them through `attempt`, which waits out a damaged index.
+ */
+export class Filesystem {
+  readonly names: Names;
+  readonly files: Files;
+  readonly xattrs: Xattrs;
+  readonly #index: Index;
+  readonly #contents: Contents;
+  readonly #inodes: Inodes;
+
+  constructor({ index, contents, clock }: { index: Index; contents: Contents; clock: Clock }) {
+    this.#index = index;
+    this.#contents = contents;
+    this.#inodes = new Inodes(index, contents, clock);
+    this.names = new Names(index, contents, this.#inodes);
+    this.files = new Files(contents, this.#inodes);
+    this.xattrs = new Xattrs(index, contents, this.#inodes);
+  }
+
+  /** Runs an operation, and once more when the index is back if it found the index damaged. */
+  attempt<Result>(operation: () => Result | Promise<Result>): Result | Promise<Result> {
+    const retry = (error: unknown): Promise<Result> => {
+      if (!(error instanceof IndexDamagedError)) throw error;
+      return this.#index.restored().then(operation);
+    };
+    try {
+      const result = operation();
+      return result instanceof Promise ? result.catch(retry) : result;
+    } catch (error) {
+      return retry(error);
+    }
+  }
+
+  /** ESTALE if the inode is gone. */
+  stat(id: number): Inode {
+    return this.#inodes.get(id);
+  }
+
+  readLink(id: number): Buffer {
+    const { target } = this.stat(id);
+    if (!target) throw new PosixError('EINVAL');
+    return target;
+  }
+
+  setAttributes(id: number, changes: AttributeChanges): Inode {
+    return this.#index.change(() => {
+      const inode = changes.size === undefined ? this.stat(id) : this.#inodes.file(id);
+      checkFileSize(changes.size ?? 0);
+      this.#contents.assertWritable();
+      const now = this.#inodes.now();
+      const columns = changedColumns(inode, changes, now);
+      if (changes.mode !== undefined) this.#chmodAcl(id, changes.mode);
+      const changed = this.#inodes.update(id, columns, now);
+      return changes.size === undefined ? changed : this.#contents.resize(changed, changes.size);
+    });
+  }
+
+  #chmodAcl(inode: number, mode: number): void {
+    const acl = this.#index.xattrs.get(inode, ACCESS_ACL);
+    if (acl) this.#index.xattrs.put({ inode, name: ACCESS_ACL, value: withPermissions(acl, mode) });
+  }
+
+  /** Clears setuid and setgid, as a write by an ordinary user must. Says whether any was set. */
+  dropPrivileges(id: number): boolean {
+    const { mode } = this.stat(id);
+    if (withoutPrivileges(mode) === mode) return false;
+    this.setAttributes(id, { dropPrivileges: true });
+    return true;
+  }
+
+  /** Resolves once every change so far, to any file, is durable. */
+  sync(): Promise<void> {
+    return this.#contents.sync();
+  }
+
+  /** Throws if changes are failing to reach the disks. For close(2), which does not wait. */
+  assertCommitting(): void {
+    this.#contents.assertCommitting();
+  }
+
+  usage(): Usage {
+    const { sizeBytes: totalBytes, freeBytes } = this.#contents.space();
+    const freeFiles = Math.floor(freeBytes / BYTES_AN_INODE);
+    return { totalBytes, freeBytes, files: this.#index.inodeCount, freeFiles };
+  }
+
+  /** Keeps an inode, even once it has no name, until as many releases have followed. */
+  hold(id: number): void {
+    this.#inodes.hold(id);
+  }
+
+  release(id: number, count = 1): void {
+    this.#inodes.release(id, count);
+  }
+
+  /** Deletes every inode that has no name, held or not. For when no driver is running. */
+  reclaimOrphans(): void {
+    this.#inodes.reclaimOrphans();
+  }
+}

@@ -1,0 +1,110 @@
+import type { Clock } from '../base/clock.js';
+import { IndexDamagedError, PosixError } from '../base/errors.js';
+import type { Index } from '../meta/index.js';
+import type { Inode } from '../meta/schema.js';
+import type { Contents } from './data/contents.js';
+import { Holds } from './holds.js';
+import { isFile, isFolder } from './mode.js';
+
+export interface Time {
+  /** Since 1970; below zero for earlier times. */
+  seconds: number;
+  nanoseconds: number;
+}
+
+export function timeFromMs(ms: number): Time {
+  const seconds = Math.floor(ms / 1000);
+  return { seconds, nanoseconds: Math.min(Math.floor((ms - seconds * 1000) * 1e6), 999_999_999) };
+}
+
+/**
+ * The life of inodes, shared by the parts of the filesystem.
+ *
+ * Invariant: an inode stays in the index while it has a link or a hold. One with no link is an
+ * orphan. Holds end with the process, so the orphans that a crash leaves can all be deleted.
+ */
+export class Inodes {
+  readonly #holds = new Holds();
+  /** The orphans that are held. */
+  readonly #orphans = new Set<number>();
+
+  constructor(
+    private readonly index: Index,
+    private readonly contents: Contents,
+    private readonly clock: Clock,
+  ) {}
+
+  get(id: number): Inode {
+    const inode = this.index.inodes.get(id);
+    if (!inode) throw new PosixError('ESTALE');
+    return inode;
+  }
+
+  folder(id: number): Inode {
+    const inode = this.get(id);
+    if (!isFolder(inode)) throw new PosixError('ENOTDIR');
+    return inode;
+  }
+
+  file(id: number): Inode {
+    const inode = this.get(id);
+    if (!isFile(inode)) throw new PosixError(isFolder(inode) ? 'EISDIR' : 'EINVAL');
+    return inode;
+  }
+
+  now(): Time {
+    return timeFromMs(this.clock.wallMs());
+  }
+
+  /** Stores changes to an inode, and moves its ctime. */
+  update(id: number, changes: Partial<Inode> = {}, now = this.now()): Inode {
+    const inode = { ...this.get(id), ...changes, ctime: now.seconds, ctimeNs: now.nanoseconds };
+    this.index.inodes.put(inode);
+    return inode;
+  }
+
+  /** Notes that a folder's names changed, and how many folders it gained. */
+  touchFolder(id: number, gainedFolders = 0, now = this.now()): void {
+    const links = this.get(id).links + gainedFolders;
+    this.update(id, { links, mtime: now.seconds, mtimeNs: now.nanoseconds }, now);
+  }
+
+  /** Notes that one of an inode's names is gone. It may drop buffered bytes, so it comes last. */
+  dropLink(inode: Inode): void {
+    const links = isFolder(inode) ? 0 : inode.links - 1;
+    if (links === 0 && !this.#holds.has(inode.id)) return this.#delete(inode);
+    this.update(inode.id, { links });
+    if (links === 0) this.noteOrphan(inode.id);
+  }
+
+  noteOrphan(id: number): void {
+    this.#orphans.add(id);
+  }
+
+  hold(id: number): void {
+    this.#holds.add(id);
+  }
+
+  release(id: number, count: number): void {
+    this.#holds.remove(id, count);
+    if (this.#holds.has(id) || !this.#orphans.delete(id)) return;
+    try {
+      const inode = this.index.inodes.get(id);
+      if (inode?.links === 0) this.index.change(() => this.#delete(inode));
+    } catch (error) {
+      // A release cannot be done twice, so the inode is left for `reclaimOrphans`.
+      if (!(error instanceof IndexDamagedError)) throw error;
+    }
+  }
+
+  reclaimOrphans(): void {
+    for (const inode of this.index.inodes.orphans()) this.index.change(() => this.#delete(inode));
+    this.#orphans.clear();
+  }
+
+  #delete(inode: Inode): void {
+    for (const { name } of this.index.xattrs.of(inode.id)) this.index.xattrs.delete(inode.id, name);
+    if (inode.allocatedBytes > 0) this.contents.resize(inode, 0);
+    this.index.inodes.delete(inode.id);
+  }
+}

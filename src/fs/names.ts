@@ -1,0 +1,201 @@
+import { PosixError } from '../base/errors.js';
+import type { Index } from '../meta/index.js';
+import { type Inode, type Name, ROOT_INODE } from '../meta/schema.js';
+import { DEFAULT_ACL } from './acl.js';
+import type { Contents } from './data/contents.js';
+import type { Inodes } from './inodes.js';
+import { MAX_LINKS, checkNameLength, checkNewName } from './limits.js';
+import { isFile, isFolder } from './mode.js';
+import { type NewInode, newInode } from './new-inode.js';
+
+/** What a rename does when the new name is taken. */
+export type RenameMode = 'replace' | 'no-replace' | 'exchange';
+
+export interface Entry {
+  name: Buffer;
+  inode: Inode;
+  /** Its place in the listing, which holds while other names come and go. Above ROOT_INODE. */
+  slot: number;
+}
+
+/** The tree of names. Permissions are the kernel's to check. */
+export class Names {
+  constructor(
+    private readonly index: Index,
+    private readonly contents: Contents,
+    private readonly inodes: Inodes,
+  ) {}
+
+  lookup(parent: number, name: Buffer): Inode | undefined {
+    const entry = this.#find(parent, name);
+    return entry && this.inodes.get(entry.inode);
+  }
+
+  /** Up to `limit` entries after a slot (0 for the start), without "." and "..". */
+  list(folder: number, afterSlot: number, limit: number): Entry[] {
+    this.inodes.folder(folder);
+    return this.index.names
+      .list(folder, afterSlot, limit)
+      .map(({ name, inode, slot }) => ({ name, slot, inode: this.inodes.get(inode) }));
+  }
+
+  /** Above the slot of every name that exists now, and below that of every later one. */
+  nextSlot(): number {
+    return this.index.newId();
+  }
+
+  /** Makes a file, folder, symlink, device node, FIFO or socket. */
+  create(parent: number, name: Buffer, wanted: NewInode): Inode {
+    return this.index.change(() => {
+      this.#checkFree(parent, name);
+      const inode = this.#make(parent, wanted, true);
+      this.index.names.put({ parent, name, inode: inode.id, slot: inode.id });
+      this.inodes.touchFolder(parent, Number(isFolder(inode)));
+      return inode;
+    });
+  }
+
+  /** Makes a file with no name, as O_TMPFILE does. It lasts as long as the caller's hold on it. */
+  createUnnamed(parent: number, wanted: NewInode): Inode {
+    if (!isFile(wanted)) throw new PosixError('EINVAL');
+    const inode = this.index.change(() => this.#make(parent, wanted, false));
+    this.inodes.noteOrphan(inode.id);
+    return inode;
+  }
+
+  link(id: number, parent: number, name: Buffer): Inode {
+    return this.index.change(() => {
+      const inode = this.inodes.get(id);
+      this.#checkFree(parent, name);
+      if (isFolder(inode)) throw new PosixError('EPERM');
+      if (inode.links >= MAX_LINKS) throw new PosixError('EMLINK');
+      this.contents.admit();
+      this.index.names.put({ parent, name, inode: id, slot: this.index.newId() });
+      this.inodes.touchFolder(parent);
+      return this.inodes.update(id, { links: inode.links + 1 });
+    });
+  }
+
+  unlink(parent: number, name: Buffer): void {
+    this.#remove(parent, name, false);
+  }
+
+  removeFolder(parent: number, name: Buffer): void {
+    this.#remove(parent, name, true);
+  }
+
+  rename(
+    parent: number,
+    name: Buffer,
+    newParent: number,
+    newName: Buffer,
+    mode: RenameMode = 'replace',
+  ): void {
+    this.index.change(() => {
+      const from = this.#existing(parent, name);
+      const to =
+        mode === 'exchange' ? this.#existing(newParent, newName) : this.#find(newParent, newName);
+      if (to && mode === 'no-replace') throw new PosixError('EEXIST');
+      if (to?.inode === from.inode) return;
+      checkNewName(newName);
+      this.#liveFolder(newParent);
+      const moved = this.inodes.get(from.inode);
+      this.#checkNotInside(moved, newParent);
+      if (to && mode === 'exchange') return this.#exchange(from, to);
+
+      const replaced = to && this.inodes.get(to.inode);
+      if (replaced) this.#checkRemovable(replaced, isFolder(moved));
+      this.contents.assertWritable();
+      // A listing under way must meet a replaced name once, and must not chase a renamed one.
+      const slot = to?.slot ?? (parent === newParent ? from.slot : this.index.newId());
+      this.index.names.delete(parent, name);
+      this.index.names.put({ parent: newParent, name: newName, inode: moved.id, slot });
+      const gained = this.#noteMoved(moved, newParent);
+      this.#touchFolders(parent, -gained, newParent, replaced ? 0 : gained);
+      if (replaced) this.inodes.dropLink(replaced);
+    });
+  }
+
+  #exchange(first: Name, second: Name): void {
+    const firstInode = this.inodes.get(first.inode);
+    const secondInode = this.inodes.get(second.inode);
+    this.#checkNotInside(secondInode, first.parent);
+    this.contents.assertWritable();
+    this.index.names.put({ ...first, inode: second.inode });
+    this.index.names.put({ ...second, inode: first.inode });
+    const gained =
+      this.#noteMoved(firstInode, second.parent) - this.#noteMoved(secondInode, first.parent);
+    this.#touchFolders(first.parent, -gained, second.parent, gained);
+  }
+
+  /** Returns how many folders moved: 1 or 0. */
+  #noteMoved(inode: Inode, parent: number): number {
+    this.inodes.update(inode.id, isFolder(inode) ? { parent } : {});
+    return Number(isFolder(inode));
+  }
+
+  #touchFolders(first: number, firstGained: number, second: number, secondGained: number): void {
+    if (first === second) return this.inodes.touchFolder(first, firstGained + secondGained);
+    this.inodes.touchFolder(first, firstGained);
+    this.inodes.touchFolder(second, secondGained);
+  }
+
+  #make(parent: number, wanted: NewInode, isNamed: boolean): Inode {
+    const folder = this.inodes.folder(parent);
+    const defaultAcl = this.index.xattrs.get(parent, DEFAULT_ACL);
+    const made = newInode(this.index.newId(), wanted, folder, defaultAcl, this.inodes.now());
+    const inode = isNamed ? made.inode : { ...made.inode, links: 0 };
+    this.contents.admit();
+    this.index.inodes.put(inode);
+    for (const xattr of made.xattrs) this.index.xattrs.put(xattr);
+    return inode;
+  }
+
+  #remove(parent: number, name: Buffer, asFolder: boolean): void {
+    this.index.change(() => {
+      const inode = this.inodes.get(this.#existing(parent, name).inode);
+      this.#checkRemovable(inode, asFolder);
+      this.contents.assertWritable();
+      this.index.names.delete(parent, name);
+      this.inodes.touchFolder(parent, asFolder ? -1 : 0);
+      this.inodes.dropLink(inode);
+    });
+  }
+
+  #find(parent: number, name: Buffer): Name | undefined {
+    checkNameLength(name);
+    this.inodes.folder(parent);
+    return this.index.names.get(parent, name);
+  }
+
+  #existing(parent: number, name: Buffer): Name {
+    const entry = this.#find(parent, name);
+    if (!entry) throw new PosixError('ENOENT');
+    return entry;
+  }
+
+  #liveFolder(id: number): void {
+    if (this.inodes.folder(id).links === 0) throw new PosixError('ENOENT');
+  }
+
+  #checkFree(parent: number, name: Buffer): void {
+    checkNewName(name);
+    this.#liveFolder(parent);
+    if (this.index.names.get(parent, name)) throw new PosixError('EEXIST');
+  }
+
+  #checkRemovable(inode: Inode, asFolder: boolean): void {
+    if (isFolder(inode) !== asFolder) throw new PosixError(asFolder ? 'ENOTDIR' : 'EISDIR');
+    if (asFolder && this.index.names.list(inode.id, 0, 1).length > 0) {
+      throw new PosixError('ENOTEMPTY');
+    }
+  }
+
+  /** A folder cannot move to below itself. */
+  #checkNotInside(moved: Inode, newParent: number): void {
+    if (!isFolder(moved) || moved.parent === newParent) return;
+    for (let id = newParent; id !== ROOT_INODE; id = this.inodes.get(id).parent) {
+      if (id === moved.id) throw new PosixError('EINVAL');
+    }
+  }
+}
