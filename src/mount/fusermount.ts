@@ -3,6 +3,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import { MendfsError, errorMessage, present } from '../base/errors.js';
+import { type MountOptions, SUBTYPE } from './driver.js';
 
 /**
  * Returns the program's complaint, or undefined if it succeeded.
@@ -25,7 +26,18 @@ export async function runFusermount(args: string[], socket?: number): Promise<st
   }
 }
 
-/** Makes any text one value in a list of mount options. */
-export function escapeOption(value: string): string {
-  return value.replace(/[\\,]/g, '\\$&');
+/** The mount options, as fusermount and libfuse take them. */
+export function fusermountOptions(options: MountOptions): string[] {
+  return [
+    `fsname=${options.source.replace(/[\\,]/g, '\\$&')}`,
+    `subtype=${SUBTYPE}`,
+    'default_permissions',
+    'noatime',
+    options.readOnly ? 'ro' : 'rw',
+    options.suid ? 'suid' : 'nosuid',
+    options.dev ? 'dev' : 'nodev',
+    options.noexec ? 'noexec' : 'exec',
+    options.sync ? 'sync' : 'async',
+    ...(options.allowOther ? ['allow_other'] : []),
+  ];
 }

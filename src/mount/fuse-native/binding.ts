@@ -1,0 +1,107 @@
+/** The fuse-native package, with its faults mended. All that relies on its insides is here. */
+import { createRequire } from 'node:module';
+import { constants } from 'node:os';
+import { promisify } from 'node:util';
+import { MendfsError, errorMessage } from '../../base/errors.js';
+
+/** Zero or a count for success, or minus an errno. */
+export type Done = (result: number, value?: unknown, extra?: unknown) => void;
+export type Callbacks = Record<string, (...argumentsThenDone: never[]) => void>;
+
+type NativeHandler = (record: Buffer, opcode: number, ...rest: unknown[]) => void;
+
+interface Fuse {
+  mount(done: (error: Error | null) => void): void;
+  unmount(done: (error: Error | null) => void): void;
+  _makeHandlerArray(): NativeHandler[];
+}
+
+interface FuseClass {
+  new (dir: string, callbacks: Callbacks, options: { timeout: false }): Fuse;
+  unmount(dir: string, done: (error: null) => void): void;
+}
+
+/** The version whose insides these are. */
+const VERSION = '2.2.6';
+const UTIMENS_OPCODE = 12;
+/** Where its native request record holds the two times, in milliseconds, on a 64-bit machine. */
+const RECORD = { atime: 104, mtime: 112 };
+
+/** It cuts the mount point and the options short at this length. */
+export const MAX_ARGUMENT_BYTES = 1023;
+
+function load(): FuseClass {
+  const require = createRequire(import.meta.url);
+  try {
+    const { version } = require('fuse-native/package.json') as { version: string };
+    if (version !== VERSION) throw new Error(`version ${version} is installed`);
+    return require('fuse-native') as FuseClass;
+  } catch (error) {
+    throw new MendfsError(
+      'driver-missing',
+      `The fuse-native package cannot be used: ${errorMessage(error).split('\n')[0]}`,
+      `Leave out --driver, or install it beside mendfs: npm install fuse-native@${VERSION}`,
+    );
+  }
+}
+
+/** Its own would pass atime in place of mtime. The right one is in the request record. */
+function withRightMtime(handler: NativeHandler): NativeHandler {
+  return (record, opcode, path, atimeLow, atimeHigh) => {
+    const word = (at: number, index: number): number => record.readUInt32LE(at + 4 * index);
+    const isAsExpected = word(RECORD.atime, 0) === atimeLow && word(RECORD.atime, 1) === atimeHigh;
+    const mtime = isAsExpected ? [word(RECORD.mtime, 0), word(RECORD.mtime, 1)] : [NaN, NaN];
+    handler(record, opcode, path, atimeLow, atimeHigh, ...mtime);
+  };
+}
+
+/** Its own would let libfuse read past the end of a buffer that is too small. */
+function answerWithBytes(signal: Done, room: Buffer): Done {
+  return (result, value) => {
+    if (!Buffer.isBuffer(value)) return signal(result, room.buffer);
+    const fits = room.length === 0 || value.length <= room.length;
+    value.copy(room);
+    signal(fits ? value.length : -constants.errno.ERANGE, room.buffer);
+  };
+}
+
+export interface Binding {
+  mount(): Promise<void>;
+  /** Lets the event loop end, once the mount is gone. */
+  dispose(): void;
+}
+
+/** `getxattr(path, name)` and `listxattr(path)` answer with bytes, as the system calls do. */
+export function bind(dir: string, callbacks: Callbacks, options: string): Binding {
+  const Base = load();
+  // Its own passes the path through a shell. We unmount before we dispose.
+  Base.unmount = (_dir, done) => done(null);
+  const call = (name: string, ...args: unknown[]): void => callbacks[name]?.(...(args as never[]));
+
+  class Mended extends Base {
+    _fuseOptions(): string {
+      return options;
+    }
+
+    override _makeHandlerArray(): NativeHandler[] {
+      return super
+        ._makeHandlerArray()
+        .map((handler, opcode) => (opcode === UTIMENS_OPCODE ? withRightMtime(handler) : handler));
+    }
+
+    _op_getxattr(signal: Done, path: string, name: string, room: Buffer): void {
+      call('getxattr', path, name, answerWithBytes(signal, room));
+    }
+
+    _op_listxattr(signal: Done, path: string, room: Buffer): void {
+      call('listxattr', path, answerWithBytes(signal, room));
+    }
+  }
+
+  // With a timeout, it would answer the kernel while the operation went on.
+  const fuse = new Mended(dir, callbacks, { timeout: false });
+  return {
+    mount: promisify(fuse.mount.bind(fuse)),
+    dispose: () => fuse.unmount(() => undefined),
+  };
+}

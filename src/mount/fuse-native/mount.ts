@@ -1,0 +1,91 @@
+import { readFile, stat } from 'node:fs/promises';
+import { constants } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MendfsError, errorMessage } from '../../base/errors.js';
+import type { Filesystem } from '../../fs/filesystem.js';
+import { deviceName } from '../device.js';
+import type { Mount, MountOptions } from '../driver.js';
+import { errnoOf } from '../errno.js';
+import { fusermountOptions } from '../fusermount.js';
+import { mountRefused, preflight } from '../preflight.js';
+import { unmountOwn } from '../unmount-path.js';
+import { type Callbacks, type Done, MAX_ARGUMENT_BYTES, bind } from './binding.js';
+import { operationsOn } from './operations.js';
+
+/** libfuse gives each name of a file its own cached attributes, so hard links allow no caching. */
+const LIBFUSE_OPTIONS = ['big_writes', 'use_ino', 'attr_timeout=0'];
+
+/** The binding does not tell of an unmount, so we look this often. */
+const WATCH_EVERY_MS = 200;
+
+/** Mounts through libfuse 2, by way of the fuse-native package. */
+export async function mountFuseNative(
+  fs: Filesystem,
+  dir: string,
+  options: MountOptions,
+): Promise<Mount> {
+  const settings = `-o${[...fusermountOptions(options), ...LIBFUSE_OPTIONS].join(',')}`;
+  if (options.allowOther) {
+    throw unsupported('cannot tell who makes a file, so it does not offer --allow-other');
+  }
+  if ([dir, settings].some((text) => Buffer.byteLength(text) > MAX_ARGUMENT_BYTES)) {
+    throw unsupported('cannot take paths this long');
+  }
+
+  const end = new AbortController();
+  const binding = bind(dir, callbacksFor(fs, end.signal, options.onBug), settings);
+  await preflight(dir, options);
+  await binding.mount().catch((error: unknown) => {
+    throw mountRefused(dir, errorMessage(error));
+  });
+  const device = (await stat(dir)).dev;
+
+  const ended = untilUnmounted(device, end.signal).then(() => {
+    end.abort();
+    binding.dispose();
+  });
+  return {
+    ended,
+    async unmount({ lazy = false } = {}) {
+      if (!end.signal.aborted) await unmountOwn(dir, device, lazy);
+      end.abort();
+      await ended;
+    },
+  };
+}
+
+function unsupported(reason: string): MendfsError {
+  return new MendfsError(
+    'option-unsupported',
+    `The fuse-native driver ${reason}.`,
+    'Leave out --driver to use the kernel driver.',
+  );
+}
+
+function callbacksFor(fs: Filesystem, end: AbortSignal, onBug: MountOptions['onBug']): Callbacks {
+  const callbacks: Callbacks = {};
+  for (const [name, operation] of Object.entries(operationsOn(fs))) {
+    const run = async (args: never[], done: Done): Promise<void> => {
+      if (end.aborted) return done(-constants.errno.ENOTCONN);
+      try {
+        const outcome = await fs.attempt(() => operation(...args));
+        if (Array.isArray(outcome)) done(0, outcome[0], outcome[1]);
+        else done(outcome ?? 0);
+      } catch (error) {
+        done(-errnoOf(error, onBug));
+      }
+    };
+    callbacks[name] = (...args) => void run(args.slice(0, -1), args.at(-1) as unknown as Done);
+  }
+  return callbacks;
+}
+
+/** Looks at the table of mounts, because a look at the mount itself could make it busy. */
+async function untilUnmounted(device: number, stop: AbortSignal): Promise<void> {
+  const row = new RegExp(`^\\d+ \\d+ ${deviceName(device)} .* - fuse\\.`, 'm');
+  while (!stop.aborted) {
+    const table = await readFile('/proc/self/mountinfo', 'latin1').catch(() => undefined);
+    if (table !== undefined && !row.test(table)) return;
+    await sleep(WATCH_EVERY_MS, undefined, { signal: stop }).catch(() => undefined);
+  }
+}

@@ -1,0 +1,165 @@
+/** The filesystem in the terms of fuse-native's callbacks, less the callback. */
+import { PosixError } from '../../base/errors.js';
+import { ACCESS_ACL, DEFAULT_ACL } from '../../fs/acl.js';
+import { type Filesystem, PREFERRED_IO_BYTES, blocksOf } from '../../fs/filesystem.js';
+import { type Time, timeFromMs } from '../../fs/inodes.js';
+import { MAX_NAME_BYTES } from '../../fs/limits.js';
+import { PERMISSIONS, S_IFDIR, S_IFLNK, S_IFREG } from '../../fs/mode.js';
+import type { NewInode } from '../../fs/new-inode.js';
+import { xattrList, xattrOptions } from '../../fs/xattrs.js';
+import type { Inode } from '../../meta/schema.js';
+import { bytesOf, exactText, inodeAt, placeOf } from './paths.js';
+
+/** A count, or the values that follow a zero result, or nothing. */
+export type Outcome = number | unknown[] | void;
+export type Operations = Record<string, (...args: never[]) => Outcome | Promise<Outcome>>;
+
+const MAX_UINT32 = 2 ** 32 - 1;
+/** chown's -1. */
+const UNCHANGED = MAX_UINT32;
+
+export function operationsOn(fs: Filesystem): Operations {
+  const idAt = (path: string): number => inodeAt(fs, path).id;
+  // The binding does not say who calls, but without allow_other it can only be our own user.
+  const owner = { uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0 };
+  const make = (path: string, wanted: Omit<NewInode, 'uid' | 'gid'>): Inode =>
+    fs.names.create(...placeOf(fs, path), { ...wanted, ...owner });
+  const handles = new Handles(fs);
+
+  return {
+    statfs: () => [statfsOf(fs)],
+    getattr: (path: string) => [statOf(inodeAt(fs, path))],
+    readlink: (path: string) => [exactText(fs.readLink(idAt(path)).toString())],
+    readdir(path: string) {
+      const folder = inodeAt(fs, path);
+      const entries = fs.names.list(folder.id, 0, Number.MAX_SAFE_INTEGER);
+      // A name that is not UTF-8 is shown, so that using it fails and a copy cannot miss it quietly.
+      const names = ['.', '..', ...entries.map(({ name }) => name.toString())];
+      const inodes = [folder, fs.stat(folder.parent), ...entries.map(({ inode }) => inode)];
+      return [names, inodes.map(statOf)];
+    },
+
+    mknod: (path: string, mode: number, device: number) => void make(path, { mode, device }),
+    mkdir: (path: string, mode: number) => void make(path, { mode: S_IFDIR | mode }),
+    symlink: (target: string, path: string) =>
+      void make(path, { mode: S_IFLNK, target: bytesOf(target) }),
+    link: (from: string, to: string) => void fs.names.link(idAt(from), ...placeOf(fs, to)),
+    unlink: (path: string) => fs.names.unlink(...placeOf(fs, path)),
+    rmdir: (path: string) => fs.names.removeFolder(...placeOf(fs, path)),
+    rename: (from: string, to: string) => fs.names.rename(...placeOf(fs, from), ...placeOf(fs, to)),
+
+    chmod: (path: string, mode: number) => void fs.setAttributes(idAt(path), { mode }),
+    chown: (path: string, uid: number, gid: number) =>
+      void fs.setAttributes(idAt(path), {
+        ...(uid !== UNCHANGED && { uid }),
+        ...(gid !== UNCHANGED && { gid }),
+      }),
+    truncate: (path: string, size: number) => void fs.setAttributes(idAt(path), { size }),
+    utimens: (path: string, atimeMs: number, mtimeMs: number) =>
+      void fs.setAttributes(idAt(path), { atime: timeOf(atimeMs), mtime: timeOf(mtimeMs) }),
+
+    getxattr(path: string, name: string) {
+      const value = fs.xattrs.get(idAt(path), bytesOf(name));
+      if (!value) throw new PosixError('ENODATA');
+      return [value];
+    },
+    listxattr: (path: string) => [xattrList(fs.xattrs.list(idAt(path)))],
+    setxattr(path: string, text: string, value: Buffer, _position: number, flags: number) {
+      const name = bytesOf(text);
+      // Under this binding the kernel would not enforce an ACL.
+      if (name.equals(ACCESS_ACL) || name.equals(DEFAULT_ACL)) throw new PosixError('EOPNOTSUPP');
+      fs.xattrs.set(idAt(path), name, value, xattrOptions(flags));
+    },
+    removexattr: (path: string, name: string) => fs.xattrs.remove(idAt(path), bytesOf(name)),
+
+    open: (path: string) => [handles.open(idAt(path))],
+    create: (path: string, mode: number) => [
+      handles.open(make(path, { mode: S_IFREG | (mode & PERMISSIONS) }).id),
+    ],
+    release: (_path: string, handle: number) => handles.close(handle),
+    read: (_path: string, handle: number, room: Buffer, _length: number, offset: number) =>
+      fs.files.read(handles.inode(handle), offset, room),
+    async write(_path: string, handle: number, data: Buffer, length: number, offset: number) {
+      await fs.files.write(handles.inode(handle), offset, data);
+      return length;
+    },
+    flush: () => fs.assertCommitting(),
+    fsync: () => fs.sync(),
+    fsyncdir: () => fs.sync(),
+  };
+}
+
+/** Open files. The binding has 31 bits for a handle, too few for an inode's id. */
+class Handles {
+  readonly #inodes = new Map<number, number>();
+  readonly #free: number[] = [];
+
+  constructor(private readonly fs: Filesystem) {}
+
+  open(id: number): number {
+    const handle = this.#free.pop() ?? this.#inodes.size + 1;
+    this.#inodes.set(handle, id);
+    this.fs.hold(id);
+    return handle;
+  }
+
+  inode(handle: number): number {
+    const id = this.#inodes.get(handle);
+    if (id === undefined) throw new PosixError('EBADF');
+    return id;
+  }
+
+  close(handle: number): void {
+    const id = this.inode(handle);
+    this.#inodes.delete(handle);
+    this.#free.push(handle);
+    this.fs.release(id);
+  }
+}
+
+/** The binding's times have no sign: one before 1970 arrives as a huge one. */
+function timeOf(ms: number): Time {
+  if (!Number.isSafeInteger(ms)) throw new PosixError('EOVERFLOW');
+  return timeFromMs(ms);
+}
+
+function msOf(seconds: number, nanoseconds: number): number {
+  return Math.max(seconds * 1000 + Math.floor(nanoseconds / 1e6), 0);
+}
+
+function statOf(inode: Inode): object {
+  return {
+    ino: inode.id,
+    mode: inode.mode,
+    nlink: inode.links,
+    uid: inode.uid,
+    gid: inode.gid,
+    rdev: inode.device,
+    size: inode.size,
+    blocks: blocksOf(inode),
+    blksize: PREFERRED_IO_BYTES,
+    atime: msOf(inode.atime, inode.atimeNs),
+    mtime: msOf(inode.mtime, inode.mtimeNs),
+    ctime: msOf(inode.ctime, inode.ctimeNs),
+  };
+}
+
+/** Its counts have 32 bits, so a large pool has large blocks. */
+function statfsOf(fs: Filesystem): object {
+  const { totalBytes, freeBytes, files, freeFiles } = fs.usage();
+  let blockBytes = 4096;
+  while (totalBytes / blockBytes > MAX_UINT32) blockBytes *= 2;
+  const free = Math.floor(freeBytes / blockBytes);
+  const allFiles = Math.min(files + freeFiles, MAX_UINT32);
+  return {
+    bsize: blockBytes,
+    frsize: blockBytes,
+    blocks: Math.floor(totalBytes / blockBytes),
+    bfree: free,
+    bavail: free,
+    files: allFiles,
+    ffree: allFiles - files,
+    favail: allFiles - files,
+    namemax: MAX_NAME_BYTES,
+  };
+}

@@ -1,0 +1,25 @@
+import type { Filesystem } from '../../fs/filesystem.js';
+import type { OpenFiles } from './open-files.js';
+import type { OpenFolders } from './open-folders.js';
+import type { Opcode } from './protocol.js';
+import type { Reply } from './reply.js';
+import type { Request } from './request.js';
+
+/** What the handlers of one mount share. */
+export interface Context {
+  readonly fs: Filesystem;
+  readonly files: OpenFiles;
+  readonly folders: OpenFolders;
+  /** The InitFlag bits that were agreed. */
+  flags: number;
+  /** Tells the kernel that an inode's attributes changed in a way that it could not foresee. */
+  invalidateAttributes(id: number): void;
+}
+
+/** Nothing stands for a bare success. */
+export type Answer = Reply | void;
+
+/** Refuses by throwing a PosixError. May be run again if the index was damaged. */
+export type Handler = (request: Request, context: Context) => Answer | Promise<Answer>;
+
+export type Handlers = Partial<Record<keyof typeof Opcode, Handler>>;

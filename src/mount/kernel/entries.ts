@@ -1,0 +1,50 @@
+/** Inodes as the kernel is told of them. */
+import { type Filesystem, PREFERRED_IO_BYTES, blocksOf } from '../../fs/filesystem.js';
+import type { Inode } from '../../meta/schema.js';
+import { Attr, AttrOut, EntryOut } from './protocol.js';
+import { Reply } from './reply.js';
+
+/** Every change comes through this kernel, so what it has cached never goes out of date. */
+const CACHE_SECONDS = 24 * 60 * 60;
+
+export const ENTRY_BYTES = EntryOut.sizeBytes + Attr.sizeBytes;
+
+function putAttr(reply: Reply, inode: Inode): Reply {
+  return reply.put(Attr, {
+    id: inode.id,
+    size: inode.size,
+    blocks: blocksOf(inode),
+    atime: inode.atime,
+    mtime: inode.mtime,
+    ctime: inode.ctime,
+    atimeNs: inode.atimeNs,
+    mtimeNs: inode.mtimeNs,
+    ctimeNs: inode.ctimeNs,
+    mode: inode.mode,
+    links: inode.links,
+    uid: inode.uid,
+    gid: inode.gid,
+    device: inode.device,
+    blockSize: PREFERRED_IO_BYTES,
+  });
+}
+
+export function attrReply(inode: Inode): Reply {
+  return putAttr(Reply.of(AttrOut, { attrSeconds: CACHE_SECONDS }), inode);
+}
+
+/** Each entry gives the kernel one hold on the inode, which FORGET gives back. */
+export function putEntry(reply: Reply, fs: Filesystem, inode: Inode): Reply {
+  fs.hold(inode.id);
+  reply.put(EntryOut, { node: inode.id, entrySeconds: CACHE_SECONDS, attrSeconds: CACHE_SECONDS });
+  return putAttr(reply, inode);
+}
+
+export function entryReply(fs: Filesystem, inode: Inode): Reply {
+  return putEntry(Reply.begin(), fs, inode);
+}
+
+/** To LOOKUP this says that there is no such name, and in a listing it says nothing. */
+export function putNoEntry(reply: Reply): Reply {
+  return reply.put(EntryOut, { entrySeconds: CACHE_SECONDS }).put(Attr, {});
+}

@@ -1,0 +1,106 @@
+import { PosixError } from '../../../base/errors.js';
+import type { AttributeChanges } from '../../../fs/attributes.js';
+import { MAX_NAME_BYTES } from '../../../fs/limits.js';
+import { isFolder, withoutPrivileges } from '../../../fs/mode.js';
+import { xattrList, xattrOptions } from '../../../fs/xattrs.js';
+import type { Context, Handlers } from '../context.js';
+import { attrReply } from '../entries.js';
+import {
+  InitFlag,
+  SetattrFlag,
+  SetattrIn,
+  SetxattrExtraFlag,
+  SetxattrIn,
+  SetxattrInExtension,
+  Size,
+  StatfsOut,
+} from '../protocol.js';
+import { Reply } from '../reply.js';
+import type { Request } from '../request.js';
+
+const BLOCK_BYTES = 4096;
+/** Made once: `ls -l` meets it for each file, and a new error costs a stack trace. */
+const NO_SUCH_XATTR = new PosixError('ENODATA');
+
+export const attributeHandlers: Handlers = {
+  GETATTR: (request, { fs }) => attrReply(fs.stat(request.node)),
+
+  SETATTR(request, context) {
+    const { valid, ...to } = request.take(SetattrIn);
+    const changes: AttributeChanges = {};
+    if (valid & SetattrFlag.MODE) changes.mode = to.mode;
+    if (valid & SetattrFlag.UID) changes.uid = to.uid;
+    if (valid & SetattrFlag.GID) changes.gid = to.gid;
+    if (valid & SetattrFlag.SIZE) changes.size = to.size;
+    if (valid & SetattrFlag.ATIME) changes.atime = { seconds: to.atime, nanoseconds: to.atimeNs };
+    if (valid & SetattrFlag.MTIME) changes.mtime = { seconds: to.mtime, nanoseconds: to.mtimeNs };
+    if (valid & SetattrFlag.ATIME_NOW) changes.atime = 'now';
+    if (valid & SetattrFlag.MTIME_NOW) changes.mtime = 'now';
+    changes.dropPrivileges =
+      (valid & SetattrFlag.KILL_SUIDGID) !== 0 ||
+      ((valid & ~SetattrFlag.FH) === 0 && emptyChangeDropsPrivileges(request, context));
+    return attrReply(context.fs.setAttributes(request.node, changes));
+  },
+
+  READLINK: (request, { fs }) => Reply.begin().putBytes(fs.readLink(request.node)),
+
+  STATFS(_request, { fs }) {
+    const { totalBytes, freeBytes, files, freeFiles } = fs.usage();
+    const freeBlocks = Math.floor(freeBytes / BLOCK_BYTES);
+    return Reply.of(StatfsOut, {
+      blocks: Math.floor(totalBytes / BLOCK_BYTES),
+      freeBlocks,
+      availableBlocks: freeBlocks,
+      files: files + freeFiles,
+      freeFiles,
+      blockSize: BLOCK_BYTES,
+      fragmentSize: BLOCK_BYTES,
+      maxNameBytes: MAX_NAME_BYTES,
+    });
+  },
+
+  GETXATTR(request, { fs }) {
+    const { size } = request.take(Size);
+    const value = fs.xattrs.get(request.node, request.name());
+    if (!value) throw NO_SUCH_XATTR;
+    return sizeOrBytes(value, size);
+  },
+
+  LISTXATTR(request, { fs }) {
+    const { size } = request.take(Size);
+    const names = fs.xattrs.list(request.node, { trusted: request.uid === 0 });
+    return sizeOrBytes(xattrList(names), size);
+  },
+
+  SETXATTR(request, context) {
+    const { size, flags } = request.take(SetxattrIn);
+    const isExtended = context.flags & InitFlag.SETXATTR_EXT;
+    const extraFlags = isExtended ? request.take(SetxattrInExtension).extraFlags : 0;
+    context.fs.xattrs.set(request.node, request.name(), request.bytes(size), {
+      ...xattrOptions(flags),
+      dropSetgid: (extraFlags & SetxattrExtraFlag.ACL_KILL_SGID) !== 0,
+    });
+    context.files.setMayHaveCapabilities(request.node, true);
+  },
+
+  REMOVEXATTR: (request, { fs }) => fs.xattrs.remove(request.node, request.name()),
+};
+
+/**
+ * With HANDLE_KILLPRIV_V2, a SETATTR that sets nothing is all that we hear when setuid must go for
+ * fallocate, copy_file_range or chown(-1, -1). The kernel has not checked who may do the last.
+ */
+function emptyChangeDropsPrivileges(request: Request, { fs, files, flags }: Context): boolean {
+  const inode = fs.stat(request.node);
+  if (!(flags & InitFlag.HANDLE_KILLPRIV_V2) || isFolder(inode)) return false;
+  if (withoutPrivileges(inode.mode) === inode.mode) return false;
+  if (request.uid === 0 || request.uid === inode.uid || files.hasWriter(inode.id)) return true;
+  throw new PosixError('EPERM');
+}
+
+/** A caller with no room asks how much it needs. */
+function sizeOrBytes(bytes: Buffer, roomBytes: number): Reply {
+  if (roomBytes === 0) return Reply.of(Size, { size: bytes.length });
+  if (bytes.length > roomBytes) throw new PosixError('ERANGE');
+  return Reply.begin(bytes.length).putBytes(bytes);
+}

@@ -1,0 +1,112 @@
+import { constants } from 'node:fs';
+import { PosixError } from '../../../base/errors.js';
+import type { Context, Handlers } from '../context.js';
+import { Handle } from '../open-files.js';
+import {
+  CopyFileRangeIn,
+  FallocateFlag,
+  FallocateIn,
+  HandleIn,
+  LseekIn,
+  LseekOut,
+  MAX_TRANSFER_BYTES,
+  OpenIn,
+  OpenOut,
+  ReadIn,
+  Size,
+  Whence,
+  WriteFlag,
+  WriteIn,
+} from '../protocol.js';
+import { Reply } from '../reply.js';
+
+const { KEEP_SIZE, PUNCH_HOLE, ZERO_RANGE } = FallocateFlag;
+const CAPABILITIES = Buffer.from('security.capability');
+
+/** The answer has 32 bits for the count. Callers ask again for the rest. */
+const MAX_COPY_BYTES = 2 ** 30;
+
+export const fileHandlers: Handlers = {
+  OPEN(request, { files }) {
+    return Reply.of(OpenOut, files.open(request.node, request.take(OpenIn).flags, false));
+  },
+
+  RELEASE: (request, { files }) => files.close(request.node, request.take(HandleIn).handle),
+
+  READ(request, { fs }) {
+    const { offset, size } = request.take(ReadIn);
+    if (size > MAX_TRANSFER_BYTES) throw new PosixError('EINVAL');
+    const reply = Reply.begin(size);
+    return then(fs.files.read(request.node, offset, reply.room(size)), (count) =>
+      reply.advance(count),
+    );
+  },
+
+  WRITE(request, context) {
+    const { handle, offset, size, writeFlags, flags } = request.take(WriteIn);
+    const { node } = request;
+    const data = request.bytes(size);
+    if (writeFlags & WriteFlag.KILL_SUIDGID) dropPrivileges(node, context);
+    // For a cached write, the kernel itself removes capabilities and sends an FSYNC.
+    const isDirect = (handle & Handle.DIRECT) !== 0;
+    if (isDirect) dropCapabilities(node, context);
+    const written = context.fs.files.write(node, offset, data, request);
+    const mustSync = isDirect && flags & constants.O_DSYNC;
+    const done = mustSync ? then(written, () => context.fs.sync()) : written;
+    return then(done, () => Reply.of(Size, { size }));
+  },
+
+  FLUSH(request, { fs }) {
+    if (request.take(HandleIn).handle & Handle.WRITABLE) fs.assertCommitting();
+  },
+
+  FSYNC: (_request, { fs }) => fs.sync(),
+
+  FSYNCDIR: (_request, { fs }) => fs.sync(),
+
+  FALLOCATE(request, { fs }) {
+    const { offset, length, mode } = request.take(FallocateIn);
+    if (mode & ~(KEEP_SIZE | PUNCH_HOLE | ZERO_RANGE)) throw new PosixError('EOPNOTSUPP');
+    fs.files.allocate(request.node, offset, length, {
+      keepSize: (mode & KEEP_SIZE) !== 0,
+      zero: (mode & (PUNCH_HOLE | ZERO_RANGE)) !== 0,
+    });
+  },
+
+  LSEEK(request, { fs }) {
+    const { offset, whence } = request.take(LseekIn);
+    if (whence !== Whence.DATA && whence !== Whence.HOLE) throw new PosixError('EINVAL');
+    const sought = whence === Whence.DATA ? 'data' : 'hole';
+    return Reply.of(LseekOut, { offset: fs.files.seek(request.node, offset, sought) });
+  },
+
+  async COPY_FILE_RANGE(request, { fs }) {
+    const { offset, targetNode, targetOffset, length } = request.take(CopyFileRangeIn);
+    const wanted = Math.min(length, MAX_COPY_BYTES);
+    const size = await fs.files.copy(request.node, offset, targetNode, targetOffset, wanted);
+    return Reply.of(Size, { size });
+  },
+
+  /** ENOSYS would reach the caller as it is, and programs expect this. */
+  IOCTL() {
+    throw new PosixError('ENOTTY');
+  },
+};
+
+/** Goes on at once when there is nothing to wait for. */
+function then<Value, Result>(
+  value: Value | Promise<Value>,
+  next: (value: Value) => Result | Promise<Result>,
+): Result | Promise<Result> {
+  return value instanceof Promise ? value.then(next) : next(value);
+}
+
+function dropPrivileges(id: number, context: Context): void {
+  if (context.fs.dropPrivileges(id)) context.invalidateAttributes(id);
+}
+
+function dropCapabilities(id: number, { fs, files }: Context): void {
+  if (!files.mayHaveCapabilities(id)) return;
+  if (fs.xattrs.get(id, CAPABILITIES)) fs.xattrs.remove(id, CAPABILITIES);
+  files.setMayHaveCapabilities(id, false);
+}

@@ -1,0 +1,79 @@
+import { type Layout, viewOf } from './layout.js';
+import { MAX_TRANSFER_BYTES, OutHeader } from './protocol.js';
+
+/** Room for the largest xattr value, and so for every reply but a long READ or listing. */
+const SMALL_BYTES = 64 * 1024;
+const MAX_SPARE_REPLIES = 16;
+
+/** A message to the kernel, built from front to back in a buffer that is used again. */
+export class Reply {
+  static readonly #small: Reply[] = [];
+  static readonly #large: Reply[] = [];
+
+  /** An empty reply with room for at least `capacityBytes`, up to MAX_TRANSFER_BYTES. */
+  static begin(capacityBytes = 0): Reply {
+    return capacityBytes <= SMALL_BYTES
+      ? (Reply.#small.pop() ?? new Reply(SMALL_BYTES, Reply.#small))
+      : (Reply.#large.pop() ?? new Reply(MAX_TRANSFER_BYTES, Reply.#large));
+  }
+
+  static of<Name extends string>(
+    layout: Layout<Name>,
+    values: Partial<Record<NoInfer<Name>, number>>,
+  ): Reply {
+    return Reply.begin().put(layout, values);
+  }
+
+  readonly #buffer: Buffer;
+  readonly #view: DataView;
+  #end = OutHeader.sizeBytes;
+
+  private constructor(
+    capacityBytes: number,
+    private readonly spares: Reply[],
+  ) {
+    this.#buffer = Buffer.allocUnsafeSlow(OutHeader.sizeBytes + capacityBytes);
+    this.#view = viewOf(this.#buffer);
+  }
+
+  /** Not counting the header. */
+  get sizeBytes(): number {
+    return this.#end - OutHeader.sizeBytes;
+  }
+
+  put<Name extends string>(
+    layout: Layout<Name>,
+    values: Partial<Record<NoInfer<Name>, number>>,
+  ): this {
+    layout.write(this.#view, this.#end, values);
+    return this.advance(layout.sizeBytes);
+  }
+
+  /** Adds `bytes`, then zeros up to `paddedBytes`. */
+  putBytes(bytes: Uint8Array, paddedBytes = bytes.length): this {
+    this.#buffer.set(bytes, this.#end);
+    for (let at = bytes.length; at < paddedBytes; at++) this.#buffer[this.#end + at] = 0;
+    return this.advance(paddedBytes);
+  }
+
+  /** The next `count` bytes, to be filled in place before `advance`. */
+  room(count: number): Buffer {
+    return this.#buffer.subarray(this.#end, this.#end + count);
+  }
+
+  advance(count: number): this {
+    this.#end += count;
+    return this;
+  }
+
+  /** Fills in the header, lends the message to `send`, and gives the buffer back. */
+  finish(unique: number, error: number, send: Send): void {
+    OutHeader.write(this.#view, 0, { length: this.#end, error, unique });
+    send(this.#buffer, this.#end);
+    this.#end = OutHeader.sizeBytes;
+    if (this.spares.length < MAX_SPARE_REPLIES) this.spares.push(this);
+  }
+}
+
+/** Delivers the first `length` bytes of `buffer` to the kernel before it returns. */
+export type Send = (buffer: Buffer, length: number) => void;

@@ -1,0 +1,102 @@
+import { constants } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Filesystem } from '../../fs/filesystem.js';
+import { errnoOf } from '../errno.js';
+import type { Answer, Context, Handler, Handlers } from './context.js';
+import { isDying } from './dying.js';
+import { attributeHandlers } from './handlers/attributes.js';
+import { fileHandlers } from './handlers/files.js';
+import { initHandlers } from './handlers/init.js';
+import { listingHandlers } from './handlers/listing.js';
+import { nameHandlers } from './handlers/names.js';
+import { OpenFiles } from './open-files.js';
+import { OpenFolders } from './open-folders.js';
+import { InterruptIn, InvalInodeOut, Notification, Opcode } from './protocol.js';
+import { Reply, type Send } from './reply.js';
+import type { Request } from './request.js';
+
+const { EINTR, ENOSYS } = constants.errno;
+
+const UNANSWERED = new Set<number>([Opcode.FORGET, Opcode.BATCH_FORGET, Opcode.INTERRUPT]);
+
+/** Those whose caller can leave early with no harm to what the kernel has cached or counted. */
+const INTERRUPTIBLE = new Set<number>([Opcode.READ, Opcode.WRITE, Opcode.FSYNC, Opcode.FSYNCDIR]);
+const DYING_POLL_MS = 100;
+
+/** Answers one kernel's requests. Whatever a request holds, `serve` does not throw. */
+export class Session {
+  readonly #context: Context;
+  readonly #handlers = new Map<number, Handler | undefined>();
+  /** The requests that wait for the disks or the index, by `unique`. */
+  readonly #waiting = new Map<number, Request>();
+
+  constructor(
+    fs: Filesystem,
+    private readonly send: Send,
+    private readonly onBug: (error: unknown) => void,
+  ) {
+    this.#context = {
+      fs,
+      files: new OpenFiles(),
+      folders: new OpenFolders(),
+      flags: 0,
+      // With no range of pages to drop, the kernel does not block on this.
+      invalidateAttributes: (node) =>
+        Reply.of(InvalInodeOut, { node, offset: -1 }).finish(0, Notification.INVAL_INODE, send),
+    };
+    const handlers: Handlers = {
+      ...initHandlers,
+      ...nameHandlers,
+      ...listingHandlers,
+      ...attributeHandlers,
+      ...fileHandlers,
+      INTERRUPT: (request) => void this.#interrupt(request.take(InterruptIn).unique),
+    };
+    for (const [name, opcode] of Object.entries(Opcode)) {
+      this.#handlers.set(opcode, handlers[name as keyof Handlers]);
+    }
+  }
+
+  /** Returns a promise if the answer has to wait. The request must stay whole until then. */
+  serve(request: Request): Promise<void> | undefined {
+    const handler = this.#handlers.get(request.opcode);
+    if (!handler) return void this.#answer(request, undefined, ENOSYS);
+    try {
+      const answer = this.#context.fs.attempt(() => handler(request.rewind(), this.#context));
+      if (answer instanceof Promise) return this.#answerLater(request, answer);
+      this.#answer(request, answer);
+    } catch (error) {
+      this.#answer(request, undefined, errnoOf(error, this.onBug));
+    }
+    return undefined;
+  }
+
+  async #answerLater(request: Request, promise: Promise<Answer>): Promise<void> {
+    this.#waiting.set(request.unique, request);
+    try {
+      const answer = await promise;
+      if (this.#waiting.delete(request.unique)) this.#answer(request, answer);
+    } catch (error) {
+      const errno = errnoOf(error, this.onBug);
+      if (this.#waiting.delete(request.unique)) this.#answer(request, undefined, errno);
+    }
+  }
+
+  #answer(request: Request, answer: Answer, errno = 0): void {
+    if (UNANSWERED.has(request.opcode)) return;
+    (answer ?? Reply.begin()).finish(request.unique, -errno, this.send);
+  }
+
+  /** The kernel tells of a request's first signal only, so we keep looking for a fatal one. */
+  async #interrupt(unique: number): Promise<void> {
+    const request = this.#waiting.get(unique);
+    if (!request || !INTERRUPTIBLE.has(request.opcode)) return;
+    while (this.#waiting.has(unique)) {
+      if ((await isDying(request.pid)) && this.#waiting.delete(unique)) {
+        request.hasLeft = true;
+        return this.#answer(request, undefined, EINTR);
+      }
+      await sleep(DYING_POLL_MS, undefined, { ref: false });
+    }
+  }
+}
