@@ -12,6 +12,7 @@ import { planCommand } from './commands/plan.js';
 import { recoverCommand } from './commands/recover.js';
 import { reshapeCommand } from './commands/reshape.js';
 import { statusCommand } from './commands/status.js';
+import { systemCommand } from './commands/system.js';
 import { unmountCommand } from './commands/unmount.js';
 
 /** In the order of the help. */
@@ -29,6 +30,7 @@ const COMMANDS: (() => MendfsCommand)[] = [
   extractCommand,
   planCommand,
   codeCommand,
+  systemCommand,
 ];
 
 /** The whole tree of commands. Building it runs nothing. */

@@ -1,23 +1,11 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { chromium } from 'playwright-core';
 import { findProgram } from '../../dist/mount/watch/program.js';
 import { startWatch } from '../../dist/mount/watch/watch.js';
 import { scratchDir } from './cli.js';
 
 const GIB = 2 ** 30;
-
-/** Resolves with the first truthy value of `look`, and rejects if there is none in time. */
-export async function eventually(what, look, limitMs = 20_000) {
-  const deadline = performance.now() + limitMs;
-  for (;;) {
-    const value = await look();
-    if (value) return value;
-    if (performance.now() > deadline) throw new Error(`not within ${limitMs} ms: ${what}`);
-    await sleep(50);
-  }
-}
 
 /** The whole lines of a file of JSON lines, which need not exist yet. */
 export function readJsonLines(path) {

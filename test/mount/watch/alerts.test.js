@@ -5,7 +5,8 @@ import { ALERT_TYPES } from '../../../dist/base/events.js';
 import { Alerts } from '../../../dist/mount/watch/alerts.js';
 import { startWatch } from '../../../dist/mount/watch/watch.js';
 import { scratchDir } from '../../support/cli.js';
-import { alertRecorder, eventually, readLog } from '../../support/watch.js';
+import { waitFor } from '../../support/mount.js';
+import { alertRecorder, readLog } from '../../support/watch.js';
 
 const event = (type, disk = '/mnt/a') => ({ type, level: 'error', message: 'It happened.', disk });
 
@@ -23,7 +24,7 @@ t.test('each alert runs the program once, in order and with no shell; notes do n
   const disk = '/mnt/$(touch y)\n"';
   const types = ['segment-repaired', ...ALERT_TYPES];
   for (const type of types) watch.notify(event(type, disk));
-  await eventually('every alert', () => heard().length >= ALERT_TYPES.length);
+  await waitFor('every alert', () => heard().length >= ALERT_TYPES.length);
   await watch.close();
   t.strictSame(
     heard().map(({ type }) => type),
@@ -54,13 +55,13 @@ t.test('a failure is logged with the end of what the program said', async (t) =>
     'seq 99999 >&2; echo no mail >&2; exit 3',
   );
   alerts.send(event('disk-lost'));
-  await eventually('the failure', () => logged[0]);
+  await waitFor('the failure', () => logged[0]);
   t.match(logged[0], /status 3: .*no mail$/s);
   t.ok(logged[0].length < 600);
 
   rmSync(program);
   alerts.send(event('disk-back'));
-  t.match(await eventually('the second failure', () => logged[1]), /status 127/);
+  t.match(await waitFor('the second failure', () => logged[1]), /status 127/);
 });
 
 t.test(
@@ -73,13 +74,13 @@ t.test(
     });
     alerts.send(event('disk-lost'));
     alerts.send(event('disk-back'));
-    await eventually('both alerts', () => heard().length === 2);
+    await waitFor('both alerts', () => heard().length === 2);
     t.strictSame(logged, [], 'both ran at once');
-    await eventually('both ends', () => logged.length === 2);
+    await waitFor('both ends', () => logged.length === 2);
     t.match(logged, [/stopped after 1.5 s/, /stopped after 1.5 s/]);
     for (const child of readFileSync(`${program}.children`, 'utf8').trim().split('\n')) {
       const command = `/proc/${child}/exe`;
-      await t.resolves(eventually('the child ends', () => !existsSync(command)));
+      await t.resolves(waitFor('the child ends', () => !existsSync(command)));
     }
   },
 );
@@ -88,7 +89,7 @@ t.test('a flood is bounded, and does not crowd out a lost disk', async (t) => {
   const { alerts, logged, heard } = await openAlerts(t, '', { waiting: 5 });
   alerts.send(event('disk-lost'));
   for (let disk = 0; disk < 1000; disk++) alerts.send(event('corruption-found', disk));
-  await eventually('the queue', () => heard().length === 5);
+  await waitFor('the queue', () => heard().length === 5);
   t.strictSame(
     heard().map(({ disk }) => disk),
     ['/mnt/a', 996, 997, 998, 999],
