@@ -5,6 +5,7 @@ import { capacityBytes } from '../../dist/store/placement/capacity.js';
 import { place } from '../../dist/store/placement/place.js';
 import { planRebalance } from '../../dist/store/placement/rebalance.js';
 import { chooseSpare } from '../../dist/store/placement/spare.js';
+import { fc } from './property.js';
 
 export const SHARD_BYTES = 2 ** 20;
 
@@ -13,7 +14,7 @@ export const total = (values) => values.reduce((sum, value) => sum + value, 0);
 
 export class ModelPool {
   disks = [];
-  /** By placement, as text. */
+  /** The sizes of the segments, by placement. */
   #uses = new Map();
   #turn = 0;
   #nextNumber = 0;
@@ -35,7 +36,14 @@ export class ModelPool {
   }
 
   get grids() {
-    return [...this.#uses.values()];
+    const { shape } = this;
+    return [...this.#uses.values()].map(({ placement, sizes }) => ({
+      shape,
+      placement,
+      missing: [],
+      segments: sizes.length,
+      shardBytes: total(sizes),
+    }));
   }
 
   capacityBytes() {
@@ -61,11 +69,20 @@ export class ModelPool {
     return written;
   }
 
+  /** Deletes a segment. Any whole number picks one. */
+  delete(pick) {
+    const segments = [...this.#uses.values()].flatMap((use) => use.sizes.map(() => use));
+    const { placement, sizes } = segments[pick % segments.length];
+    const bytes = sizes.pop();
+    for (const number of placement) this.#charge(number, -bytes);
+    if (sizes.length === 0) this.#uses.delete(placement.join());
+  }
+
   /** Moves a disk's shards to spare room, and returns the bytes that found none. */
   drain(number, { isLeaving = true } = {}) {
     if (isLeaving) this.disks = this.disks.filter((disk) => disk.number !== number);
     let strandedBytes = 0;
-    for (const { placement, sizes } of this.grids) {
+    for (const { placement, sizes } of [...this.#uses.values()]) {
       const position = placement.indexOf(number);
       for (const bytes of position < 0 ? [] : sizes.toReversed()) {
         const to = chooseSpare(this.shape, placement, position, this.disks, this.grids, bytes);
@@ -122,25 +139,39 @@ export class ModelPool {
 
   #use(placement) {
     const key = placement.join();
-    if (!this.#uses.has(key)) this.#uses.set(key, new Use(this.shape, placement));
+    if (!this.#uses.has(key)) this.#uses.set(key, { placement, sizes: [] });
     return this.#uses.get(key);
   }
 }
 
-class Use {
-  missing = [];
-  sizes = [];
+/** `count` groups of `size` disks each, as the group of each disk. */
+export const inGroups = (count, size) =>
+  range(count * size).map((disk) => `host${Math.floor(disk / size)}`);
 
-  constructor(shape, placement) {
-    this.shape = shape;
-    this.placement = placement;
-  }
+export const equalDisks = (count, size = 128) => Array(count).fill(size);
 
-  get segments() {
-    return this.sizes.length;
-  }
+/** Shapes with up to 8 disks more than shards, the largest up to four times the smallest. */
+export function arbitraryPool({ grouped = false, leastExtra = 0, smallest = 128 } = {}) {
+  return fc
+    .record({
+      shape: fc.constantFrom('3', '5', '2x3', '3x3', '3x3', '3x4'),
+      extra: fc.integer({ min: leastExtra, max: 8 }),
+      groupCount: grouped ? fc.integer({ min: 2, max: 6 }) : fc.constant(0),
+    })
+    .chain(({ shape, extra, groupCount }) => {
+      const length = Shape.parse(shape).n + extra;
+      const each = (item) => fc.array(fc.noBias(item), { minLength: length, maxLength: length });
+      return fc.record({
+        shape: fc.constant(shape),
+        sizes: each(fc.integer({ min: smallest, max: 4 * smallest })),
+        groups: each(fc.constantFrom(...inGroups(groupCount, 1), null)),
+      });
+    });
+}
 
-  get shardBytes() {
-    return total(this.sizes);
-  }
+/** What a group's loss does to a placement: 0 loses data, 2 survives any one more disk. */
+export function groupSafety(pool, placement, group) {
+  const lost = pool.positions(placement, (disk) => disk?.group === group);
+  if (!pool.shape.decodable(lost)) return 0;
+  return range(pool.shape.n).every((more) => pool.shape.decodable([...lost, more])) ? 2 : 1;
 }

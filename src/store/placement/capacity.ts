@@ -1,9 +1,14 @@
 import type { Shape } from '../../code/shape.js';
+import { fill } from './choice.js';
 import { distinctGrids } from './grids.js';
-import { limitedGroups } from './groups.js';
+import { type Group, limitedGroups } from './groups.js';
+import { sortedBy } from './lists.js';
 import { chooseSeating } from './place.js';
 import { greatestDepth, inBytes, offer, type Tier, tiersOf } from './supply.js';
 import type { DiskRoom, GridUse } from './types.js';
+
+/** Stand-in segments by which the choices inside a group are foreseen. */
+const TURNS = 64;
 
 /**
  * The users' bytes that `place` can still find room for, were shards as small as need be.
@@ -37,10 +42,28 @@ export function capacityBytes(
 function spend(tier: Tier, depthBytes: number): void {
   const fullBytes = greatestDepth(tier, inBytes);
   for (const group of tier.groups) {
-    const offerBytes = offer(group, fullBytes, inBytes);
-    const share = Math.min(1, (group.limit * fullBytes) / offerBytes) * (depthBytes / fullBytes);
+    if (offer(group, fullBytes, inBytes) > group.limit * fullBytes) {
+      spendInTurns(group, depthBytes, fullBytes);
+      continue;
+    }
     for (const disk of group.disks) {
-      disk.freeBytes -= Math.ceil(share * Math.min(inBytes(disk), fullBytes));
+      take(disk, Math.ceil(Math.min(inBytes(disk), fullBytes) * (depthBytes / fullBytes)));
     }
   }
+}
+
+/** A group that offers more than its limit lets through has a choice, and makes it as `place` does. */
+function spendInTurns(group: Group, depthBytes: number, fullBytes: number): void {
+  const stepBytes = Math.ceil(depthBytes / TURNS);
+  for (let doneBytes = 0; doneBytes < depthBytes; doneBytes += stepBytes) {
+    const isScarce = (disk: DiskRoom) => Number(inBytes(disk) < fullBytes - doneBytes);
+    for (const disk of sortedBy(group.disks, isScarce, fill).slice(0, group.limit)) {
+      take(disk, Math.min(stepBytes, depthBytes - doneBytes));
+    }
+  }
+}
+
+function take(disk: DiskRoom, bytes: number): void {
+  disk.freeBytes -= bytes;
+  disk.usedBytes += bytes;
 }

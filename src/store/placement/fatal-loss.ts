@@ -11,6 +11,8 @@ import { Shape } from '../../code/shape.js';
 import { range, sortedBy, sum } from './lists.js';
 import { type Budget, searchStoppingSet } from './stopping-set.js';
 
+/** Shapes up to this size are searched to the end, and larger ones for so many steps. */
+const SMALL_SHAPE_SHARDS = 27;
 const SEARCH_STEPS = 100_000;
 
 export interface FatalLoss {
@@ -37,7 +39,7 @@ export function cheapestFatalLoss(shape: Shape, lost: ReadonlySet<number>): Fata
   if (shape.m <= 2 || positions.length <= leastOther)
     return { losses: positions.length, positions };
 
-  const budget: Budget = { steps: SEARCH_STEPS };
+  const budget: Budget = { steps: shape.n <= SMALL_SHAPE_SHARDS ? Infinity : SEARCH_STEPS };
   let unsettled = Infinity;
   for (const { fold, bound } of bounds.openFolds()) {
     if (bound >= positions.length) continue;

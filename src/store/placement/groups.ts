@@ -26,16 +26,19 @@ export function groupOf(disk: DiskRoom): string | number {
 export function limitedGroups(shape: Shape, disks: readonly DiskRoom[]): Group[] {
   const groups = bunched(disks, groupOf);
   const slice = shape.n / Math.min(...shape.sides);
-  const seats = (limit: number) => sum(groups, (group) => Math.min(group.length, limit));
 
-  let share = slice;
-  while (share < shape.n && seats(share) < shape.n) share++;
+  for (let unlimitedSize = Infinity; ;) {
+    const limitOf = (size: number, share: number) => (size >= unlimitedSize ? shape.n : share);
+    const seats = (share: number) =>
+      sum(groups, ({ length }) => Math.min(length, limitOf(length, share)));
 
-  const limitOf = (size: number) => {
-    if (share <= shape.n - shape.k) return share;
-    return size >= share ? shape.n : slice;
-  };
-  return groups.map((group) => ({ disks: group, limit: limitOf(group.length) }));
+    let share = slice;
+    while (seats(share) < Math.min(shape.n, disks.length)) share++;
+    if (share <= shape.n - shape.k) {
+      return groups.map((group) => ({ disks: group, limit: limitOf(group.length, share) }));
+    }
+    unlimitedSize = share;
+  }
 }
 
 /** What the loss of a whole group does to a stripe. Sums of these order layouts by safety. */

@@ -1,6 +1,13 @@
 import type { Shape } from '../../code/shape.js';
-import { groupOf, groupRisk, limitedGroups, Risk, type Seating } from './groups.js';
+import { groupOf, limitedGroups, Risk, riskOfLosing, type Seating } from './groups.js';
 import type { DiskRoom, Placement } from './types.js';
+
+export interface MoveEffect {
+  /** The group would gain a shard beyond its limit. */
+  isOverLimit: boolean;
+  /** The group's risk if the move would raise it, and otherwise none. */
+  newRisk: number;
+}
 
 /** What moving one shard to another disk would do to a segment's safety from its groups. */
 export class MoveRules {
@@ -15,22 +22,19 @@ export class MoveRules {
     return placement.map((number) => this.byNumber.get(number));
   }
 
-  /** Whether the group of `to` would be within its limit, or at least hold no more than now. */
-  keepsLimit(shape: Shape, placement: Placement, position: number, to: DiskRoom): boolean {
-    const isKin = (disk?: DiskRoom) => disk !== undefined && groupOf(disk) === groupOf(to);
-    const seating = this.seating(placement);
-    return isKin(seating[position]) || seating.filter(isKin).length < this.limit(shape, to);
-  }
-
-  /** The change in `groupRisk`. */
-  addedRisk(shape: Shape, placement: Placement, position: number, to: DiskRoom): number {
-    const seating = this.seating(placement);
-    return groupRisk(shape, seating.with(position, to)) - groupRisk(shape, seating);
-  }
-
-  /** Whether the move would make the loss of a group fatal. */
-  endangers(shape: Shape, placement: Placement, position: number, to: DiskRoom): boolean {
-    return this.addedRisk(shape, placement, position, to) > Risk.fatal / 2;
+  /** What it means for the group of `to` to take the shard at `position`. */
+  effect(shape: Shape, placement: Placement, position: number, to: DiskRoom): MoveEffect {
+    const held = this.seating(placement).flatMap((disk, at) =>
+      disk && groupOf(disk) === groupOf(to) ? [at] : [],
+    );
+    if (held.length === 0 || held.includes(position)) {
+      return { isOverLimit: false, newRisk: Risk.none };
+    }
+    const risk = riskOfLosing(shape, [...held, position]);
+    return {
+      isOverLimit: held.length >= this.limit(shape, to),
+      newRisk: risk > riskOfLosing(shape, held) ? risk : Risk.none,
+    };
   }
 
   private limit(shape: Shape, disk: DiskRoom): number {

@@ -11,7 +11,7 @@ import type { DiskRoom, GridUse, Placement } from './types.js';
  * How far a grid in use may be from the emptiest disks before a new grid is made: the difference
  * of their summed fills, as a share of the mean fill. More gives fewer grids, less a more even fill.
  */
-const DRIFT = 0.25;
+const DRIFT = 0.1;
 
 /**
  * Chooses the disks for a new segment that may grow to `shardBytes` on each. In order of weight:

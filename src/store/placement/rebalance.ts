@@ -1,6 +1,6 @@
 import type { Shape } from '../../code/shape.js';
 import { gridKey } from './grids.js';
-import { type Group, limitedGroups } from './groups.js';
+import { type Group, limitedGroups, Risk } from './groups.js';
 import { bunched, sortedBy, sum } from './lists.js';
 import { MoveRules } from './moves.js';
 import { greatestDepth, inBytes, offer, slack, type Tier } from './supply.js';
@@ -62,7 +62,10 @@ interface Member {
   group: Group;
 }
 
-/** Moves made on a copy of the pool, each adding to the supply towards one depth. */
+/**
+ * Moves made on a copy of the pool, each adding to the supply towards one depth. A lot is the
+ * segments of one placement, taken to be of equal size.
+ */
 class Draft {
   private readonly moves: ShardMove[] = [];
   private readonly lots: GridUse[];
@@ -89,34 +92,41 @@ class Draft {
   /** The moves that reach the depth, or undefined. */
   complete(): ShardMove[] | undefined {
     for (const to of sortedBy(this.members, ({ disk }) => -disk.freeBytes)) {
+      if (this.lackBytes <= 0) break;
+      const isElsewhere = (lot: GridUse) => !lot.placement.includes(to.disk.number);
+      let lots = this.lots.filter(this.fitsOn(to)).filter(isElsewhere);
       const sources = sortedBy(
         this.members,
         ({ group }) => Number(group !== to.group),
         ({ disk }) => disk.freeBytes,
       );
       for (const from of sources) {
-        if (this.lackBytes <= 0) return this.moves;
-        if (this.strandedBytes(to) <= 0) break;
-        if (this.wantedBytes(from) > 0) this.relieve(from, to);
+        if (lots.length === 0) break;
+        this.relieve(from, to, lots);
+        lots = lots.filter(this.fitsOn(to));
       }
     }
     return this.lackBytes <= 0 ? this.moves : undefined;
   }
 
-  private relieve(from: Member, to: Member): void {
-    for (const lot of [...this.lots]) {
-      const position = lot.placement.indexOf(from.disk.number);
-      if (position < 0 || lot.segments === 0 || lot.placement.includes(to.disk.number)) continue;
+  /** Tells the lots of which a shard fits into the disk's stranded room. */
+  private fitsOn(to: Member): (lot: GridUse) => boolean {
+    const roomBytes = this.strandedBytes(to);
+    return (lot) => lot.segments > 0 && lot.shardBytes / lot.segments <= roomBytes;
+  }
 
-      const usefulBytes = Math.min(this.lackBytes, this.strandedBytes(to), this.wantedBytes(from));
-      if (usefulBytes <= 0) return;
+  private relieve(from: Member, to: Member, lots: readonly GridUse[]): void {
+    for (const lot of lots) {
+      const wantedBytes = Math.min(this.lackBytes, this.wantedBytes(from));
+      if (wantedBytes <= 0) return;
+      const position = lot.placement.indexOf(from.disk.number);
+      if (position < 0) continue;
+
       const eachBytes = lot.shardBytes / lot.segments;
       const segments = Math.min(
         lot.segments,
-        Math.floor(to.disk.freeBytes / eachBytes),
-        usefulBytes === this.lackBytes
-          ? Math.ceil(usefulBytes / eachBytes)
-          : Math.round(usefulBytes / eachBytes),
+        Math.ceil(wantedBytes / eachBytes),
+        Math.floor(this.strandedBytes(to) / eachBytes),
       );
       if (segments > 0 && this.isSafe(lot, position, to.disk)) {
         this.move(lot, segments, from, to);
@@ -125,11 +135,8 @@ class Draft {
   }
 
   private isSafe({ shape, placement, missing }: GridUse, position: number, to: DiskRoom): boolean {
-    return (
-      !missing.includes(position) &&
-      this.rules.keepsLimit(shape, placement, position, to) &&
-      this.rules.addedRisk(shape, placement, position, to) <= 0
-    );
+    const { isOverLimit, newRisk } = this.rules.effect(shape, placement, position, to);
+    return !missing.includes(position) && !isOverLimit && newRisk === Risk.none;
   }
 
   private move(lot: GridUse, segments: number, from: Member, to: Member): void {

@@ -2,7 +2,7 @@
 import { present } from '../../base/errors.js';
 import type { Shape } from '../../code/shape.js';
 import { gridKey } from './grids.js';
-import { localLines, positionsByGroup } from './groups.js';
+import { localLines, positionsByGroup, Risk } from './groups.js';
 import { bunched, sortedBy, sum } from './lists.js';
 import { MoveRules } from './moves.js';
 import { inBytes } from './supply.js';
@@ -11,8 +11,8 @@ import type { DiskRoom, GridUse, Placement } from './types.js';
 
 /**
  * The disk that is to take the shard at `position`: usable, with room, and not in the placement.
- * Safety from the loss of a group comes first, then leaving room for the source's other shards,
- * then few grids.
+ * Within the groups' limits, leaving room for the source's other shards comes first, then safety
+ * from the loss of a group, then few grids.
  *
  * A leaving disk's shards stay within the groups' limits. A dead disk (one that is in `disks` and
  * not usable) has lost its shards already, so a group may go over its limit for them, as long as its
@@ -36,15 +36,14 @@ export function chooseSpare(
     .filter((disk) => inBytes(disk) >= Math.max(1, shardBytes))
     .map((disk) => ({
       disk,
-      danger:
-        2 * rules.addedRisk(shape, placement, position, disk) +
-        Number(!rules.keepsLimit(shape, placement, position, disk)),
+      ...rules.effect(shape, placement, position, disk),
       lines: localLines(shape, positionsByGroup(seating.with(position, disk))),
       isNewGrid: !known.has(gridKey(shape, placement.with(position, disk.number))),
     }));
   const ranked = sortedBy(
     candidates,
-    ({ danger }) => danger,
+    ({ newRisk }) => newRisk,
+    ({ isOverLimit }) => Number(isOverLimit),
     ({ lines }) => -lines,
     ({ isNewGrid }) => Number(isNewGrid),
     ({ disk }) => -disk.freeBytes,
@@ -102,9 +101,8 @@ class Drain {
     const position = placement.indexOf(this.source);
     const outside = this.takers.filter((disk) => !placement.includes(disk.number));
     const isAllowed = (disk: DiskRoom) => {
-      const keepsLimit = this.rules.keepsLimit(shape, placement, position, disk);
-      if (!this.isDead) return keepsLimit;
-      return keepsLimit || !this.rules.endangers(shape, placement, position, disk);
+      const { isOverLimit, newRisk } = this.rules.effect(shape, placement, position, disk);
+      return !isOverLimit || (this.isDead && newRisk !== Risk.fatal);
     };
     return outside.filter(isAllowed);
   }
