@@ -58,3 +58,26 @@ export function present<T>(value: T | null | undefined): T {
   if (value === undefined || value === null) throw new Error('a value that must exist is missing');
   return value;
 }
+
+/** For what only improves on a default, such as a note in a file. */
+export function unlessItFails<Result>(action: () => Result): Result | undefined {
+  try {
+    return action();
+  } catch {
+    return undefined;
+  }
+}
+
+/** For work that is done again anyway, once the index has been rebuilt. */
+export function unlessIndexDamaged<Result>(action: () => Result): Result | undefined {
+  try {
+    return action();
+  } catch (error) {
+    if (error instanceof IndexDamagedError) return undefined;
+    throw error;
+  }
+}
+
+export async function succeeds(work: Promise<unknown>): Promise<boolean> {
+  return (await Promise.allSettled([work]))[0].status === 'fulfilled';
+}

@@ -13,7 +13,8 @@ export const ALERT_TYPES = [
 ] as const;
 
 /** Events that are only logged. */
-type NoteType = 'segment-repaired' | 'commit-dropped' | 'upkeep-failed' | 'writes-resumed';
+type NoteType =
+  'segment-repaired' | 'commit-dropped' | 'upkeep-failed' | 'pool-doubtful' | 'writes-resumed';
 
 export interface PoolEvent {
   type: (typeof ALERT_TYPES)[number] | NoteType;

@@ -90,6 +90,17 @@ async function syncDirectory(path: string): Promise<void> {
   }
 }
 
+async function spaceAt(path: string): Promise<Space> {
+  try {
+    const { bsize, blocks, bavail } = await fs.promises.statfs(path);
+    const { dev } = await fs.promises.stat(path);
+    return { sizeBytes: blocks * bsize, freeBytes: bavail * bsize, device: dev };
+  } catch (error) {
+    if (errorCode(error) !== 'ENOENT') throw error;
+    return spaceAt(dirname(path));
+  }
+}
+
 /** A directory on any local or network filesystem. What it holds is for its owner's eyes alone. */
 class Directory implements Medium {
   readonly path: string;
@@ -152,12 +163,8 @@ class Directory implements Medium {
     return { sizeBytes: size, identity: `${dev} ${ino} ${birthtimeMs}` };
   }
 
-  async space(): Promise<Space> {
-    const [{ bsize, blocks, bavail }, { dev }] = await Promise.all([
-      fs.promises.statfs(this.path),
-      fs.promises.stat(this.path),
-    ]);
-    return { sizeBytes: blocks * bsize, freeBytes: bavail * bsize, device: dev };
+  space(): Promise<Space> {
+    return spaceAt(this.path);
   }
 
   /** '.' for a disk that lies in the pool directory and on its mount, and so moves with it. */

@@ -106,6 +106,8 @@ export class ShardFile {
 /** A member of the pool. Calls fail at once unless it is online, and are counted for its health. */
 export class Disk {
   state: DiskState = 'offline';
+  /** Why it is in that state. */
+  reason = 'it has not been looked for';
   /** When it stopped being online. */
   lostMs: number;
   /** As last seen, and how much had been written by then. */
@@ -121,11 +123,10 @@ export class Disk {
   readonly queue: DiskQueue;
   readonly #reading = new Map<string, ShardFile>();
 
-  /** @param medium undefined when it is not known where the disk is */
   constructor(
     readonly context: DiskContext,
     public member: Member,
-    public medium: Medium | undefined,
+    public medium: Medium,
   ) {
     this.number = member.number;
     this.folder = folderName(context.pool, member.number);
@@ -134,7 +135,7 @@ export class Disk {
   }
 
   get path(): string {
-    return this.medium?.path ?? `(disk ${this.number}, place unknown)`;
+    return this.medium.path;
   }
 
   get isOnline(): boolean {
@@ -152,7 +153,7 @@ export class Disk {
   ): Promise<Result> {
     const { medium, context, health } = this;
     if (kind === 'write' && context.readOnly) throw new PosixError('EROFS');
-    if (this.state !== inState || !medium) {
+    if (this.state !== inState) {
       throw new PosixError('EIO', `${this.path} is ${this.state}`);
     }
     try {

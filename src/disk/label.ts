@@ -38,8 +38,8 @@ const segmentEntry = z
 
 const member = z.object({
   number: count,
-  /** Where it was last seen. Null when that is not known. */
-  path: z.string().nullable(),
+  /** Where it was last seen. */
+  path: z.string(),
   mountPoint: z.string(),
   group: z.string().nullable(),
   leaving: z.boolean(),

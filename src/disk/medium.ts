@@ -44,6 +44,7 @@ export interface Medium {
   list(folder: string): Promise<string[]>;
   /** `identity` differs for anything else that later takes the name. */
   stat(name: string): Promise<{ sizeBytes: number; identity: string }>;
+  /** Of the filesystem that the place lies on, or would if it were made. */
   space(): Promise<Space>;
   /** The mount point that the place lies under, or would if it were made. */
   mountPoint(): Promise<string>;

@@ -15,6 +15,8 @@ const PROBE_PATIENCE_MS = 5000;
 const CALL_PATIENCE_MS = 20_000;
 const CRAWLER_REST_MS = 60_000;
 
+export const IN_USE = 'another process is using it';
+
 export interface RosterOptions {
   pool: string;
   clock: Clock;
@@ -37,15 +39,18 @@ interface Watch {
 export class Roster implements DiskContext {
   readonly pool: string;
   readonly clock: Clock;
-  readonly readOnly: boolean;
+  readOnly: boolean;
   readonly width: number;
+  readonly mediumAt: MediumAt;
+  /** False while the pool is being opened, and disks are only being found. */
+  isAnnouncing = false;
   /** Called when a disk has come online, and may lack shards. */
   onBack: (disk: Disk) => void = () => undefined;
   /** Called when the members, or their paths, have changed. */
   onMoved: () => void = () => undefined;
   /** Rises whenever a disk's state or space has been seen anew. */
   version = 0;
-  readonly #options: RosterOptions;
+  readonly #notify: Notify;
   readonly #disks = new Map<number, Disk>();
   readonly #watches = new Map<Disk, Watch>();
   #isClosed = false;
@@ -55,7 +60,7 @@ export class Roster implements DiskContext {
     options: RosterOptions,
     public state: PoolState,
   ) {
-    this.#options = options;
+    ({ mediumAt: this.mediumAt, notify: this.#notify } = options);
     ({ pool: this.pool, clock: this.clock, readOnly: this.readOnly } = options);
     this.width = Math.max(1, Math.min(4, Math.floor(THREADS / state.members.length) - 1));
     for (const member of state.members) this.add(member);
@@ -70,8 +75,7 @@ export class Roster implements DiskContext {
   }
 
   add(member: Member): Disk {
-    const medium = member.path === null ? undefined : this.#options.mediumAt(member.path);
-    const disk = new Disk(this, member, medium);
+    const disk = new Disk(this, member, this.mediumAt(member.path));
     this.#disks.set(member.number, disk);
     this.#watches.set(disk, { notBeforeMs: 0, wasFailing: false });
     this.version++;
@@ -113,7 +117,7 @@ export class Roster implements DiskContext {
   probe(disk: Disk): Promise<void> {
     const watch = this.#watches.get(disk);
     const { medium } = disk;
-    if (!watch || !medium || this.#isClosed) return Promise.resolve();
+    if (!watch || this.#isClosed) return Promise.resolve();
     const isResting = !disk.queue.isIdle || this.clock.steadyMs() < watch.notBeforeMs;
     if (disk.state === 'hung' && isResting) return Promise.resolve();
     return (watch.probe ??= new Promise((resolve) => {
@@ -160,7 +164,7 @@ export class Roster implements DiskContext {
     if (!disk.health.isFailing || watch.wasFailing) return;
     watch.wasFailing = true;
     const { read, write, checksum } = disk.health.errors;
-    this.#options.notify({
+    this.#notify({
       type: 'disk-failing',
       level: 'warning',
       disk: disk.path,
@@ -173,7 +177,6 @@ export class Roster implements DiskContext {
   /** Sets a disk's state from what lies at its path. Returns whether it is online. */
   async adopt(disk: Disk, sighting: Sighting): Promise<boolean> {
     const { medium } = disk;
-    if (!medium) return false;
     const [state, reason] = await this.#judge(disk, medium, sighting);
     // While we looked, it may have been found somewhere else.
     if (disk.medium !== medium) return false;
@@ -197,18 +200,16 @@ export class Roster implements DiskContext {
           : ['offline', `nothing is mounted at ${disk.member.mountPoint}`];
     }
     if (seen.pool !== this.pool) return ['foreign', 'its path holds a disk of another pool'];
-    if (seen.disk !== disk.number) {
-      this.#swapIfAbsent(disk, seen.disk);
-      return ['foreign', `its path holds disk ${seen.disk}, or a copy of it`];
-    }
     if (seen.label && hasDiverged(seen.label.state, this.state)) {
       return ['foreign', 'it has been written to apart from the other disks'];
     }
+    if (seen.disk !== disk.number) {
+      if (seen.label && seen.hasFolder) this.#swapIfAbsent(disk, seen.disk);
+      return ['foreign', `its path holds disk ${seen.disk}, or a copy of it`];
+    }
     if (!seen.label) return ['wiped', 'its label is missing or damaged'];
     if (!seen.hasFolder) return ['wiped', 'its shard files were deleted'];
-    return (await this.#takeUp(disk, medium))
-      ? ['online', '']
-      : ['foreign', 'another process is using it'];
+    return (await this.#takeUp(disk, medium)) ? ['online', ''] : ['foreign', IN_USE];
   }
 
   #swapIfAbsent(disk: Disk, found: number): void {
@@ -248,30 +249,25 @@ export class Roster implements DiskContext {
 
   #setState(disk: Disk, state: DiskState, reason: string): void {
     const before = disk.state;
+    disk.reason = reason;
     if (state === before || this.#isClosed || !this.#watches.has(disk)) return;
     disk.state = state;
     this.version++;
     if (state !== 'online') this.#letGo(disk);
     if (before === 'online') disk.lostMs = this.clock.steadyMs();
-    this.reasons.set(disk, reason);
     if (this.isAnnouncing && (state === 'online' || before === 'online')) this.announce(disk);
   }
 
-  /** Why each disk is in its state. */
-  readonly reasons = new WeakMap<Disk, string>();
-  /** False while the pool is being opened, and disks are only being found. */
-  isAnnouncing = false;
-
   announce(disk: Disk): void {
     const { path, state } = disk;
-    this.#options.notify(
+    this.#notify(
       disk.isOnline
         ? { type: 'disk-back', level: 'info', disk: path, message: `Disk ${path} is back.` }
         : {
             type: 'disk-lost',
             level: 'error',
             disk: path,
-            message: `Disk ${path} is ${state}: ${this.reasons.get(disk) ?? 'it was not found'}.`,
+            message: `Disk ${path} is ${state}: ${disk.reason}.`,
           },
     );
   }

@@ -4,7 +4,7 @@ import type { Database, Head } from './database.js';
 import { rowChecksum } from './row-checksum.js';
 import { type Rows, owned, rowFrom, valuesOf } from './rows.js';
 import { Scan } from './scan.js';
-import { ROOT_INODE, TABLES, type Table } from './schema.js';
+import { ROOT_INODE, SEGMENTS, TABLES, type Table } from './schema.js';
 import { ExtentTable } from './tables/extents.js';
 import { InodeTable } from './tables/inodes.js';
 import { NameTable } from './tables/names.js';
@@ -14,6 +14,7 @@ import { XattrTable } from './tables/xattrs.js';
 /** The end of the changes that one commit is to make durable. */
 export interface Cut {
   readonly nextId: number;
+  readonly digest: number;
   /** To be called once they are durable. If the commit fails, the next cut holds them again. */
   committed(head: Head): void;
 }
@@ -49,6 +50,7 @@ export class Index {
   #durableHead: Head | undefined;
   #nextId: number;
   #depth = 0;
+  #isClosed = false;
   #backToCut: (() => void) | undefined;
   #damage: { error: IndexDamagedError; restored: Promise<void> } | undefined;
   readonly #scans = new Set<Scan>();
@@ -92,6 +94,11 @@ export class Index {
   /** Passes over ids that a crashed process may have handed out. */
   skipIds(count: number): void {
     this.#nextId += count;
+  }
+
+  /** A sum of the checksums of all rows. */
+  get digest(): number {
+    return this.#database.totals.digest;
   }
 
   get inodeCount(): number {
@@ -155,12 +162,18 @@ export class Index {
     return coalesce(this.#log.slice(this.#durable));
   }
 
+  /** Whether any change that waits is to a file, and not just to the record of a segment. */
+  get hasPendingFileChanges(): boolean {
+    return this.#log.slice(this.#durable).some(([table]) => table !== SEGMENTS.number);
+  }
+
   /** Ends the set of changes for a commit: they are those pending now. */
   cut(): Cut {
     const end = this.#log.length;
     this.#backToCut = this.#use((database) => database.mark());
     return {
       nextId: this.#nextId,
+      digest: this.digest,
       committed: (head) => {
         this.#durable = end;
         this.#durableHead = head;
@@ -179,6 +192,7 @@ export class Index {
 
   /** Brings the file up to the last commit. A failure leaves it behind, to be tried again. */
   persist(): void {
+    if (this.#isClosed) return;
     if (this.#damage || this.#database.head === this.#durableHead || !this.#durableHead) return;
     const database = this.#database;
     try {
@@ -232,6 +246,7 @@ export class Index {
   }
 
   #use<Result>(action: (database: Database) => Result): Result {
+    if (this.#isClosed) throw new PosixError('EIO', 'the pool is closed');
     if (this.#damage) throw this.#damage.error;
     try {
       return action(this.#database);
@@ -275,7 +290,9 @@ export class Index {
     await this.#damage?.restored;
   }
 
+  /** Any use after this fails with EIO. */
   close(): void {
+    this.#isClosed = true;
     this.#database.close();
   }
 }

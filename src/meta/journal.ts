@@ -38,13 +38,16 @@ export interface PendingCommit {
  * Appends commits to the journal, one at a time, and keeps the labels pointing at it.
  *
  * - A segment is named in the labels only once its first frame is durable, and that commit is
- *   acknowledged only once they name it. Later frames take one round of syncs and no label.
+ *   acknowledged only once they name it. Later frames take one round of syncs and no label,
+ *   unless a shard failed: recovery could then mistake the commit for a torn one.
  * - A segment in which a commit failed takes no other, and the next label ends it before that one.
  * - A segment is pinned, and so never deleted, while any label that could count may name it.
  */
 export class Journal {
   /** The last durable commit. Undefined before a new pool's first. */
   head: Head | undefined;
+  /** The index's digest as of `head`. */
+  digest: number;
   checkpoint: readonly SegmentEntry[];
   /** With the length of the last as of `head`. */
   entries: readonly SegmentEntry[];
@@ -62,13 +65,10 @@ export class Journal {
   ) {
     ({ store: this.#store, index: this.#index, publisher: this.#publisher } = parts);
     this.head = head;
+    this.digest = parts.index.digest;
     this.checkpoint = parts.store.roster.state.checkpoint;
     this.entries = entries;
-    this.#pinned = this.#named();
-  }
-
-  #named(): Set<number> {
-    return new Set([...this.checkpoint, ...this.entries].map(({ id }) => id));
+    this.#pinned = new Set([...this.checkpoint, ...entries].map(({ id }) => id));
   }
 
   pins(id: number): boolean {
@@ -129,7 +129,9 @@ export class Journal {
     const write = async (ready: Promise<unknown>) => {
       try {
         await ready;
-        await writer.sync(start === 0 ? () => this.#announce(writer) : undefined);
+        await writer.sync(async () => {
+          if (start === 0 || writer.hasLostShards) await this.#announce(writer);
+        });
       } catch (error) {
         this.#writer = undefined;
         writer.abandon();
@@ -138,6 +140,7 @@ export class Journal {
       }
       this.entries = this.#entriesWith(writer);
       this.head = { ...header, offset: start + lengthBytes };
+      this.digest = cut.digest;
       cut.committed(this.head);
     };
     return { write };
@@ -160,7 +163,10 @@ export class Journal {
   }
 
   #entriesWith(writer: SegmentWriter): SegmentEntry[] {
-    return [...this.entries.filter(({ id }) => id !== writer.id), entryOf(writer.segment)];
+    return [
+      ...this.entries.filter(({ id }) => id !== writer.id),
+      entryOf({ ...writer.segment, missing: writer.leftOut }),
+    ];
   }
 
   async #announce(writer: SegmentWriter): Promise<void> {
@@ -174,7 +180,7 @@ export class Journal {
       const state = {
         checkpoint: [...this.checkpoint],
         journal: [...this.entries],
-        open: this.entries.at(-1)?.id === this.#writer?.id,
+        open: this.#writer !== undefined && this.entries.at(-1)?.id === this.#writer.id,
         highestSegment: this.#store.highestId,
         ...changes(),
       };

@@ -158,5 +158,7 @@ export const SCHEMA = `
   CREATE INDEX names_by_slot ON names (parent, slot);
   CREATE INDEX names_by_inode ON names (inode);
   CREATE INDEX extents_by_segment ON extents (segment, start, length);
+  CREATE INDEX empty_segments ON segments (id) WHERE liveBytes = 0;
+  CREATE INDEX segments_with_lost_data ON segments (id) WHERE lost != '[]';
   CREATE TABLE state (id INTEGER PRIMARY KEY, json TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;
 `;

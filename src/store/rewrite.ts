@@ -18,8 +18,10 @@ export class Findings {
   readonly mendable = new Set<number>();
   readonly beyondRepair = new Set<number>();
   lost: Span[] = [];
+  bytesRead = 0;
 
   add(window: Window): void {
+    this.bytesRead += window.bytesRead;
     for (const [position, flaw] of window.flaws) {
       if (this.flaws.get(position) !== 'unreadable') this.flaws.set(position, flaw);
     }

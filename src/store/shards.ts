@@ -1,6 +1,18 @@
 import type { Disk } from '../disk/disk.js';
 import type { Roster } from '../disk/roster.js';
-import { type Segment, union } from './segment.js';
+import type { Segment } from './segment.js';
+
+/** The positions whose shards are missing, or on disks that are not online. */
+export function unavailableIn(
+  roster: Roster,
+  { placement, missing }: Pick<Segment, 'placement' | 'missing'>,
+): number[] {
+  const positions = [];
+  for (const [position, disk] of placement.entries()) {
+    if (missing.includes(position) || !roster.get(disk)?.isOnline) positions.push(position);
+  }
+  return positions;
+}
 
 /** A segment's shards, as they lie on the pool's disks. */
 export class Shards {
@@ -20,10 +32,8 @@ export class Shards {
     return this.roster.get(this.segment.placement[position] ?? -1);
   }
 
-  /** The positions whose shards are missing, or on disks that are not online. */
   unavailable(): number[] {
-    const away = this.positions().filter((position) => !this.diskAt(position)?.isOnline);
-    return union(this.segment.missing, away);
+    return unavailableIn(this.roster, this.segment);
   }
 
   positions(): number[] {

@@ -34,6 +34,7 @@ export class Window {
   readonly rebuilt = new Map<number, number>();
   /** False once a block has been found that no plan can rebuild. */
   isWhole = true;
+  bytesRead = 0;
   readonly first: number;
   readonly count: number;
   readonly #loading = new Map<number, Promise<void>>();
@@ -66,7 +67,7 @@ export class Window {
       let plan = this.#plan([...lost, ...[...shunned].filter(isLate)], wanted);
       const isWithoutLate = plan.recoverable;
       if (!isWithoutLate) plan = this.#plan(lost, wanted);
-      if (!plan.recoverable) return this.#salvage();
+      if (!plan.recoverable) return this.salvage();
 
       const unread = plan.reads.filter((position) => !this.#tried.has(position));
       if (unread.length === 0) return this.#run(plan.steps, 0, this.count);
@@ -156,6 +157,7 @@ export class Window {
     } catch (error) {
       return allBad(errorCode(error) === 'ENOENT' ? 'absent' : 'unreadable');
     }
+    this.bytesRead += bytes;
     if (bytes < blocks.length) blocks.fill(0, bytes);
     const bad = badBlocks(key, position, first, blocks);
     if (bad.length === 0) return { blocks, bad };
@@ -184,8 +186,8 @@ export class Window {
     }
   }
 
-  /** When no plan serves the whole window, plans for each block from the ones that are good. */
-  async #salvage(): Promise<void> {
+  /** Reads every shard, and plans for each block from the shards in which it is good. */
+  async salvage(): Promise<void> {
     await this.loadAll();
     for (const [position, flaw] of this.flaws) {
       if (flaw === 'unreadable' && this.count > 1) await this.#readSingly(position);

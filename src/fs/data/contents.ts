@@ -32,6 +32,8 @@ export class Contents {
   readonly admission: Admission;
   readonly readAhead: ReadAhead;
   brakes: Brakes | undefined;
+  /** Counts reads and writes, so that upkeep can tell when to give way. */
+  uses = 0;
   readonly #store: Store;
   readonly #index: Index;
   readonly #stager: Stager;
@@ -61,6 +63,7 @@ export class Contents {
   read(inode: Inode, offset: number, target: Buffer): number | Promise<number> {
     const length = Math.max(0, Math.min(target.length, inode.size - offset));
     if (length === 0) return 0;
+    this.uses++;
     const located = [...this.#partsOf(inode.id, [offset, offset + length])].map((part) => ({
       part,
       segment: 'bytes' in part ? undefined : this.#segmentOf(part),
@@ -108,6 +111,7 @@ export class Contents {
   write(inode: Inode, offset: number, bytes: Buffer): Inode {
     this.admit(bytes.length);
     if (bytes.length === 0) return this.#put(inode, inode.size, 0);
+    this.uses++;
     const end = offset + bytes.length;
     const gained = bytes.length - this.#allocatedIn(inode, [offset, end]);
     const written = this.#put(inode, Math.max(inode.size, end), gained);

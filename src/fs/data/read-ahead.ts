@@ -1,4 +1,4 @@
-import { IndexDamagedError } from '../../base/errors.js';
+import { unlessIndexDamaged } from '../../base/errors.js';
 import type { Index } from '../../meta/index.js';
 import type { DataWindow } from '../../store/data-window.js';
 import { LONG_CELL_BLOCKS, type Segment, type Span, stripeBytes } from '../../store/segment.js';
@@ -104,11 +104,7 @@ export class ReadAhead {
     stream.nextOffset = Math.max(stream.nextOffset, offset + length);
     stream.sequentialBytes += length;
     if (!found || stream.sequentialBytes < SEQUENTIAL_FROM_BYTES) return;
-    try {
-      this.#advance(stream);
-    } catch (error) {
-      if (!(error instanceof IndexDamagedError)) throw error;
-    }
+    unlessIndexDamaged(() => this.#advance(stream));
   }
 
   #advance(stream: Stream): void {

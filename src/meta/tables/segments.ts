@@ -3,7 +3,7 @@ import { Recent } from '../../base/recent.js';
 import { BLOCK_BYTES } from '../../code/blocks.js';
 import { Shape } from '../../code/shape.js';
 import type { GridUse } from '../../store/placement/types.js';
-import { type Segment, type Span, union } from '../../store/segment.js';
+import { type Segment, type Span, dataBytes, union } from '../../store/segment.js';
 import type { Rows } from '../rows.js';
 import { SEGMENTS, type SegmentRow } from '../schema.js';
 
@@ -96,7 +96,7 @@ export class SegmentTable {
     return this.#ids(`WHERE id > ? ORDER BY id LIMIT ${PAGE_ROWS}`, id);
   }
 
-  #ids(clause: string, ...parameters: number[]): number[] {
+  #ids(clause: string, ...parameters: (number | string)[]): number[] {
     return this.#rows.query(`SELECT id FROM segments ${clause}`, ...parameters).flat() as number[];
   }
 
@@ -107,6 +107,18 @@ export class SegmentTable {
   /** Segments that no extent points into. */
   empty(): number[] {
     return this.#ids('WHERE liveBytes = 0');
+  }
+
+  /** Segments of which at most this share is live, the emptiest first. */
+  sparse(liveShare: number): number[] {
+    const shapes = new Set(this.grids().map(({ shape }) => shape));
+    return [...shapes].flatMap((shape) =>
+      this.#ids(
+        'WHERE shape = ? AND liveBytes <= blocks * ? ORDER BY 1.0 * liveBytes / blocks',
+        shape.name,
+        dataBytes(shape, 1) * liveShare,
+      ),
+    );
   }
 
   withLostData(): number[] {

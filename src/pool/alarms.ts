@@ -1,0 +1,38 @@
+import { formatBytes } from '../base/sizes.js';
+import { unavailableIn } from '../store/shards.js';
+import type { Parts } from '../upkeep/parts.js';
+
+/** The gap between the two keeps a pool that hovers there from raising the alarm again and again. */
+const NEARLY_FULL_AT = 0.9;
+const ROOMY_AGAIN_AT = 0.85;
+
+/** Watches for states of the whole pool that its owner must hear of, and tells of each once. */
+export class Alarms {
+  #isNearlyFull = false;
+  #hasLostData = false;
+
+  constructor(readonly parts: Parts) {}
+
+  check(): void {
+    const { contents, index, store, notify } = this.parts;
+    const { sizeBytes, usedBytes, freeBytes } = contents.space();
+    const share = this.#isNearlyFull ? ROOMY_AGAIN_AT : NEARLY_FULL_AT;
+    const isNearlyFull = usedBytes >= share * sizeBytes && store.space.hasEnoughDisks();
+    if (isNearlyFull && !this.#isNearlyFull) {
+      const message = `The pool is nearly full: ${formatBytes(freeBytes)} of ${formatBytes(sizeBytes)} is free.`;
+      notify({ type: 'pool-nearly-full', level: 'warning', message });
+    }
+    this.#isNearlyFull = isNearlyFull;
+
+    const hasLostData = index.segments
+      .grids()
+      .some(
+        (grid) => grid.shardBytes > 0 && !grid.shape.decodable(unavailableIn(store.roster, grid)),
+      );
+    if (hasLostData && !this.#hasLostData) {
+      const message = 'Too many disks are lost: some data cannot be read unless one comes back.';
+      notify({ type: 'data-lost', level: 'error', message });
+    }
+    this.#hasLostData = hasLostData;
+  }
+}

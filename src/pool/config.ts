@@ -1,0 +1,106 @@
+import fs from 'node:fs';
+import { join, relative, resolve } from 'node:path';
+import { z } from 'zod';
+import { MendfsError, errorCode, errorMessage } from '../base/errors.js';
+import { FORMAT_VERSION, MAX_DISKS, refuseUnknown } from '../disk/label.js';
+import { isWithin } from '../disk/mount-point.js';
+import { replaceFile } from './replace-file.js';
+
+export const CONFIG_NAME = 'config.json';
+const MAX_CONFIG_BYTES = 2 ** 20;
+
+const text = z.string().refine((value) => value !== '' && !value.includes('\0'), 'not usable');
+
+const schema = z.strictObject({
+  format: z.number().int().positive(),
+  pool: z.uuid(),
+  /** Where to look. Which disk lies there is for its label to say. */
+  disks: z
+    .array(z.strictObject({ number: z.number().int().nonnegative(), path: text }))
+    .max(MAX_DISKS + 1),
+  /** As the flags of `mount` take them. */
+  settings: z
+    .strictObject({
+      rebuildAfter: text,
+      scrubEvery: text,
+      onEvent: text,
+      http: z.union([text, z.number().transform(String)]),
+    })
+    .partial()
+    .default({}),
+});
+
+/** A disk's path is relative if it lies in the pool directory, so that the two can move together. */
+export type Config = Omit<z.infer<typeof schema>, 'format'>;
+
+export function locationOf(poolDir: string, path: string): string {
+  return isWithin(path, poolDir) ? relative(poolDir, path) : path;
+}
+
+/** As editors save it: UTF-8 or UTF-16, with a byte-order mark or without. */
+function decode(bytes: Buffer): string {
+  const isLittle = bytes[0] === 0xff || bytes[1] === 0;
+  const isBig = bytes[0] === 0xfe || bytes[0] === 0;
+  const encoding = isBig ? 'utf-16be' : isLittle ? 'utf-16le' : 'utf-8';
+  return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+}
+
+export function parseConfig(bytes: Buffer, path: string): Config {
+  const invalid = (why: string) =>
+    new MendfsError(
+      'config-invalid',
+      `${path} cannot be read: ${why}.`,
+      'Correct it, or make it anew from the disks with: mendfs recover POOL DISK...',
+    );
+  let json: unknown;
+  try {
+    json = JSON.parse(decode(bytes));
+  } catch (error) {
+    throw invalid(errorMessage(error));
+  }
+  refuseUnknown(path, z.object({ format: z.number() }).safeParse(json).data?.format ?? 0, []);
+  const parsed = schema.safeParse(json);
+  if (!parsed.success) {
+    const [issue] = parsed.error.issues;
+    throw invalid(`${issue?.path.join('.') || 'at the top'}: ${issue?.message}`);
+  }
+  const { pool, disks, settings } = parsed.data;
+  return { pool, disks, settings };
+}
+
+/** With the disks' paths as they are stored. */
+export function readStoredConfig(poolDir: string): Config {
+  const path = join(poolDir, CONFIG_NAME);
+  let bytes: Buffer;
+  try {
+    if (fs.statSync(path).size > MAX_CONFIG_BYTES) throw new Error('it is too long');
+    bytes = fs.readFileSync(path);
+  } catch (error) {
+    if (!/^(ENOENT|ENOTDIR)$/.test(errorCode(error) ?? '')) {
+      const cure = "Run the command as the pool's owner, or mend the file.";
+      throw new MendfsError(
+        'config-unreadable',
+        `${path} cannot be read: ${errorMessage(error)}.`,
+        cure,
+      );
+    }
+    throw new MendfsError(
+      'pool-missing',
+      `There is no pool at ${poolDir}: it has no ${CONFIG_NAME}.`,
+      'Make one with `mendfs init POOL`. If its disks are still there, run: mendfs recover POOL DISK...',
+    );
+  }
+  return parseConfig(bytes, path);
+}
+
+/** With the disks' paths absolute. */
+export function readConfig(poolDir: string): Config {
+  const config = readStoredConfig(poolDir);
+  const disks = config.disks.map((disk) => ({ ...disk, path: resolve(poolDir, disk.path) }));
+  return { ...config, disks };
+}
+
+export function writeConfig(poolDir: string, config: Config): void {
+  const json = JSON.stringify({ format: FORMAT_VERSION, ...config }, null, 2);
+  replaceFile(join(poolDir, CONFIG_NAME), `${json}\n`);
+}

@@ -1,0 +1,171 @@
+import fs from 'node:fs';
+import { join, resolve } from 'node:path';
+import { MendfsError, errorMessage } from '../base/errors.js';
+import type { Shape } from '../code/shape.js';
+import { LABEL_NAME, type PoolState } from '../disk/label.js';
+import { isWithin } from '../disk/mount-point.js';
+import { Publisher } from '../disk/publisher.js';
+import { Roster } from '../disk/roster.js';
+import { timeFromMs } from '../fs/inodes.js';
+import { S_IFDIR } from '../fs/mode.js';
+import { Index } from '../meta/index.js';
+import { type Inode, ROOT_INODE } from '../meta/schema.js';
+import { Assembly } from './assemble.js';
+import { CONFIG_NAME, writeConfig } from './config.js';
+import { type Host, systemHost } from './host.js';
+import { IndexFile } from './index-file.js';
+import { lockPool } from './lock.js';
+import { type NamedDisk, checkNewcomers, realDiskPath, realDiskPaths } from './newcomers.js';
+
+export interface CreateOptions {
+  shape: Shape;
+  /** By default, one folder in the pool directory for each shard. */
+  disks?: readonly NamedDisk[];
+  host?: Host;
+}
+
+const ignore = () => undefined;
+
+export async function createPool(
+  directory: string,
+  { shape, disks: given, host: givenHost }: CreateOptions,
+): Promise<{ disks: string[]; sharedDevice: boolean }> {
+  const poolDir = await realDiskPath(directory);
+  const host = givenHost ?? systemHost(poolDir);
+  const named: readonly NamedDisk[] =
+    given ??
+    Array.from({ length: shape.n }, (_, at) => ({ path: join(poolDir, 'disks', String(at)) }));
+  if (named.length < shape.n) {
+    throw new MendfsError(
+      'too-few-disks',
+      `The shape ${shape.name} needs ${shape.n} disks, and only ${named.length} were given.`,
+      `Give more, or see what fits with: mendfs code --disks ${named.length}`,
+    );
+  }
+  const paths = await realDiskPaths(named.map(({ path }) => resolve(path)));
+  checkPoolDirectory(poolDir, paths);
+  const disks = named.map((disk, at) => ({ ...disk, path: paths[at] ?? disk.path }));
+  const members = (await checkNewcomers(poolDir, disks, [], host)).map((newcomer, number) => ({
+    ...newcomer,
+    number,
+    leaving: false,
+  }));
+  const state: PoolState = {
+    serial: 0,
+    shape: shape.name,
+    members,
+    nextDisk: members.length,
+    highestSegment: 0,
+    forks: [],
+    checkpoint: [],
+    journal: [],
+    open: false,
+  };
+  const pool = host.newPoolId();
+  const roster = new Roster({ ...host, pool, readOnly: false, notify: ignore }, state);
+  let unlock: (() => void) | undefined;
+  try {
+    fs.mkdirSync(poolDir, { recursive: true, mode: 0o700 });
+    fs.chmodSync(poolDir, 0o700);
+    unlock = lockPool(poolDir, undefined);
+    await format(poolDir, roster, host);
+    writeConfig(poolDir, {
+      pool,
+      disks: members.map(({ number, path }) => ({ number, path })),
+      settings: {},
+    });
+    const devices = new Set(roster.all.map((disk) => disk.space.device));
+    return { disks: paths, sharedDevice: devices.size < members.length };
+  } catch (error) {
+    if (unlock) await unformat(poolDir, roster);
+    if (error instanceof MendfsError) throw error;
+    throw new MendfsError(
+      'init-failed',
+      `The pool could not be made: ${errorMessage(error)}.`,
+      'See that the pool directory and every disk can be written and have room, and try again.',
+    );
+  } finally {
+    roster.close();
+    unlock?.();
+  }
+}
+
+function checkPoolDirectory(poolDir: string, disks: readonly string[]): void {
+  const stats = fs.statSync(poolDir, { throwIfNoEntry: false });
+  if (!stats) return;
+  const names = stats.isDirectory() ? fs.readdirSync(poolDir) : undefined;
+  if (names?.includes(CONFIG_NAME)) {
+    throw new MendfsError(
+      'pool-exists',
+      `There is already a pool at ${poolDir}.`,
+      'Choose another folder, or use it with: mendfs mount POOL DIR',
+    );
+  }
+  const isExpected = (name: string) =>
+    name === 'lost+found' || disks.some((disk) => isWithin(disk, join(poolDir, name)));
+  if (names?.every(isExpected)) return;
+  throw new MendfsError(
+    'pool-directory-in-use',
+    `${poolDir} ${names ? 'holds other files' : 'is not a folder'}.`,
+    'Give a new or empty folder. To bring back a lost pool, run: mendfs recover POOL DISK...',
+  );
+}
+
+/** Labels the disks, and makes the first commit: the root folder. */
+async function format(poolDir: string, roster: Roster, host: Host): Promise<void> {
+  const publisher = new Publisher(roster, []);
+  await roster.probeAll();
+  const results = await Promise.allSettled(roster.all.map((disk) => publisher.restore(disk)));
+  for (const result of results) if (result.status === 'rejected') throw result.reason;
+  const absent = roster.all.find((disk) => !disk.isOnline);
+  if (absent) throw new Error(`${absent.path} is ${absent.state}: ${absent.reason}`);
+
+  const database = new IndexFile(poolDir, roster.pool, false).create();
+  const index = new Index(database, undefined);
+  const { committer, journal } = new Assembly(roster, publisher, host, ignore).finish(
+    { index, entries: [] },
+    false,
+  );
+  try {
+    index.change(() => index.inodes.put(rootFolder(host)));
+    await committer.closeSegments();
+    await journal.publish();
+    if (index.persistProblem) throw new Error(index.persistProblem);
+  } finally {
+    committer.stop();
+    index.close();
+  }
+}
+
+/** Takes back what `format` wrote, so that the same command can be given again. */
+async function unformat(poolDir: string, roster: Roster): Promise<void> {
+  new IndexFile(poolDir, roster.pool, false).remove();
+  const undo = async ({ medium, folder }: Roster['all'][number]) => {
+    for (const name of await medium.list(folder)) await medium.remove(`${folder}/${name}`);
+    await medium.removeFolder(folder);
+    await medium.remove(LABEL_NAME);
+  };
+  await Promise.allSettled(roster.all.map(undo));
+}
+
+function rootFolder({ clock }: Host): Inode {
+  const { seconds, nanoseconds } = timeFromMs(clock.wallMs());
+  return {
+    id: ROOT_INODE,
+    mode: S_IFDIR | 0o755,
+    uid: process.getuid?.() ?? 0,
+    gid: process.getgid?.() ?? 0,
+    links: 2,
+    size: 0,
+    allocatedBytes: 0,
+    device: 0,
+    parent: ROOT_INODE,
+    atime: seconds,
+    atimeNs: nanoseconds,
+    mtime: seconds,
+    mtimeNs: nanoseconds,
+    ctime: seconds,
+    ctimeNs: nanoseconds,
+    target: null,
+  };
+}

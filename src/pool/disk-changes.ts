@@ -1,0 +1,121 @@
+/** `disk add`, `disk remove` and `disk replace`. Given again after an interruption, each resumes. */
+import { resolve } from 'node:path';
+import { MendfsError, present } from '../base/errors.js';
+import type { Disk } from '../disk/disk.js';
+import { checkRemovable, drain, enrol, publishMembers, rebalance } from '../upkeep/membership.js';
+import type { Parts } from '../upkeep/parts.js';
+import { mendAll, triage } from '../upkeep/rebuild.js';
+import { restoreDisk } from '../upkeep/survey.js';
+import type { Task } from '../upkeep/workshop.js';
+import { type NamedDisk, checkNewcomers, realDiskPath, realDiskPaths } from './newcomers.js';
+
+export class DiskChanges {
+  constructor(
+    readonly parts: Parts,
+    readonly poolDir: string,
+  ) {}
+
+  #at(path: string): Disk | undefined {
+    return this.parts.roster.all.find((disk) => disk.path === path);
+  }
+
+  /** By the path as given first, since a dead disk's path may no longer resolve. */
+  async #member(path: string): Promise<Disk> {
+    const disk = this.#at(resolve(path)) ?? this.#at(await realDiskPath(path));
+    if (disk) return disk;
+    throw new MendfsError(
+      'disk-unknown',
+      `${path} is not a disk of this pool.`,
+      'See its disks with: mendfs status POOL',
+    );
+  }
+
+  #check(disks: readonly NamedDisk[]) {
+    const { roster } = this.parts;
+    return checkNewcomers(
+      this.poolDir,
+      disks,
+      roster.all.map(({ path }) => path),
+      roster,
+    );
+  }
+
+  async #bringOnline(disk: Disk): Promise<void> {
+    const { parts } = this;
+    if (disk.state === 'wiped') await parts.workshop.step(() => restoreDisk(parts, disk));
+    if (disk.isOnline) return;
+    throw new MendfsError(
+      'disk-refused',
+      `${disk.path} is ${disk.state}: ${disk.reason}.`,
+      'Give an empty folder that can be written.',
+    );
+  }
+
+  async add(given: readonly NamedDisk[], task: Task): Promise<void> {
+    const { parts } = this;
+    await parts.roster.probeAll();
+    const paths = await realDiskPaths(given.map(({ path }) => path));
+    const disks = given.map((disk, at) => ({ ...disk, path: present(paths[at]) }));
+    const newcomers = await this.#check(disks.filter(({ path }) => !this.#at(path)));
+    for (const { path, group } of disks) {
+      const disk = this.#at(path);
+      if (!disk) continue;
+      await this.#bringOnline(disk);
+      disk.member = { ...disk.member, leaving: false, group: group ?? disk.member.group };
+    }
+    await enrol(parts, newcomers);
+    await rebalance(parts, task);
+  }
+
+  async remove(path: string, task: Task): Promise<void> {
+    const { parts } = this;
+    await parts.roster.probeAll();
+    const disk = await this.#member(path);
+    checkRemovable(parts, disk);
+    disk.member = { ...disk.member, leaving: true };
+    await publishMembers(parts);
+    await drain(parts, disk, undefined, task);
+  }
+
+  async replace(oldPath: string, newPath: string, task: Task): Promise<void> {
+    const { parts } = this;
+    await parts.roster.probeAll();
+    const old = await this.#member(oldPath);
+    const path = await realDiskPath(newPath);
+    if (path === old.path) return this.#replaceInPlace(old, task);
+
+    let heir = this.#at(path);
+    if (heir) {
+      await this.#bringOnline(heir);
+      checkRemovable(parts, old);
+    } else {
+      const newcomers = await this.#check([{ path, group: old.member.group }]);
+      const { freeBytes } = await parts.roster.mediumAt(path).space();
+      const room = { number: parts.roster.state.nextDisk, freeBytes, usedBytes: 0, usable: true };
+      checkRemovable(parts, old, [{ ...room, group: old.member.group }]);
+      [heir] = await enrol(parts, newcomers);
+    }
+    old.member = { ...old.member, leaving: true };
+    await publishMembers(parts);
+    await drain(parts, old, heir, task);
+  }
+
+  /** The owner says that the empty folder at a disk's path is the disk now, on whatever mount. */
+  async #replaceInPlace(disk: Disk, task: Task): Promise<void> {
+    const { parts } = this;
+    disk.member = { ...disk.member, mountPoint: await disk.medium.mountPoint() };
+    await parts.roster.probe(disk);
+    await this.#bringOnline(disk);
+    await publishMembers(parts);
+    const options = { mayRestore: () => false, maySpare: () => false };
+    const results = await mendAll(parts, triage(parts), () => options, task);
+    await parts.committer.commit();
+    const [error] = [...results.values()].flatMap(({ errors }) => errors);
+    if (error)
+      throw new MendfsError(
+        'rebuild-unfinished',
+        `The rebuild could not be finished: ${error}.`,
+        'See what is left with: mendfs fsck POOL --repair',
+      );
+  }
+}

@@ -1,0 +1,222 @@
+import fs from 'node:fs/promises';
+import { resolve } from 'node:path';
+import { MendfsError, PosixError, errorCode, errorMessage, succeeds } from '../base/errors.js';
+import type { Job } from '../base/job.js';
+import { makeNode, setTimes, setXattr } from '../base/system.js';
+import { PAYLOAD_BYTES } from '../code/blocks.js';
+import { isWithin, realLocation } from '../disk/mount-point.js';
+import { checkNewName } from '../fs/limits.js';
+import { PERMISSIONS, isFile, isFolder, withoutPrivileges } from '../fs/mode.js';
+import { type Inode, ROOT_INODE } from '../meta/schema.js';
+import { dataTotals } from '../upkeep/reclaim.js';
+import type { Task } from '../upkeep/workshop.js';
+import type { Pool } from './pool.js';
+
+const COPY_BYTES = 2 ** 20;
+const LIST_ENTRIES = 500;
+const SLASH = Buffer.from('/');
+const PARTIAL = Buffer.from('.partial');
+
+export interface ExtractReport {
+  files: number;
+  bytes: number;
+  failed: { path: Buffer; reason: string }[];
+}
+
+/**
+ * Copies files out, each to its own path under `dest`; all of them if no path is given.
+ *
+ * Nothing that exists is written to, and no symbolic link is followed, so nothing outside `dest`
+ * is touched. A file with lost parts is saved as NAME.partial, with holes in their place.
+ */
+export async function extract(
+  pool: Pool,
+  dest: string,
+  paths: readonly Buffer[],
+  job: Job = {},
+): Promise<ExtractReport> {
+  const { roster, workshop } = pool.parts;
+  const refusal = (why: string) =>
+    new MendfsError(
+      'bad-destination',
+      `Files cannot be extracted to ${dest}: ${why}.`,
+      'Give another folder.',
+    );
+  let root: string;
+  try {
+    root = await realLocation(resolve(dest));
+    if (roster.all.some((disk) => isWithin(root, disk.path)))
+      throw new Error('it lies in a disk of the pool');
+    await fs.mkdir(root, { recursive: true });
+  } catch (error) {
+    throw refusal(errorMessage(error));
+  }
+  return workshop.run('extracting', job, async (task) => {
+    task.begin(dataTotals(pool.parts).liveBytes);
+    const extractor = new Extractor(pool, Buffer.from(root), task);
+    for (const path of paths.length > 0 ? paths : [SLASH]) await extractor.copyPath(path);
+    return extractor.report;
+  });
+}
+
+class Extractor {
+  readonly report: ExtractReport = { files: 0, bytes: 0, failed: [] };
+  /** Where the files that have several names were first put. */
+  readonly #firstNames = new Map<number, Buffer>();
+  readonly #buffer = Buffer.allocUnsafeSlow(COPY_BYTES);
+
+  constructor(
+    readonly pool: Pool,
+    readonly root: Buffer,
+    readonly task: Task,
+  ) {}
+
+  #outside(path: Buffer): Buffer {
+    return Buffer.concat([this.root, path]);
+  }
+
+  async #noting(path: Buffer, work: () => Promise<void>): Promise<void> {
+    try {
+      await work();
+    } catch (error) {
+      if (this.task.signal.aborted || errorCode(error) === undefined) throw error;
+      const reason = errorCode(error) === 'EEXIST' ? 'it is there already' : errorMessage(error);
+      this.report.failed.push({ path, reason });
+    }
+  }
+
+  copyPath(given: Buffer): Promise<void> {
+    const { fs: filesystem } = this.pool;
+    return this.#noting(given, async () => {
+      const names = given
+        .toString('latin1')
+        .split('/')
+        .filter((name) => name !== '' && name !== '.');
+      let inode = filesystem.stat(ROOT_INODE);
+      let path = Buffer.alloc(0);
+      const above: Buffer[] = [];
+      for (const name of names.map((each) => Buffer.from(each, 'latin1'))) {
+        const found = isFolder(inode) ? filesystem.names.lookup(inode.id, name) : undefined;
+        if (!found) throw new PosixError('ENOENT', 'it is not in the pool');
+        checkNewName(name);
+        above.push(path);
+        [inode, path] = [found, Buffer.concat([path, SLASH, name])];
+      }
+      for (const folder of above.slice(1)) await this.#makeFolder(folder, 0o755);
+      await (path.length > 0 ? this.#copy(inode, path) : this.#copyEntries(inode, path));
+    });
+  }
+
+  /** Returns whether it was made. A folder that is there will do; a link to one will not. */
+  async #makeFolder(path: Buffer, mode: number): Promise<boolean> {
+    try {
+      await fs.mkdir(this.#outside(path), mode);
+      return true;
+    } catch (error) {
+      if (errorCode(error) === 'EEXIST' && (await fs.lstat(this.#outside(path))).isDirectory())
+        return false;
+      throw error;
+    }
+  }
+
+  async #copyEntries(folder: Inode, path: Buffer): Promise<void> {
+    const { names } = this.pool.fs;
+    for (let slot = 0, entries; (entries = names.list(folder.id, slot, LIST_ENTRIES)).length > 0;) {
+      for (const entry of entries) {
+        slot = entry.slot;
+        const child = Buffer.concat([path, SLASH, entry.name]);
+        await this.#noting(child, async () => {
+          checkNewName(entry.name);
+          await this.#copy(entry.inode, child);
+        });
+      }
+    }
+  }
+
+  async #copy(inode: Inode, path: Buffer): Promise<void> {
+    this.task.signal.throwIfAborted();
+    const target = this.#outside(path);
+    if (isFolder(inode)) {
+      const isNew = await this.#makeFolder(path, 0o700);
+      await this.#copyEntries(inode, path);
+      if (isNew) await this.#dress(inode, target);
+      return;
+    }
+    const firstName = this.#firstNames.get(inode.id);
+    if (firstName) await fs.link(firstName, target);
+    else if (isFile(inode)) await this.#copyFile(inode, target);
+    else if (inode.target) await fs.symlink(inode.target, target);
+    else makeNode(target, inode.mode & ~PERMISSIONS, inode.device);
+    this.report.files++;
+    if (firstName) return;
+    if (inode.links > 1) this.#firstNames.set(inode.id, target);
+    await this.#dress(inode, target);
+  }
+
+  async #copyFile(inode: Inode, target: Buffer): Promise<void> {
+    const { contents } = this.pool.parts;
+    const file = await fs.open(target, 'wx', 0o600);
+    const current = () => this.pool.fs.stat(inode.id);
+    let lostBytes = 0;
+    const copy = async (offset: number, length: number): Promise<void> => {
+      let count: number;
+      try {
+        count = await contents.read(current(), offset, this.#buffer.subarray(0, length));
+      } catch (error) {
+        if (errorCode(error) !== 'EIO') throw error;
+        if (length <= PAYLOAD_BYTES / 4) return void (lostBytes += length);
+        await copy(offset, length >> 1);
+        return copy(offset + (length >> 1), length - (length >> 1));
+      }
+      for (let done = 0; done < count;) {
+        done += (await file.write(this.#buffer, done, count - done, offset + done)).bytesWritten;
+      }
+      this.report.bytes += count;
+    };
+    try {
+      for (let at = contents.nextData(current(), 0); at !== undefined;) {
+        const end = contents.nextHole(current(), at);
+        for (; at < end; at += COPY_BYTES) {
+          await copy(at, Math.min(COPY_BYTES, end - at));
+          this.task.advance(Math.min(COPY_BYTES, end - at));
+          this.task.signal.throwIfAborted();
+        }
+        at = contents.nextData(current(), end);
+      }
+      await file.truncate(current().size);
+    } catch (error) {
+      await fs.unlink(target);
+      throw error;
+    } finally {
+      await file.close();
+    }
+    if (lostBytes === 0) return;
+    // A link, since a rename would replace a file that has the name.
+    await fs.link(target, Buffer.concat([target, PARTIAL])).finally(() => fs.unlink(target));
+    throw new PosixError(
+      'EIO',
+      `${lostBytes} of its ${inode.size} bytes are lost; the rest is saved as its name with .partial added`,
+    );
+  }
+
+  /** Only root can give a file its owner, so for others it loses setuid and setgid too. */
+  async #dress(inode: Inode, target: Buffer): Promise<void> {
+    const isOwned = await succeeds(fs.lchown(target, inode.uid, inode.gid));
+    let failure: unknown;
+    for (const { name, value } of this.pool.parts.index.xattrs.of(inode.id)) {
+      try {
+        setXattr(target, name, value);
+      } catch (error) {
+        failure = error;
+      }
+    }
+    const mode = isOwned || isFolder(inode) ? inode.mode : withoutPrivileges(inode.mode);
+    if (!inode.target) await fs.chmod(target, mode & PERMISSIONS);
+    setTimes(target, inode.atime, inode.atimeNs, inode.mtime, inode.mtimeNs);
+    if (failure)
+      throw new PosixError(
+        'ENOTSUP',
+        `it is saved, but not all its xattrs: ${errorMessage(failure)}`,
+      );
+  }
+}

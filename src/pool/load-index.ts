@@ -1,0 +1,161 @@
+/**
+ * Brings the index level with the disks. An index that is whole and at a known point of the
+ * journal is replayed forward; any other is rebuilt. Doubt is never settled by rolling back.
+ */
+import { CorruptionError, MendfsError, errorMessage, present } from '../base/errors.js';
+import type { Notify } from '../base/events.js';
+import { Shape } from '../code/shape.js';
+import type { SegmentEntry } from '../disk/label.js';
+import type { Roster } from '../disk/roster.js';
+import type { Database, Head } from '../meta/database.js';
+import type { Frame } from '../meta/frame.js';
+import { type Cut, Index } from '../meta/index.js';
+import { segmentOf } from '../meta/journal.js';
+import { commitsAfter, fillDatabase, headAfter } from '../meta/replay.js';
+import { Tail } from '../meta/tail.js';
+import { dataBytes, parseShardName, stripeBytes } from '../store/segment.js';
+import { LostDataError, type Store } from '../store/store.js';
+import type { IndexFile } from './index-file.js';
+
+export interface LoadOptions {
+  notify: Notify;
+  /** Settle for an index that may lack the newest commits, sooner than fail. */
+  salvage: boolean;
+  /** Take the disks' word though the index knows of commits that disks which are away may hold. */
+  acceptRollback: boolean;
+}
+
+export interface Loaded {
+  index: Index;
+  head: Head;
+  /** The journal, with its last segment as long as it proved to be. */
+  entries: SegmentEntry[];
+  /** The last commit, if no label vouches for it and the index file does not hold it yet. */
+  unconfirmed?: { tail: Tail; frame: Frame; cut: Cut };
+  /** Why the index had to be rebuilt, if it had. */
+  rebuiltBecause?: string;
+  /** Why it may lack commits, if it may. Then nothing must be written. */
+  doubt?: string;
+}
+
+function isUnreadable(error: unknown): boolean {
+  return error instanceof CorruptionError || error instanceof LostDataError;
+}
+
+/** Whether the disks that are not online could have kept the pool going by themselves. */
+export function absentCouldGoOn(roster: Roster): boolean {
+  const shape = Shape.parse(roster.state.shape);
+  const placement = roster.state.journal.at(-1)?.placement ?? [];
+  if (roster.all.length !== shape.n || placement.length !== shape.n) {
+    return roster.all.filter((disk) => !disk.isOnline).length >= shape.k;
+  }
+  return shape.decodable(placement.flatMap((disk, at) => (roster.get(disk)?.isOnline ? [at] : [])));
+}
+
+/** Whether the disks' journal passes through the index's head. */
+async function liesOnJournal(store: Store, head: Head): Promise<boolean> {
+  const { journal, open } = store.roster.state;
+  const entry = journal.find(({ id }) => id === head.segment);
+  if (!entry) return false;
+  const segment = segmentOf(entry);
+  if (head.offset <= dataBytes(segment.shape, segment.blocks)) return true;
+  if (!open || entry !== journal.at(-1)) return false;
+  const tail = await Tail.of(store, entry);
+  const lacking = await tail.lacking(head.offset - stripeBytes(segment), head.offset);
+  return lacking.length < segment.shape.n;
+}
+
+async function hasShardsOf(roster: Roster, id: number): Promise<boolean> {
+  const listings = await Promise.all(roster.all.map((disk) => disk.listShards().catch(() => [])));
+  return listings.flat().some((name) => parseShardName(name)?.id === id);
+}
+
+export async function loadIndex(
+  store: Store,
+  file: IndexFile,
+  options: LoadOptions,
+): Promise<Loaded> {
+  const { roster } = store;
+  const { checkpoint, journal: entries } = roster.state;
+  const opened = file.open();
+  const old = typeof opened === 'string' ? undefined : opened;
+  const oldHead = old?.head;
+  let loaded: Loaded | undefined;
+  try {
+    if (old && oldHead && (await liesOnJournal(store, oldHead))) {
+      loaded = { index: new Index(old, oldHead), head: oldHead, entries: [...entries] };
+    } else {
+      let rebuiltBecause = typeof opened === 'string' ? opened : 'it was behind the disks';
+      let isAhead = false;
+      const fill = async (database: Database) => {
+        const head = await fillDatabase(database, store, { checkpoint, entries });
+        isAhead = oldHead !== undefined && oldHead.segment >= head.segment;
+        if (!oldHead || !isAhead) return;
+        rebuiltBecause = 'it was ahead of the disks, which are as they were at an earlier time';
+        const isUnnamed =
+          oldHead.segment !== head.segment && (await hasShardsOf(roster, oldHead.segment));
+        if (!options.acceptRollback && (isUnnamed || absentCouldGoOn(roster))) {
+          throw new CorruptionError('the index knows of later commits than these disks do');
+        }
+      };
+      const database = await file.rebuild(fill, () => {
+        old?.close();
+        if (isAhead) file.setAside();
+      });
+      const head = present(database.head);
+      loaded = { index: new Index(database, head), head, entries: [...entries], rebuiltBecause };
+    }
+    await catchUp(store, loaded, options.notify);
+    return loaded;
+  } catch (error) {
+    const usable =
+      loaded ??
+      (old && oldHead && { index: new Index(old, oldHead), head: oldHead, entries: [...entries] });
+    if (isUnreadable(error) && usable && options.salvage)
+      return { ...usable, unconfirmed: undefined, doubt: errorMessage(error) };
+    usable?.index.close();
+    throw isUnreadable(error)
+      ? unreadable(roster, errorMessage(error), usable !== undefined)
+      : error;
+  }
+}
+
+async function catchUp(store: Store, loaded: Loaded, notify: Notify): Promise<void> {
+  const { index, entries } = loaded;
+  const { state, readOnly } = store.roster;
+  const apply = (frame: Frame) => {
+    loaded.head = headAfter(frame);
+    return index.replay(frame.changes, frame.nextId);
+  };
+  for await (const frame of commitsAfter(store, entries, loaded.head)) {
+    const cut = apply(frame);
+    if (!readOnly) cut.committed(loaded.head);
+  }
+  const last = entries.at(-1);
+  if (!state.open || !last) return;
+
+  const tail = await Tail.of(store, last);
+  for (let frame; (frame = await tail.commitAt(loaded.head.offset, loaded.head.sequence + 1));) {
+    // A commit that another follows was acknowledged.
+    if (!readOnly) loaded.unconfirmed?.cut.committed(loaded.head);
+    loaded.unconfirmed = { tail, frame, cut: apply(frame) };
+  }
+  const { offset, sequence } = loaded.head;
+  entries.splice(-1, 1, { ...last, blocks: offset / stripeBytes(tail.segment) });
+  if (await tail.confirmEnd(offset, sequence)) {
+    const message = `Commit ${sequence + 1} was cut short by a crash, and is left out.`;
+    notify({ type: 'commit-dropped', level: 'warning', message });
+  }
+}
+
+function unreadable(roster: Roster, reason: string, hasIndex: boolean): MendfsError {
+  const absent = roster.all.filter((disk) => !disk.isOnline);
+  const away = absent.map((disk) => `${disk.path} (${disk.state})`).join(', ');
+  return new MendfsError(
+    'pool-unreadable',
+    `The pool was not opened, because its newest state cannot be read from the disks: ${reason}.` +
+      (away && ` Not online: ${away}.`),
+    'Bring back the disks that are away; if they have moved, run: mendfs recover POOL DISK...' +
+      (hasIndex ? ' To copy out what is left, run: mendfs extract POOL DEST' : ''),
+  );
+}

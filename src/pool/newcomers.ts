@@ -1,0 +1,98 @@
+import { resolve } from 'node:path';
+import { MendfsError, errorMessage } from '../base/errors.js';
+import { MAX_DISKS } from '../disk/label.js';
+import { isWithin, realLocation } from '../disk/mount-point.js';
+import { type Sighting, sightInTime } from '../disk/sighting.js';
+import type { Newcomer } from '../upkeep/membership.js';
+import { locationOf } from './config.js';
+import type { Host } from './host.js';
+
+export interface NamedDisk {
+  path: string;
+  group?: string | null;
+}
+
+function refusal(message: string, cure: string): MendfsError {
+  return new MendfsError('disk-refused', message, cure);
+}
+
+/** With its symbolic links resolved, so that no disk can go by two names. */
+export async function realDiskPath(path: string): Promise<string> {
+  try {
+    return await realLocation(resolve(path));
+  } catch (error) {
+    throw refusal(
+      `${path} cannot be a disk: ${errorMessage(error)}.`,
+      'Give the path of a folder.',
+    );
+  }
+}
+
+export async function realDiskPaths(given: readonly string[]): Promise<string[]> {
+  const paths = await Promise.all(given.map(realDiskPath));
+  const twice = paths.findIndex((path, at) => paths.indexOf(path) < at);
+  if (twice >= 0) {
+    throw refusal(`${given[twice]} is given twice: it is ${paths[twice]}.`, 'Name each disk once.');
+  }
+  return paths;
+}
+
+function whyNotEmpty(seen: Sighting): string | undefined {
+  switch (seen.kind) {
+    case 'empty':
+      return undefined;
+    case 'disk':
+    case 'newer':
+      return 'is a disk of a mendfs pool, or a copy of one';
+    case 'occupied':
+      return 'holds other files';
+    case 'hung':
+      return 'does not answer';
+    case 'unreadable':
+      return `cannot be read: ${seen.reason}`;
+  }
+}
+
+/**
+ * Checks folders that are to become disks, and writes nothing.
+ * @param disks with real paths
+ * @param others the real paths of the pool's members
+ */
+export async function checkNewcomers(
+  poolDir: string,
+  disks: readonly NamedDisk[],
+  others: readonly string[],
+  { mediumAt, clock }: Pick<Host, 'mediumAt' | 'clock'>,
+): Promise<Newcomer[]> {
+  const all = [...others, ...disks.map(({ path }) => path)];
+  if (all.length > MAX_DISKS + Number(others.length > 0)) {
+    throw refusal(`A pool can have ${MAX_DISKS} disks, not ${all.length}.`, 'Make several pools.');
+  }
+  const newcomers = [];
+  for (const { path, group = null } of disks) {
+    if (isWithin(poolDir, path)) {
+      throw refusal(
+        `The pool directory ${poolDir} would lie in the disk ${path}.`,
+        'Keep it apart from the disks.',
+      );
+    }
+    const nested = all.find(
+      (other) => other !== path && (isWithin(other, path) || isWithin(path, other)),
+    );
+    if (nested)
+      throw refusal(
+        `The disks ${path} and ${nested} lie one inside the other.`,
+        'Give folders that are apart.',
+      );
+    const location = locationOf(poolDir, path);
+    const medium = mediumAt(location);
+    const why = whyNotEmpty(await sightInTime(medium, clock));
+    if (why)
+      throw refusal(
+        `${path} ${why}.`,
+        'Give an empty folder. To bring back a lost pool, run: mendfs recover POOL DISK...',
+      );
+    newcomers.push({ path: location, group, mountPoint: await medium.mountPoint() });
+  }
+  return newcomers;
+}

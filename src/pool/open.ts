@@ -1,0 +1,109 @@
+import { resolve } from 'node:path';
+import type { Notify } from '../base/events.js';
+import { realLocation } from '../disk/mount-point.js';
+import { parseShardName } from '../store/segment.js';
+import type { Parts } from '../upkeep/parts.js';
+import { markMissing } from '../upkeep/survey.js';
+import { Assembly } from './assemble.js';
+import { type Config, readStoredConfig } from './config.js';
+import { type Host, systemHost } from './host.js';
+import { IndexFile } from './index-file.js';
+import { type Loaded, absentCouldGoOn, loadIndex } from './load-index.js';
+import { lockPool } from './lock.js';
+import { muster } from './muster.js';
+import { Pool } from './pool.js';
+
+/** More ids than can wait for a commit. */
+const IDS_LOST_IN_A_CRASH = 2 ** 17;
+const MOST_FORKS = 64;
+
+export interface OpenOptions {
+  /** Nothing is written to any disk. */
+  readOnly?: boolean;
+  /** If the newest commits cannot be read, open read-only with what the index knows. */
+  salvage?: boolean;
+  /** What to tell others who find the pool in use. */
+  holder?: string;
+  notify?: Notify;
+  host?: Host;
+}
+
+/** Opens a pool and becomes its only owner. The caller must close it. */
+export async function openPool(directory: string, options: OpenOptions = {}): Promise<Pool> {
+  readStoredConfig(resolve(directory));
+  const poolDir = await realLocation(resolve(directory));
+  const unlock = lockPool(poolDir, options.holder);
+  try {
+    // Read again, now that nobody else can be changing it.
+    return await openLocked(poolDir, readStoredConfig(poolDir), unlock, options);
+  } catch (error) {
+    unlock();
+    throw error;
+  }
+}
+
+export async function openLocked(
+  poolDir: string,
+  config: Config,
+  unlock: () => void,
+  options: OpenOptions & { acceptRollback?: boolean },
+): Promise<Pool> {
+  const { readOnly = false, salvage = false, acceptRollback = false } = options;
+  const { host = systemHost(poolDir), notify = () => undefined } = options;
+  const { roster, publisher } = await muster(config, host, { readOnly, notify });
+  let loaded: Loaded | undefined;
+  let parts: Parts | undefined;
+  try {
+    const assembly = new Assembly(roster, publisher, host, notify);
+    const { store } = assembly;
+    const file = new IndexFile(poolDir, config.pool, readOnly);
+    loaded = await loadIndex(store, file, { notify, salvage, acceptRollback });
+    if (loaded.doubt) roster.readOnly = true;
+
+    const listings = await Promise.all(roster.all.map((disk) => disk.listShards().catch(() => [])));
+    const known = Math.max(store.highestId, loaded.index.segments.highestId);
+    store.highestId = listings
+      .flat()
+      .reduce((most, name) => Math.max(most, nearby(name, known)), known);
+    parts = assembly.finish(loaded, roster.state.open || store.highestId > known);
+    if (!roster.readOnly) await takeOver(parts, loaded, host);
+    return new Pool(parts, { poolDir, config, file, unlock, ...loaded });
+  } catch (error) {
+    parts?.committer.stop();
+    loaded?.index.close();
+    roster.close();
+    throw error;
+  }
+}
+
+/** A shard file's segment id, unless it is so far above those known that we cannot have made it. */
+function nearby(name: string, known: number): number {
+  const id = parseShardName(name)?.id ?? 0;
+  return id - known < 2 ** 40 ? id : 0;
+}
+
+/** Finishes what a crash left half done, before anything is built on it. */
+async function takeOver(parts: Parts, loaded: Loaded, host: Host): Promise<void> {
+  const { roster, index, journal, committer } = parts;
+  const { unconfirmed, head, rebuiltBecause } = loaded;
+  if (parts.wasInterrupted) index.skipIds(IDS_LOST_IN_A_CRASH);
+  // Only the old index could have told us whether the disks that are away know of more.
+  const mayFork = rebuiltBecause !== undefined && absentCouldGoOn(roster);
+  if (mayFork) {
+    const fork = { id: host.random(2 ** 47), serial: roster.state.serial };
+    roster.state = { ...roster.state, forks: [...roster.state.forks.slice(1 - MOST_FORKS), fork] };
+    const message = 'So many disks are away that they could hold later changes than these do.';
+    parts.notify({ type: 'pool-doubtful', level: 'warning', message });
+  }
+  if (!roster.state.open) return;
+  await committer.between(async () => {
+    const lacking = unconfirmed ? await unconfirmed.tail.secure(unconfirmed.frame) : [];
+    try {
+      await journal.publish();
+      unconfirmed?.cut.committed(head);
+    } catch {
+      // The commit's changes stay pending, and so go into the next one as well.
+    }
+    markMissing(parts, head.segment, lacking);
+  });
+}

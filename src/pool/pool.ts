@@ -1,0 +1,306 @@
+import {
+  MendfsError,
+  errorMessage,
+  succeeds,
+  unlessIndexDamaged,
+  unlessItFails,
+} from '../base/errors.js';
+import type { Job } from '../base/job.js';
+import { Turns } from '../base/turns.js';
+import type { Shape } from '../code/shape.js';
+import { Filesystem } from '../fs/filesystem.js';
+import type { Database } from '../meta/database.js';
+import { fillDatabase } from '../meta/replay.js';
+import { buffers } from '../store/buffers.js';
+import { concluded, fsck } from '../upkeep/fsck/fsck.js';
+import type { FsckOptions, FsckReport, Problem } from '../upkeep/fsck/report.js';
+import { Housekeeper } from '../upkeep/housekeeper.js';
+import { drain } from '../upkeep/membership.js';
+import { Mender } from '../upkeep/mender.js';
+import type { Parts } from '../upkeep/parts.js';
+import { compact, deleteEmpty, deleteStrays } from '../upkeep/reclaim.js';
+import { hasOldShapes, reshape } from '../upkeep/reshape.js';
+import { Scrubber } from '../upkeep/scrubber.js';
+import { survey } from '../upkeep/survey.js';
+import type { Task } from '../upkeep/workshop.js';
+import { Alarms } from './alarms.js';
+import { assess } from './assess.js';
+import { type Config, readStoredConfig, writeConfig } from './config.js';
+import { DiskChanges } from './disk-changes.js';
+import type { IndexFile } from './index-file.js';
+import type { NamedDisk } from './newcomers.js';
+import { scrubBookIn } from './scrub-book.js';
+import type { PoolStatus } from './status.js';
+
+const TICK_MS = 2000;
+/** How long closing waits for the repairs that reads have asked for. */
+const LAST_REPAIRS_MS = 10_000;
+/** `compact` leaves segments alone that are more live than this. */
+const COMPACT_AT = 0.95;
+
+export interface Opening {
+  poolDir: string;
+  config: Config;
+  file: IndexFile;
+  unlock: () => void;
+  rebuiltBecause?: string;
+  doubt?: string;
+}
+
+export interface Schedule {
+  /** Null for never. */
+  rebuildAfterMs: number | null;
+  scrubEveryMs: number | null;
+}
+
+/** An open pool: its filesystem, and all that can be asked of it. Made by `openPool`. */
+export class Pool {
+  readonly fs: Filesystem;
+  readonly #opening: Opening;
+  readonly #mender: Mender;
+  readonly #housekeeper: Housekeeper;
+  readonly #scrubber: Scrubber;
+  readonly #changes: DiskChanges;
+  /** Changes to the disks and the shape are made one at a time. */
+  readonly #changeTurns = new Turns();
+  /** Rebuilds of the index that no fsck has reported. */
+  readonly #indexProblems: Problem[] = [];
+  #alarms: Alarms | undefined;
+  #lastStatus: PoolStatus | undefined;
+  #cancelTick: () => void;
+  #usesAtLastTick = 0;
+  #isAbandoned = false;
+  #closing: Promise<void> | undefined;
+
+  constructor(
+    readonly parts: Parts,
+    opening: Opening,
+  ) {
+    const { roster, store, index, committer, contents, publisher, clock } = parts;
+    this.#opening = opening;
+    this.fs = new Filesystem(parts);
+    this.#mender = new Mender(parts);
+    this.#housekeeper = new Housekeeper(parts);
+    this.#scrubber = new Scrubber(parts, scrubBookIn(opening.poolDir));
+    this.#changes = new DiskChanges(parts, opening.poolDir);
+
+    index.rebuild = (reason, damaged) => this.#rebuildIndex(reason, damaged);
+    store.onDamage = (window) => this.#mender.noteRead(window);
+    roster.onMoved = () => this.#saveDiskPaths();
+    roster.onBack = (disk) => {
+      publisher.doubt(disk);
+      void this.#mender.catchUp([disk], true);
+    };
+    roster.isAnnouncing = true;
+    if (opening.rebuiltBecause) this.#noteRebuilt(opening.rebuiltBecause);
+    if (opening.doubt) {
+      const message = `The newest changes may be missing, so nothing is written: ${opening.doubt}.`;
+      parts.notify({ type: 'pool-doubtful', level: 'error', message });
+    }
+    if (!roster.readOnly) {
+      contents.brakes = this.#housekeeper;
+      committer.onCommit = () => {
+        contents.admission.reconsider();
+        this.#housekeeper.nudge();
+      };
+      this.#saveDiskPaths();
+      this.fs.reclaimOrphans();
+    }
+    this.#cancelTick = clock.after(TICK_MS, () => this.#tick());
+  }
+
+  #tick(): void {
+    const { roster, clock, contents, index } = this.parts;
+    this.#cancelTick = clock.after(TICK_MS, () => this.#tick());
+    void roster.probeAll();
+    contents.readAhead.dropOld();
+    for (const disk of roster.all) disk.closeFiles();
+    if (contents.uses === this.#usesAtLastTick) buffers.drop();
+    this.#usesAtLastTick = contents.uses;
+    if (this.#closing || index.isDamaged) return;
+    if (index.persistProblem) this.parts.committer.commit().catch(() => undefined);
+    // Should the index turn out to be damaged, it is rebuilt, and the next tick does this again.
+    unlessIndexDamaged(() => {
+      this.#mender.tick();
+      this.#scrubber.tick();
+      this.#alarms?.check();
+    });
+  }
+
+  #saveDiskPaths(): void {
+    const { poolDir, config } = this.#opening;
+    const disks = this.parts.roster.all.map(({ member: { number, path } }) => ({ number, path }));
+    if (this.parts.roster.readOnly || JSON.stringify(disks) === JSON.stringify(config.disks))
+      return;
+    config.disks = disks;
+    // The labels have the paths too. The settings are read anew, as they may have been edited.
+    unlessItFails(() => writeConfig(poolDir, { ...readStoredConfig(poolDir), disks }));
+  }
+
+  #rebuildIndex(reason: string, damaged: Database): Promise<Database> {
+    const { committer, store, journal } = this.parts;
+    const { file } = this.#opening;
+    file.unseal();
+    return committer.between(async () => {
+      const fill = (database: Database) => fillDatabase(database, store, journal);
+      const database = await file.rebuild(fill, () => damaged.close());
+      this.#noteRebuilt(`it was damaged (${reason})`);
+      return database;
+    });
+  }
+
+  #noteRebuilt(reason: string): void {
+    const { roster, notify } = this.parts;
+    const message = `The index was rebuilt from the disks${roster.readOnly ? ', for this run only,' : ''} because ${reason}.`;
+    this.#indexProblems.push({ message, corrected: !roster.readOnly });
+    notify({ type: 'index-rebuilt', level: 'warning', message });
+  }
+
+  /** For a daemon: from now on the pool mends itself and raises alarms. */
+  startUpkeep({ rebuildAfterMs, scrubEveryMs }: Schedule): void {
+    const { parts } = this;
+    const { roster } = parts;
+    this.#alarms = new Alarms(parts);
+    for (const disk of roster.all) if (!disk.isOnline) roster.announce(disk);
+    if (roster.readOnly) return;
+    this.#mender.rebuildAfterMs = rebuildAfterMs;
+    this.#scrubber.everyMs = scrubEveryMs;
+    // A disk with an old label has been away, or is an old copy, and its files may be short.
+    const stale = parts.publisher.stale;
+    if (stale.length > 0) void this.#mender.catchUp(stale, true);
+    void this.#mender.catchUp(roster.all, false);
+    this.#housekeeper.nudge();
+    this.#change('resuming', {}, async (task) => {
+      for (const disk of roster.all)
+        if (disk.member.leaving) await drain(parts, disk, undefined, task);
+      if (hasOldShapes(parts)) await reshape(parts, parts.store.space.shape, task);
+    }).catch((error: unknown) => {
+      const message = `An interrupted change could not be finished: ${errorMessage(error)}`;
+      if (!this.#closing) parts.notify({ type: 'upkeep-failed', level: 'warning', message });
+    });
+  }
+
+  /** While the index is being rebuilt, the last status that was given. */
+  status(): PoolStatus {
+    const { suspects } = this.#mender;
+    const lastScrubMs = this.#scrubber.record?.lastEndedMs ?? null;
+    const outlook = { suspects, doubt: this.#opening.doubt, lastScrubMs };
+    if (!this.#lastStatus) return (this.#lastStatus = assess(this.parts, outlook));
+    return (this.#lastStatus =
+      unlessIndexDamaged(() => assess(this.parts, outlook)) ?? this.#lastStatus);
+  }
+
+  /** Looks at the disks and lists them, so that the status is exact. Reads no shard. */
+  survey(): Promise<void> {
+    const { parts } = this;
+    return parts.workshop.run('checking the disks', {}, async () => {
+      await parts.roster.probeAll();
+      await survey(parts, parts.publisher.stale, true);
+      await survey(parts, parts.roster.all, false);
+    });
+  }
+
+  async fsck(options: FsckOptions, job: Job = {}): Promise<FsckReport> {
+    const { parts } = this;
+    const { doubt } = this.#opening;
+    if (options.repair && !doubt) this.#assertWritable();
+    const repair = options.repair && !doubt;
+    const report = await parts.workshop.run('checking', job, (task) =>
+      fsck(parts, { ...options, repair }, task),
+    );
+    const problems = [...this.#indexProblems.splice(0), ...report.problems];
+    if (doubt)
+      problems.push({ message: `The newest changes may be missing: ${doubt}.`, corrected: false });
+    return concluded({ ...report, problems });
+  }
+
+  async compact(job: Job = {}): Promise<{ freedBytes: number }> {
+    const { parts } = this;
+    const usedBytes = () =>
+      parts.store.space.rooms().reduce((sum, room) => sum + room.usedBytes, 0);
+    return this.#change('compacting', job, async (task) => {
+      const beforeBytes = usedBytes();
+      await compact(parts, task, COMPACT_AT);
+      await parts.workshop.step(() => deleteStrays(parts, task));
+      return { freedBytes: Math.max(0, beforeBytes - usedBytes()) };
+    });
+  }
+
+  addDisks(disks: readonly NamedDisk[], job: Job = {}): Promise<void> {
+    return this.#change('adding disks', job, (task) => this.#changes.add(disks, task));
+  }
+
+  removeDisk(path: string, job: Job = {}): Promise<void> {
+    return this.#change('draining', job, (task) => this.#changes.remove(path, task));
+  }
+
+  replaceDisk(oldPath: string, newPath: string, job: Job = {}): Promise<void> {
+    return this.#change('replacing', job, (task) => this.#changes.replace(oldPath, newPath, task));
+  }
+
+  reshape(shape: Shape, job: Job = {}): Promise<void> {
+    return this.#change('reshaping', job, (task) => reshape(this.parts, shape, task));
+  }
+
+  async #change<Result>(activity: string, job: Job, work: (task: Task) => Promise<Result>) {
+    this.#assertWritable();
+    return this.#changeTurns.take(() => this.parts.workshop.run(activity, job, work));
+  }
+
+  #assertWritable(): void {
+    if (!this.parts.roster.readOnly) return;
+    throw new MendfsError(
+      'pool-read-only',
+      'The pool is open read-only.',
+      'Unmount it, and run the command again.',
+    );
+  }
+
+  /** Commits, and lets go of the pool. Rejects if changes could not be committed, and so are lost. */
+  close(): Promise<void> {
+    return (this.#closing ??= this.#commitLast().finally(() => this.abandon()));
+  }
+
+  async #commitLast(): Promise<void> {
+    const { roster, index, journal, committer, workshop, clock } = this.parts;
+    await new Promise<void>((resolve) => {
+      const cancel = clock.after(LAST_REPAIRS_MS, resolve);
+      void this.#mender.idle().then(cancel).then(resolve);
+    });
+    await workshop.stop();
+    if (roster.readOnly) return;
+    try {
+      await this.fs.attempt(() => this.fs.reclaimOrphans());
+      await committer.closeSegments();
+    } catch (error) {
+      if (!index.hasPendingFileChanges) return;
+      throw new MendfsError(
+        'commit-failed',
+        `The last changes could not be written, and are lost: ${errorMessage(error)}. All that was synced is kept.`,
+        'See what is wrong with: mendfs status POOL',
+      );
+    }
+    // What is left undone here is done by the next process.
+    await succeeds(deleteEmpty(this.parts));
+    await succeeds(committer.closeSegments());
+    if (roster.state.open) await succeeds(committer.between(() => journal.publish()));
+  }
+
+  /** Lets go of the pool at once, and commits nothing, as a crash would. */
+  abandon(): void {
+    if (this.#isAbandoned) return;
+    this.#isAbandoned = true;
+    const { roster, store, index, journal, committer, workshop } = this.parts;
+    const { file, unlock } = this.#opening;
+    this.#cancelTick();
+    this.#housekeeper.stop();
+    committer.stop();
+    void workshop.stop();
+    for (const writer of store.writers) store.close(writer);
+    roster.close();
+    const isSound = !index.isDamaged;
+    index.close();
+    if (isSound) file.seal(journal.head);
+    unlock();
+  }
+}

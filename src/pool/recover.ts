@@ -1,0 +1,140 @@
+import fs from 'node:fs';
+import { join } from 'node:path';
+import { MendfsError, errorCode } from '../base/errors.js';
+import type { Notify } from '../base/events.js';
+import { type Label, hasDiverged } from '../disk/label.js';
+import { sightInTime } from '../disk/sighting.js';
+import { CONFIG_NAME, type Config, locationOf, readStoredConfig, writeConfig } from './config.js';
+import { type Host, systemHost } from './host.js';
+import { lockPool } from './lock.js';
+import { labelIn, newestOf, refuseNewer } from './muster.js';
+import { realDiskPath, realDiskPaths } from './newcomers.js';
+import { openLocked } from './open.js';
+import type { PoolStatus } from './status.js';
+
+/** Makes a pool directory from disks, or tells one where its disks are now. Repairs nothing. */
+export async function recoverPool(
+  directory: string,
+  given: readonly string[],
+  notify: Notify,
+  givenHost?: Host,
+): Promise<PoolStatus> {
+  const poolDir = await realDiskPath(directory);
+  const host = givenHost ?? systemHost(poolDir);
+  const found = await identify(poolDir, await realDiskPaths(given), host, notify);
+  const newest = newestOf([...found.values()]);
+  if (!newest) {
+    throw new MendfsError(
+      'disks-missing',
+      'None of those folders is a mendfs disk.',
+      'Give the folders that hold a label.json.',
+    );
+  }
+  const made = fs.mkdirSync(poolDir, { recursive: true, mode: 0o700 });
+  const unlock = lockPool(poolDir, 'mendfs recover');
+  let pool;
+  let config;
+  try {
+    const old = oldConfig(poolDir, newest);
+    config = {
+      pool: newest.pool,
+      disks: await locate(newest, found, old, host),
+      settings: old?.settings ?? {},
+    };
+    pool = await openLocked(poolDir, config, unlock, { host, notify, acceptRollback: true });
+  } catch (error) {
+    unlock();
+    if (made) fs.rmSync(made, { recursive: true });
+    throw error;
+  }
+  try {
+    fs.chmodSync(poolDir, 0o700);
+    writeConfig(poolDir, config);
+    await pool.survey();
+    return pool.status();
+  } finally {
+    await pool.close();
+  }
+}
+
+/** The labels at the paths given, by location. They are all of one pool, and of different disks. */
+async function identify(poolDir: string, paths: string[], host: Host, notify: Notify) {
+  const locations = paths.map((path) => locationOf(poolDir, path));
+  const sightings = await Promise.all(
+    locations.map((each) => sightInTime(host.mediumAt(each), host.clock)),
+  );
+  refuseNewer(
+    sightings,
+    sightings.some((seen) => labelIn(seen)),
+  );
+  const found = new Map<string, Label>();
+  for (const [at, location] of locations.entries()) {
+    const label = labelIn(sightings[at]);
+    if (!label) {
+      const message = `${paths[at]} has no label that can be read.`;
+      notify({ type: 'pool-doubtful', level: 'warning', disk: paths[at], message });
+      continue;
+    }
+    for (const [other, { pool, disk }] of found) {
+      if (pool === label.pool && disk !== label.disk) continue;
+      const what = pool === label.pool ? 'are copies of one disk' : 'belong to different pools';
+      const message = `${host.mediumAt(other).path} and ${paths[at]} ${what}.`;
+      throw new MendfsError(
+        'disk-refused',
+        message,
+        'Leave one of them out, and run the command again.',
+      );
+    }
+    found.set(location, label);
+  }
+  return found;
+}
+
+function oldConfig(poolDir: string, label: Label): Config | undefined {
+  let old;
+  try {
+    old = readStoredConfig(poolDir);
+  } catch (error) {
+    const path = join(poolDir, CONFIG_NAME);
+    if (errorCode(error) === 'config-invalid') fs.copyFileSync(path, `${path}.damaged`);
+    else if (errorCode(error) !== 'pool-missing') throw error;
+    return undefined;
+  }
+  if (old.pool === label.pool) return old;
+  throw new MendfsError(
+    'pool-exists',
+    `${poolDir} is the directory of another pool.`,
+    'Give a new folder for these disks.',
+  );
+}
+
+/**
+ * A member that was not given keeps the path that it had, so that it is found if it returns and
+ * made again if it was wiped. But disks given at new paths may be copies, and then what lies at
+ * the old paths belongs to the original, and must be left alone.
+ */
+async function locate(
+  newest: Label,
+  found: Map<string, Label>,
+  old: Config | undefined,
+  host: Host,
+) {
+  const given = new Map([...found].map(([location, { disk }]) => [disk, location]));
+  const { members } = newest.state;
+  const hasMoved = members.some(({ number, path }) => (given.get(number) ?? path) !== path);
+  return Promise.all(
+    members.map(async ({ number, path: labelled }) => {
+      const known = old?.disks.find((disk) => disk.number === number)?.path;
+      let path = given.get(number);
+      if (path === undefined) {
+        path = known ?? labelled;
+        const label = labelIn(await sightInTime(host.mediumAt(path), host.clock), newest.pool);
+        const isApart =
+          label &&
+          (hasDiverged(label.state, newest.state) || hasDiverged(newest.state, label.state));
+        if (found.has(path) || isApart || (label && hasMoved && !known)) path = `missing/${number}`;
+      }
+      return { number, path };
+    }),
+  );
+}

@@ -1,0 +1,132 @@
+import { errorMessage, unlessIndexDamaged } from '../base/errors.js';
+import type { Brakes } from '../fs/data/contents.js';
+import { dataBytes } from '../store/segment.js';
+import type { Parts } from './parts.js';
+import {
+  checkpoint,
+  compact,
+  compactSegments,
+  dataTotals,
+  deleteEmpty,
+  journalFullness,
+  worthCompacting,
+} from './reclaim.js';
+import type { Task } from './workshop.js';
+
+/** Segments are compacted at this share of live bytes, which keeps use under twice the live size. */
+const COMPACT_AT = 0.55;
+/** And at this share, before a write is refused for want of room. */
+const COMPACT_WHEN_FULL_AT = 0.9;
+/** Writers wait once the segments hold twice the live bytes and this many segments more. */
+const ALLOWANCE_SEGMENTS = 1;
+const BATCH_SEGMENTS = 4;
+const INTERVAL_MS = 1000;
+
+/** Keeps the journal short and dead space small, unasked, and slows writers that outrun it. */
+export class Housekeeper implements Brakes {
+  readonly #parts: Parts;
+  #round: Promise<void> | undefined;
+  #cancelTimer: (() => void) | undefined;
+  #isWasteful = false;
+  #squeeze: Promise<void> | undefined;
+  /** The commit after which there was last nothing more to give back. */
+  #squeezedAt = -1;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** To be called after each commit. */
+  nudge(): void {
+    const parts = this.#parts;
+    if (parts.workshop.isStopped) return;
+    this.#isWasteful = unlessIndexDamaged(() => this.#isOverLimit()) ?? false;
+    this.#cancelTimer ??= parts.clock.after(INTERVAL_MS, () => {
+      this.#cancelTimer = undefined;
+      void this.#runRound();
+    });
+  }
+
+  #isOverLimit(): boolean {
+    const { store, journal } = this.#parts;
+    const { storedBytes, liveBytes } = dataTotals(this.#parts);
+    const allowance = ALLOWANCE_SEGMENTS * store.segmentLimitBytes + 4 * journal.checkpointBytes;
+    return storedBytes > 2 * liveBytes + allowance || journalFullness(this.#parts) > 2;
+  }
+
+  #runRound(): Promise<void> {
+    return (this.#round ??= this.#run((task) => this.#tidy(task)).finally(() => {
+      this.#round = undefined;
+      this.#isWasteful = false;
+      this.#parts.workshop.isUrgent = false;
+    }));
+  }
+
+  async #run(work: (task: Task) => Promise<void>): Promise<void> {
+    const { workshop, committer, notify } = this.#parts;
+    if (committer.problem) return;
+    await workshop.run('compacting', {}, work).catch((error: unknown) => {
+      if (workshop.isStopped || committer.problem) return;
+      const message = `Dead space could not be given back: ${errorMessage(error)}.`;
+      notify({ type: 'upkeep-failed', level: 'warning', message });
+    });
+  }
+
+  /** Does a bounded amount. Its own commits bring the next round, until nothing is left to do. */
+  async #tidy(task: Task): Promise<void> {
+    const parts = this.#parts;
+    if (this.#hasDeadOpenSegment()) await parts.committer.closeSegments();
+    if (journalFullness(parts) >= 1 || this.#isJournalLost()) await checkpoint(parts, task);
+    await parts.workshop.step(() => deleteEmpty(parts));
+    const sparse = worthCompacting(parts, COMPACT_AT).slice(0, BATCH_SEGMENTS);
+    await compactSegments(parts, sparse, task);
+  }
+
+  /** After too many losses the index is the only whole copy of the metadata. */
+  #isJournalLost(): boolean {
+    const { index, journal, store } = this.#parts;
+    return [...journal.checkpoint, ...journal.entries].some(({ id }) => {
+      const segment = index.segments.get(id);
+      return segment && !segment.shape.decodable(store.shardsOf(segment).unavailable());
+    });
+  }
+
+  #hasDeadOpenSegment(): boolean {
+    const { store, index, journal } = this.#parts;
+    return store.writers.some(({ id }) => {
+      const segment = journal.pins(id) ? undefined : index.segments.get(id);
+      const storedBytes = segment ? dataBytes(segment.shape, segment.blocks) : 0;
+      return storedBytes > 0 && (segment?.liveBytes ?? 0) <= storedBytes * COMPACT_AT;
+    });
+  }
+
+  whileWasteful(): Promise<void> | undefined {
+    if (!this.#isWasteful) return undefined;
+    this.#parts.workshop.isUrgent = true;
+    return this.#runRound();
+  }
+
+  beforeRefusing(): Promise<void> | undefined {
+    const parts = this.#parts;
+    const { committer, index, roster, store, workshop } = parts;
+    if (committer.count === this.#squeezedAt && index.pending === 0) return this.#squeeze;
+    return (this.#squeeze ??= this.#run(async (task) => {
+      workshop.isUrgent = true;
+      await committer.commit();
+      await workshop.step(() => deleteEmpty(parts));
+      const { storedBytes, liveBytes } = dataTotals(parts);
+      const deadBytes = storedBytes - liveBytes - parts.journal.checkpointBytes;
+      if (deadBytes > store.segmentLimitBytes / 4)
+        await compact(parts, task, COMPACT_WHEN_FULL_AT, BATCH_SEGMENTS);
+      await roster.probeAll();
+    }).finally(() => {
+      this.#squeeze = undefined;
+      this.#squeezedAt = committer.count;
+      workshop.isUrgent = false;
+    }));
+  }
+
+  stop(): void {
+    this.#cancelTimer?.();
+  }
+}
