@@ -10,7 +10,6 @@ import type { DiskState } from './state.js';
 /** A file is opened anew after this long, so that one that was deleted is not read for ever. */
 const REOPEN_MS = 250;
 const MAX_OPEN_FOR_READING = 16;
-const REST_MS = 30_000;
 /** These say that a file or some room is gone, not that the disk is going bad. */
 const BLAMELESS = new Set(['ENOENT', 'ENOSPC', 'EDQUOT']);
 
@@ -63,6 +62,7 @@ export class ShardFile {
     return this.#use(async (file) => {
       await file.sync();
       if (!(await file.isLinked())) throw new PosixError('ENOENT', `${this.name} was deleted`);
+      this.disk.health.endRest();
     });
   }
 
@@ -160,7 +160,8 @@ export class Disk {
       return await this.queue.run(() => call(medium));
     } catch (error) {
       if (!BLAMELESS.has(errorCode(error) ?? '')) health.errors[kind]++;
-      if (kind === 'write') health.restUntilMs = context.clock.steadyMs() + REST_MS;
+      if (kind === 'write' && errorCode(error) !== 'ENOENT')
+        health.noteFailedWrite(context.clock.steadyMs());
       context.suspect(this);
       throw error;
     }

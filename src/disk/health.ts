@@ -1,5 +1,7 @@
 const FAILING_AFTER_ERRORS = 10;
 const FAILING_LATENCY_MS = 1000;
+const FIRST_REST_MS = 1000;
+const LONGEST_REST_MS = 60_000;
 const LATENCY_WEIGHT = 1 / 16;
 
 /** What a disk has got wrong since the pool was opened, and how quickly it answers. */
@@ -14,6 +16,20 @@ export class Health {
   restUntilMs = 0;
   /** How many writes in a row it has finished long after the other disks. */
   lateWrites = 0;
+
+  #nextRestMs = 0;
+
+  /** One failure may be chance, and costs no rest. Each further one doubles it. */
+  noteFailedWrite(nowMs: number): void {
+    if (nowMs < this.restUntilMs) return;
+    this.restUntilMs = nowMs + this.#nextRestMs;
+    this.#nextRestMs = Math.min(LONGEST_REST_MS, Math.max(FIRST_REST_MS, 2 * this.#nextRestMs));
+  }
+
+  /** It has taken a shard and synced it, or has come back. */
+  endRest(): void {
+    this.restUntilMs = this.#nextRestMs = 0;
+  }
 
   noteRead(bytes: number, elapsedMs: number): void {
     this.bytesRead += bytes;

@@ -236,7 +236,7 @@ export class Roster implements DiskContext {
     }
     Object.assign(watch, { identity, unlock });
     disk.member = { ...disk.member, mountPoint };
-    disk.health.restUntilMs = 0;
+    disk.health.endRest();
     return true;
   }
 
