@@ -13,8 +13,9 @@ import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { execa } from 'execa';
+import { isWithin } from '../../dist/disk/mount-point.js';
 import { Connection } from '../../dist/mount/control/client.js';
-import { isOurs, isWithin, readMountTable } from '../../dist/mount/daemon/mount-table.js';
+import { isOurs, readMountTable } from '../../dist/mount/daemon/mount-table.js';
 import { mendfs, mendfsJson, mendfsOk } from './cli.js';
 
 /** Runs a program with a time limit, and rejects if it fails: await run`cp -a ${from} ${to}`. */

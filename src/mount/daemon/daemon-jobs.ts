@@ -1,10 +1,11 @@
 import { MendfsError, errorMessage } from '../../base/errors.js';
+import { isWithin } from '../../disk/mount-point.js';
 import type { Pool } from '../../pool/pool.js';
 import { type JobRequest, runJob } from '../control/jobs.js';
 import { type Owner, changesPool } from '../control/messages.js';
 import type { ReportingJob } from '../control/server.js';
 import type { Log } from '../watch/log.js';
-import { canonicalPath, isWithin } from './mount-table.js';
+import { canonicalPath } from './mount-table.js';
 
 type MountOwner = Owner & { mount: NonNullable<Owner['mount']> };
 

@@ -2,15 +2,15 @@
  * The process that serves a mount. However it is stopped, the order is the same: the mount goes,
  * the control socket goes, jobs stop, and the pool commits and gives up its lock.
  */
-import { MendfsError, errorMessage } from '../../base/errors.js';
-import type { Pool } from '../../pool/pool.js';
+import { errorMessage } from '../../base/errors.js';
+import type { Pool, Schedule } from '../../pool/pool.js';
 import type { PoolStatus } from '../../pool/status.js';
 import type { Owner } from '../control/messages.js';
 import { type ControlServer, type Handler, serveControl } from '../control/server.js';
 import type { Mount, MountOptions } from '../driver.js';
 import type { Watch } from '../watch/watch.js';
 import { DaemonJobs } from './daemon-jobs.js';
-import type { Driver, UpkeepSchedule } from './settings.js';
+import type { Driver } from './settings.js';
 
 const DRIVER_LOADERS = {
   kernel: async () => (await import('../kernel/mount.js')).mountKernel,
@@ -49,7 +49,7 @@ export class Daemon {
   }
 
   /** Resolves once the mount has ended and the pool is free. Rejects if the last commit failed. */
-  async run(schedule: UpkeepSchedule): Promise<void> {
+  async run(schedule: Schedule): Promise<void> {
     const { poolDir, dir, signal, mountOptions, onReady } = this.options;
     try {
       this.#control = await serveControl(poolDir, this.#owner, this.#handle);
@@ -108,13 +108,8 @@ export class Daemon {
       await this.pool.close();
       this.watch.log('info', `Closed ${this.options.poolDir}.`);
     } catch (error) {
-      const failure = new MendfsError(
-        'commit-failed',
-        `The last changes could not be committed, and are lost: ${errorMessage(error)}`,
-        `What was synced before is kept. See how the disks are: mendfs status ${this.options.poolDir}`,
-      );
-      this.watch.log('error', failure.message);
-      throw failure;
+      this.watch.log('error', errorMessage(error));
+      throw error;
     } finally {
       await watchClosed;
     }

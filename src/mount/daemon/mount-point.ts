@@ -1,7 +1,8 @@
 import { mkdir } from 'node:fs/promises';
 import { MendfsError, errorMessage } from '../../base/errors.js';
+import { isWithin } from '../../disk/mount-point.js';
 import { unmountPath } from '../unmount-path.js';
-import { canonicalPath, isDead, isOurs, isWithin, mountAt } from './mount-table.js';
+import { canonicalPath, isDead, isOurs, mountAt } from './mount-table.js';
 
 /**
  * Refuses a mount point that would hide what the daemon itself needs: it would wait on its own

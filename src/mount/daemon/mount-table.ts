@@ -51,11 +51,6 @@ export function canonicalPath(path: string): Promise<string> {
   return orIfHung(real, absolute);
 }
 
-/** Whether `path` is `folder` or lies under it. Both are absolute. */
-export function isWithin(path: string, folder: string): boolean {
-  return join(path, '/').startsWith(join(folder, '/'));
-}
-
 function orIfHung<T>(answer: Promise<T>, fallback: T): Promise<T> {
   return Promise.race([answer, delay(ANSWER_LIMIT_MS, fallback, { ref: false })]);
 }

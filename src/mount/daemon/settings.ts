@@ -1,15 +1,12 @@
 import { MendfsError } from '../../base/errors.js';
+import type { Config } from '../../pool/config.js';
+import type { Schedule } from '../../pool/pool.js';
 
 export const DRIVERS = ['kernel', 'fuse-native'] as const;
 export type Driver = (typeof DRIVERS)[number];
 
 /** What can be set on the command line and in the pool's configuration alike. */
-export interface Settings {
-  rebuildAfter?: string;
-  scrubEvery?: string;
-  onEvent?: string;
-  http?: string;
-}
+export type Settings = Config['settings'];
 
 export const DEFAULT_SETTINGS = { rebuildAfter: '10m', scrubEvery: '30d' };
 
@@ -36,13 +33,7 @@ export function parseDuration(text: string): number | null {
   );
 }
 
-/** Null turns one off. */
-export interface UpkeepSchedule {
-  rebuildAfterMs: number | null;
-  scrubEveryMs: number | null;
-}
-
-export function upkeepSchedule(settings: Settings): UpkeepSchedule {
+export function upkeepSchedule(settings: Settings): Schedule {
   const rebuildAfterMs = parseDuration(settings.rebuildAfter ?? DEFAULT_SETTINGS.rebuildAfter);
   const scrubEveryMs = parseDuration(settings.scrubEvery ?? DEFAULT_SETTINGS.scrubEvery);
   if (scrubEveryMs === 0) {
