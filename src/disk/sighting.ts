@@ -26,6 +26,11 @@ export function folderName(pool: string, disk: number): string {
   return `${pool}.${disk}`;
 }
 
+function diskWithFolder(name: string): Sighting[] {
+  const [, pool, disk] = /^([0-9a-f-]{36})\.(\d{1,9})$/.exec(name) ?? [];
+  return pool ? [{ kind: 'disk', pool, disk: Number(disk), hasFolder: true }] : [];
+}
+
 async function readLabel(medium: Medium): Promise<Label> {
   const what = `The label of ${medium.path}`;
   const { sizeBytes } = await medium.stat(LABEL_NAME);
@@ -49,11 +54,14 @@ export async function sight(medium: Medium): Promise<Sighting> {
     if (errorCode(error) === 'ENOTDIR') return { kind: 'occupied' };
     return { kind: 'unreadable', reason: errorMessage(error) };
   }
+  const [byFolder] = names.flatMap(diskWithFolder);
   try {
     if (names.includes(LABEL_NAME)) {
       const label = await readLabel(medium);
       const { pool, disk } = label;
-      return { kind: 'disk', pool, disk, label, hasFolder: names.includes(folderName(pool, disk)) };
+      const hasFolder = names.includes(folderName(pool, disk));
+      // A label beside another disk's folder has been put in the wrong place.
+      if (hasFolder || !byFolder) return { kind: 'disk', pool, disk, label, hasFolder };
     }
   } catch (error) {
     if (error instanceof MendfsError) return { kind: 'newer', refusal: error, certain: true };
@@ -64,11 +72,7 @@ export async function sight(medium: Medium): Promise<Sighting> {
       return { kind: 'newer', refusal: error.cause, certain: false };
     }
   }
-  for (const name of names) {
-    const [, pool, disk] = /^([0-9a-f-]{36})\.(\d{1,9})$/.exec(name) ?? [];
-    if (pool) return { kind: 'disk', pool, disk: Number(disk), hasFolder: true };
-  }
-  return { kind: names.length === 0 ? 'empty' : 'occupied' };
+  return byFolder ?? { kind: names.length === 0 ? 'empty' : 'occupied' };
 }
 
 export function sightInTime(medium: Medium, clock: Clock): Promise<Sighting> {

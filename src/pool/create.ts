@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { join, resolve } from 'node:path';
+import { join } from 'node:path';
 import { MendfsError, errorMessage } from '../base/errors.js';
 import type { Shape } from '../code/shape.js';
 import { LABEL_NAME, type PoolState } from '../disk/label.js';
@@ -12,10 +12,10 @@ import { Index } from '../meta/index.js';
 import { type Inode, ROOT_INODE } from '../meta/schema.js';
 import { Assembly } from './assemble.js';
 import { CONFIG_NAME, writeConfig } from './config.js';
-import { type Host, systemHost } from './host.js';
+import { type Host, type Site, siteOf } from './host.js';
 import { IndexFile } from './index-file.js';
 import { lockPool } from './lock.js';
-import { type NamedDisk, checkNewcomers, realDiskPath, realDiskPaths } from './newcomers.js';
+import { type NamedDisk, checkNewcomers, realDiskPaths } from './newcomers.js';
 
 export interface CreateOptions {
   shape: Shape;
@@ -28,10 +28,10 @@ const ignore = () => undefined;
 
 export async function createPool(
   directory: string,
-  { shape, disks: given, host: givenHost }: CreateOptions,
+  { shape, disks: given, host }: CreateOptions,
 ): Promise<{ disks: string[]; sharedDevice: boolean }> {
-  const poolDir = await realDiskPath(directory);
-  const host = givenHost ?? systemHost(poolDir);
+  const site = await siteOf(directory, host);
+  const { poolDir } = site;
   const named: readonly NamedDisk[] =
     given ??
     Array.from({ length: shape.n }, (_, at) => ({ path: join(poolDir, 'disks', String(at)) }));
@@ -42,10 +42,13 @@ export async function createPool(
       `Give more, or see what fits with: mendfs code --disks ${named.length}`,
     );
   }
-  const paths = await realDiskPaths(named.map(({ path }) => resolve(path)));
+  const paths = await realDiskPaths(
+    named.map(({ path }) => path),
+    site,
+  );
   checkPoolDirectory(poolDir, paths);
   const disks = named.map((disk, at) => ({ ...disk, path: paths[at] ?? disk.path }));
-  const members = (await checkNewcomers(poolDir, disks, [], host)).map((newcomer, number) => ({
+  const members = (await checkNewcomers(disks, [], site)).map((newcomer, number) => ({
     ...newcomer,
     number,
     leaving: false,
@@ -61,14 +64,14 @@ export async function createPool(
     journal: [],
     open: false,
   };
-  const pool = host.newPoolId();
-  const roster = new Roster({ ...host, pool, readOnly: false, notify: ignore }, state);
+  const pool = site.newPoolId();
+  const roster = new Roster({ ...site, pool, readOnly: false, notify: ignore }, state);
   let unlock: (() => void) | undefined;
   try {
     fs.mkdirSync(poolDir, { recursive: true, mode: 0o700 });
     fs.chmodSync(poolDir, 0o700);
     unlock = lockPool(poolDir, undefined);
-    await format(poolDir, roster, host);
+    await format(site, roster);
     writeConfig(poolDir, {
       pool,
       disks: members.map(({ number, path }) => ({ number, path })),
@@ -112,7 +115,7 @@ function checkPoolDirectory(poolDir: string, disks: readonly string[]): void {
 }
 
 /** Labels the disks, and makes the first commit: the root folder. */
-async function format(poolDir: string, roster: Roster, host: Host): Promise<void> {
+async function format(site: Site, roster: Roster): Promise<void> {
   const publisher = new Publisher(roster, []);
   await roster.probeAll();
   const results = await Promise.allSettled(roster.all.map((disk) => publisher.restore(disk)));
@@ -120,14 +123,14 @@ async function format(poolDir: string, roster: Roster, host: Host): Promise<void
   const absent = roster.all.find((disk) => !disk.isOnline);
   if (absent) throw new Error(`${absent.path} is ${absent.state}: ${absent.reason}`);
 
-  const database = new IndexFile(poolDir, roster.pool, false).create();
+  const database = new IndexFile(site.poolDir, roster.pool, false).create();
   const index = new Index(database, undefined);
-  const { committer, journal } = new Assembly(roster, publisher, host, ignore).finish(
+  const { committer, journal } = new Assembly(roster, publisher, site, ignore).finish(
     { index, entries: [] },
     false,
   );
   try {
-    index.change(() => index.inodes.put(rootFolder(host)));
+    index.change(() => index.inodes.put(rootFolder(site)));
     await committer.closeSegments();
     await journal.publish();
     if (index.persistProblem) throw new Error(index.persistProblem);

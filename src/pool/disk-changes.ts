@@ -7,12 +7,13 @@ import type { Parts } from '../upkeep/parts.js';
 import { mendAll, triage } from '../upkeep/rebuild.js';
 import { restoreDisk } from '../upkeep/survey.js';
 import type { Task } from '../upkeep/workshop.js';
-import { type NamedDisk, checkNewcomers, realDiskPath, realDiskPaths } from './newcomers.js';
+import { type Site, realFolder } from './host.js';
+import { type NamedDisk, checkNewcomers, realDiskPaths } from './newcomers.js';
 
 export class DiskChanges {
   constructor(
     readonly parts: Parts,
-    readonly poolDir: string,
+    readonly site: Site,
   ) {}
 
   #at(path: string): Disk | undefined {
@@ -21,7 +22,7 @@ export class DiskChanges {
 
   /** By the path as given first, since a dead disk's path may no longer resolve. */
   async #member(path: string): Promise<Disk> {
-    const disk = this.#at(resolve(path)) ?? this.#at(await realDiskPath(path));
+    const disk = this.#at(resolve(path)) ?? this.#at(await realFolder(path, this.site));
     if (disk) return disk;
     throw new MendfsError(
       'disk-unknown',
@@ -33,10 +34,9 @@ export class DiskChanges {
   #check(disks: readonly NamedDisk[]) {
     const { roster } = this.parts;
     return checkNewcomers(
-      this.poolDir,
       disks,
       roster.all.map(({ path }) => path),
-      roster,
+      this.site,
     );
   }
 
@@ -54,7 +54,10 @@ export class DiskChanges {
   async add(given: readonly NamedDisk[], task: Task): Promise<void> {
     const { parts } = this;
     await parts.roster.probeAll();
-    const paths = await realDiskPaths(given.map(({ path }) => path));
+    const paths = await realDiskPaths(
+      given.map(({ path }) => path),
+      this.site,
+    );
     const disks = given.map((disk, at) => ({ ...disk, path: present(paths[at]) }));
     const newcomers = await this.#check(disks.filter(({ path }) => !this.#at(path)));
     for (const { path, group } of disks) {
@@ -81,7 +84,7 @@ export class DiskChanges {
     const { parts } = this;
     await parts.roster.probeAll();
     const old = await this.#member(oldPath);
-    const path = await realDiskPath(newPath);
+    const path = await realFolder(newPath, this.site);
     if (path === old.path) return this.#replaceInPlace(old, task);
 
     let heir = this.#at(path);

@@ -1,22 +1,46 @@
 import { randomInt, randomUUID } from 'node:crypto';
+import { resolve } from 'node:path';
 import { type Clock, systemClock } from '../base/clock.js';
+import { MendfsError, errorMessage } from '../base/errors.js';
 import { directoriesOf } from '../disk/directory.js';
 import type { MediumAt } from '../disk/medium.js';
+import { realLocation } from '../disk/mount-point.js';
 
 /** The world outside the pool directory, which the simulator replaces. */
 export interface Host {
   clock: Clock;
-  mediumAt: MediumAt;
+  mediaOf: (poolDir: string) => MediumAt;
   /** A whole number below the one given. */
   random: (below: number) => number;
   newPoolId: () => string;
+  /** Makes a path absolute and resolves its symbolic links. Its last parts need not exist. */
+  realPath: (path: string) => Promise<string>;
 }
 
-export function systemHost(poolDir: string): Host {
-  return {
-    clock: systemClock,
-    mediumAt: directoriesOf(poolDir),
-    random: (below) => randomInt(below),
-    newPoolId: randomUUID,
-  };
+export const systemHost: Host = {
+  clock: systemClock,
+  mediaOf: directoriesOf,
+  random: (below) => randomInt(below),
+  newPoolId: randomUUID,
+  realPath: (path) => realLocation(resolve(path)),
+};
+
+/** A pool directory, by its real path, on a host. */
+export interface Site extends Host {
+  poolDir: string;
+  mediumAt: MediumAt;
+}
+
+export async function siteOf(directory: string, host = systemHost): Promise<Site> {
+  const poolDir = await realFolder(directory, host);
+  return { ...host, poolDir, mediumAt: host.mediaOf(poolDir) };
+}
+
+export async function realFolder(path: string, host: Host): Promise<string> {
+  try {
+    return await host.realPath(path);
+  } catch (error) {
+    const message = `${path} cannot be used: ${errorMessage(error)}.`;
+    throw new MendfsError('bad-path', message, 'Give the path of a folder that you may enter.');
+  }
 }

@@ -5,7 +5,7 @@ import { Publisher } from '../disk/publisher.js';
 import { IN_USE, Roster } from '../disk/roster.js';
 import { type Sighting, sightInTime } from '../disk/sighting.js';
 import type { Config } from './config.js';
-import type { Host } from './host.js';
+import type { Site } from './host.js';
 
 export function labelIn(seen: Sighting | undefined, pool?: string): Label | undefined {
   return seen?.kind === 'disk' && (pool ?? seen.pool) === seen.pool ? seen.label : undefined;
@@ -28,7 +28,7 @@ export function refuseNewer(sightings: readonly Sighting[], hasOwnLabel: boolean
 /** Finds a pool's disks, starting from the paths in its configuration, and locks them. */
 export async function muster(
   config: Config,
-  { clock, mediumAt }: Host,
+  { clock, mediumAt }: Site,
   options: { readOnly: boolean; notify: Notify },
 ): Promise<{ roster: Roster; publisher: Publisher }> {
   const { pool } = config;

@@ -1,11 +1,10 @@
-import { resolve } from 'node:path';
-import { MendfsError, errorMessage } from '../base/errors.js';
+import { MendfsError } from '../base/errors.js';
 import { MAX_DISKS } from '../disk/label.js';
-import { isWithin, realLocation } from '../disk/mount-point.js';
+import { isWithin } from '../disk/mount-point.js';
 import { type Sighting, sightInTime } from '../disk/sighting.js';
 import type { Newcomer } from '../upkeep/membership.js';
 import { locationOf } from './config.js';
-import type { Host } from './host.js';
+import { type Site, realFolder } from './host.js';
 
 export interface NamedDisk {
   path: string;
@@ -16,20 +15,9 @@ function refusal(message: string, cure: string): MendfsError {
   return new MendfsError('disk-refused', message, cure);
 }
 
-/** With its symbolic links resolved, so that no disk can go by two names. */
-export async function realDiskPath(path: string): Promise<string> {
-  try {
-    return await realLocation(resolve(path));
-  } catch (error) {
-    throw refusal(
-      `${path} cannot be a disk: ${errorMessage(error)}.`,
-      'Give the path of a folder.',
-    );
-  }
-}
-
-export async function realDiskPaths(given: readonly string[]): Promise<string[]> {
-  const paths = await Promise.all(given.map(realDiskPath));
+/** With their symbolic links resolved, so that no disk can go by two names. */
+export async function realDiskPaths(given: readonly string[], site: Site): Promise<string[]> {
+  const paths = await Promise.all(given.map((path) => realFolder(path, site)));
   const twice = paths.findIndex((path, at) => paths.indexOf(path) < at);
   if (twice >= 0) {
     throw refusal(`${given[twice]} is given twice: it is ${paths[twice]}.`, 'Name each disk once.');
@@ -59,10 +47,9 @@ function whyNotEmpty(seen: Sighting): string | undefined {
  * @param others the real paths of the pool's members
  */
 export async function checkNewcomers(
-  poolDir: string,
   disks: readonly NamedDisk[],
   others: readonly string[],
-  { mediumAt, clock }: Pick<Host, 'mediumAt' | 'clock'>,
+  { poolDir, mediumAt, clock }: Site,
 ): Promise<Newcomer[]> {
   const all = [...others, ...disks.map(({ path }) => path)];
   if (all.length > MAX_DISKS + Number(others.length > 0)) {

@@ -1,12 +1,10 @@
-import { resolve } from 'node:path';
 import type { Notify } from '../base/events.js';
-import { realLocation } from '../disk/mount-point.js';
 import { parseShardName } from '../store/segment.js';
 import type { Parts } from '../upkeep/parts.js';
 import { markMissing } from '../upkeep/survey.js';
 import { Assembly } from './assemble.js';
 import { type Config, readStoredConfig } from './config.js';
-import { type Host, systemHost } from './host.js';
+import { type Host, type Site, siteOf } from './host.js';
 import { IndexFile } from './index-file.js';
 import { type Loaded, absentCouldGoOn, loadIndex } from './load-index.js';
 import { lockPool } from './lock.js';
@@ -30,12 +28,13 @@ export interface OpenOptions {
 
 /** Opens a pool and becomes its only owner. The caller must close it. */
 export async function openPool(directory: string, options: OpenOptions = {}): Promise<Pool> {
-  readStoredConfig(resolve(directory));
-  const poolDir = await realLocation(resolve(directory));
+  const site = await siteOf(directory, options.host);
+  const { poolDir } = site;
+  readStoredConfig(poolDir);
   const unlock = lockPool(poolDir, options.holder);
   try {
     // Read again, now that nobody else can be changing it.
-    return await openLocked(poolDir, readStoredConfig(poolDir), unlock, options);
+    return await openLocked(site, readStoredConfig(poolDir), unlock, options);
   } catch (error) {
     unlock();
     throw error;
@@ -43,20 +42,20 @@ export async function openPool(directory: string, options: OpenOptions = {}): Pr
 }
 
 export async function openLocked(
-  poolDir: string,
+  site: Site,
   config: Config,
   unlock: () => void,
   options: OpenOptions & { acceptRollback?: boolean },
 ): Promise<Pool> {
   const { readOnly = false, salvage = false, acceptRollback = false } = options;
-  const { host = systemHost(poolDir), notify = () => undefined } = options;
-  const { roster, publisher } = await muster(config, host, { readOnly, notify });
+  const { notify = () => undefined } = options;
+  const { roster, publisher } = await muster(config, site, { readOnly, notify });
   let loaded: Loaded | undefined;
   let parts: Parts | undefined;
   try {
-    const assembly = new Assembly(roster, publisher, host, notify);
+    const assembly = new Assembly(roster, publisher, site, notify);
     const { store } = assembly;
-    const file = new IndexFile(poolDir, config.pool, readOnly);
+    const file = new IndexFile(site.poolDir, config.pool, readOnly);
     loaded = await loadIndex(store, file, { notify, salvage, acceptRollback });
     if (loaded.doubt) roster.readOnly = true;
 
@@ -66,8 +65,8 @@ export async function openLocked(
       .flat()
       .reduce((most, name) => Math.max(most, nearby(name, known)), known);
     parts = assembly.finish(loaded, roster.state.open || store.highestId > known);
-    if (!roster.readOnly) await takeOver(parts, loaded, host);
-    return new Pool(parts, { poolDir, config, file, unlock, ...loaded });
+    if (!roster.readOnly) await takeOver(parts, loaded, site);
+    return new Pool(parts, { site, config, file, unlock, ...loaded });
   } catch (error) {
     parts?.committer.stop();
     loaded?.index.close();

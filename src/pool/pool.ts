@@ -27,6 +27,7 @@ import { Alarms } from './alarms.js';
 import { assess } from './assess.js';
 import { type Config, readStoredConfig, writeConfig } from './config.js';
 import { DiskChanges } from './disk-changes.js';
+import type { Site } from './host.js';
 import type { IndexFile } from './index-file.js';
 import type { NamedDisk } from './newcomers.js';
 import { scrubBookIn } from './scrub-book.js';
@@ -39,7 +40,7 @@ const LAST_REPAIRS_MS = 10_000;
 const COMPACT_AT = 0.95;
 
 export interface Opening {
-  poolDir: string;
+  site: Site;
   config: Config;
   file: IndexFile;
   unlock: () => void;
@@ -81,8 +82,8 @@ export class Pool {
     this.fs = new Filesystem(parts);
     this.#mender = new Mender(parts);
     this.#housekeeper = new Housekeeper(parts);
-    this.#scrubber = new Scrubber(parts, scrubBookIn(opening.poolDir));
-    this.#changes = new DiskChanges(parts, opening.poolDir);
+    this.#scrubber = new Scrubber(parts, scrubBookIn(opening.site.poolDir));
+    this.#changes = new DiskChanges(parts, opening.site);
 
     index.rebuild = (reason, damaged) => this.#rebuildIndex(reason, damaged);
     store.onDamage = (window) => this.#mender.noteRead(window);
@@ -128,7 +129,10 @@ export class Pool {
   }
 
   #saveDiskPaths(): void {
-    const { poolDir, config } = this.#opening;
+    const {
+      site: { poolDir },
+      config,
+    } = this.#opening;
     const disks = this.parts.roster.all.map(({ member: { number, path } }) => ({ number, path }));
     if (this.parts.roster.readOnly || JSON.stringify(disks) === JSON.stringify(config.disks))
       return;

@@ -5,10 +5,10 @@ import type { Notify } from '../base/events.js';
 import { type Label, hasDiverged } from '../disk/label.js';
 import { sightInTime } from '../disk/sighting.js';
 import { CONFIG_NAME, type Config, locationOf, readStoredConfig, writeConfig } from './config.js';
-import { type Host, systemHost } from './host.js';
+import { type Host, type Site, siteOf } from './host.js';
 import { lockPool } from './lock.js';
 import { labelIn, newestOf, refuseNewer } from './muster.js';
-import { realDiskPath, realDiskPaths } from './newcomers.js';
+import { realDiskPaths } from './newcomers.js';
 import { openLocked } from './open.js';
 import type { PoolStatus } from './status.js';
 
@@ -17,11 +17,11 @@ export async function recoverPool(
   directory: string,
   given: readonly string[],
   notify: Notify,
-  givenHost?: Host,
+  host?: Host,
 ): Promise<PoolStatus> {
-  const poolDir = await realDiskPath(directory);
-  const host = givenHost ?? systemHost(poolDir);
-  const found = await identify(poolDir, await realDiskPaths(given), host, notify);
+  const site = await siteOf(directory, host);
+  const { poolDir } = site;
+  const found = await identify(await realDiskPaths(given, site), site, notify);
   const newest = newestOf([...found.values()]);
   if (!newest) {
     throw new MendfsError(
@@ -38,10 +38,10 @@ export async function recoverPool(
     const old = oldConfig(poolDir, newest);
     config = {
       pool: newest.pool,
-      disks: await locate(newest, found, old, host),
+      disks: await locate(newest, found, old, site),
       settings: old?.settings ?? {},
     };
-    pool = await openLocked(poolDir, config, unlock, { host, notify, acceptRollback: true });
+    pool = await openLocked(site, config, unlock, { notify, acceptRollback: true });
   } catch (error) {
     unlock();
     if (made) fs.rmSync(made, { recursive: true });
@@ -58,10 +58,10 @@ export async function recoverPool(
 }
 
 /** The labels at the paths given, by location. They are all of one pool, and of different disks. */
-async function identify(poolDir: string, paths: string[], host: Host, notify: Notify) {
-  const locations = paths.map((path) => locationOf(poolDir, path));
+async function identify(paths: string[], site: Site, notify: Notify) {
+  const locations = paths.map((path) => locationOf(site.poolDir, path));
   const sightings = await Promise.all(
-    locations.map((each) => sightInTime(host.mediumAt(each), host.clock)),
+    locations.map((each) => sightInTime(site.mediumAt(each), site.clock)),
   );
   refuseNewer(
     sightings,
@@ -78,7 +78,7 @@ async function identify(poolDir: string, paths: string[], host: Host, notify: No
     for (const [other, { pool, disk }] of found) {
       if (pool === label.pool && disk !== label.disk) continue;
       const what = pool === label.pool ? 'are copies of one disk' : 'belong to different pools';
-      const message = `${host.mediumAt(other).path} and ${paths[at]} ${what}.`;
+      const message = `${site.mediumAt(other).path} and ${paths[at]} ${what}.`;
       throw new MendfsError(
         'disk-refused',
         message,
@@ -117,7 +117,7 @@ async function locate(
   newest: Label,
   found: Map<string, Label>,
   old: Config | undefined,
-  host: Host,
+  site: Site,
 ) {
   const given = new Map([...found].map(([location, { disk }]) => [disk, location]));
   const { members } = newest.state;
@@ -128,7 +128,7 @@ async function locate(
       let path = given.get(number);
       if (path === undefined) {
         path = known ?? labelled;
-        const label = labelIn(await sightInTime(host.mediumAt(path), host.clock), newest.pool);
+        const label = labelIn(await sightInTime(site.mediumAt(path), site.clock), newest.pool);
         const isApart =
           label &&
           (hasDiverged(label.state, newest.state) || hasDiverged(newest.state, label.state));

@@ -1,0 +1,200 @@
+/** What happens to a pool while the power may fail. Cuts begin where a story calls `arm`. */
+import assert from 'node:assert/strict';
+import { MendfsError } from '../../dist/base/errors.js';
+import { Shape } from '../../dist/code/shape.js';
+import { DAMAGE, FAULTS } from './faults.js';
+import { repairAll } from './recovery.js';
+
+const SMALL = { 3000: 3, 40_000: 1 };
+const LARGE = { 400_000: 1 };
+
+async function fill({ model, pool }, files = 4) {
+  for (let file = 0; file < files; file++) {
+    await model.step(pool.fs, 'create');
+    await model.step(pool.fs, 'write', file % 2 ? SMALL : LARGE);
+  }
+  await model.sync(pool.fs);
+}
+
+async function overwrite({ model, pool }, rounds) {
+  for (let round = 0; round < rounds; round++) {
+    for (const operation of ['write', 'truncate']) await model.step(pool.fs, operation, LARGE);
+    await model.sync(pool.fs);
+  }
+}
+
+/** Users go on writing and syncing while a job runs. */
+async function beside(stage, job) {
+  const { model, pool, world } = stage;
+  let isDone = false;
+  const done = job.finally(() => (isDone = true));
+  done.catch(() => undefined);
+  for (let steps = 0; !isDone && steps < 6; steps++) {
+    await model.step(pool.fs, undefined, SMALL);
+    await (world.random.chance(0.5)
+      ? model.sync(pool.fs)
+      : world.clock.sleep(world.random.below(200)));
+  }
+  return done;
+}
+
+/** A change of disks or shape, half the time with a disk missing. */
+function change(job) {
+  return async (stage) => {
+    const { world, random } = stage;
+    await fill(stage);
+    if (random.chance(0.5)) world.inflict(random.pick(['vanish', 'wipe']), '/disk/1');
+    stage.arm();
+    await beside(stage, job(stage));
+  };
+}
+
+const newDisk = (stage) => stage.world.addDisk(stage.diskBytes);
+
+export const STORIES = {
+  commit: {
+    shapes: ['3x3'],
+    async play(stage) {
+      await fill(stage, 1);
+      await stage.remount();
+      stage.arm();
+      await fill(stage, 3);
+      await stage.model.step(stage.pool.fs, 'write', SMALL);
+      await stage.model.sync(stage.pool.fs);
+    },
+  },
+  checkpoint: {
+    shapes: ['3x3'],
+    async play(stage) {
+      await fill(stage, 2);
+      stage.arm();
+      await beside(stage, stage.checkpoint());
+    },
+  },
+  repair: {
+    shapes: ['3x3'],
+    async play(stage) {
+      await fill(stage, 2);
+      await stage.remount();
+      for (const disk of [0, 2, 6])
+        stage.world.inflict(disk ? 'wipe' : 'truncate', `/disk/${disk}`);
+      stage.arm();
+      await repairAll(stage.world, stage.pool);
+      await stage.model.sync(stage.pool.fs);
+    },
+  },
+  compaction: {
+    shapes: ['3x3', '2x3'],
+    async play(stage) {
+      await fill(stage);
+      await overwrite(stage, 3);
+      stage.arm();
+      await beside(stage, stage.pool.compact());
+    },
+  },
+  add: {
+    shapes: ['2x2', '2x3'],
+    diskBytes: 3 * 2 ** 20,
+    play: change((stage) =>
+      stage.pool.addDisks([{ path: stage.world.addDisk(4 * stage.diskBytes) }]),
+    ),
+  },
+  remove: {
+    shapes: ['2x2', '2x3'],
+    extraDisks: 2,
+    play: change(({ pool }) => pool.removeDisk('/disk/0')),
+  },
+  replace: {
+    shapes: ['2x2', '3x3'],
+    play: change((stage) => stage.pool.replaceDisk('/disk/0', newDisk(stage))),
+  },
+  reshape: {
+    shapes: ['2x2'],
+    extraDisks: 3,
+    play: change(({ pool }) => pool.reshape(Shape.parse('2x3'))),
+  },
+  chaos: {
+    shapes: ['3x3', '3x3', '3x3', '2x3', '2x2', '4', '2', '2x2x2', '3x4'],
+    extraDisks: 'some',
+    play: chaos,
+  },
+};
+
+const MOVES = {
+  step: 60,
+  sync: 10,
+  syncBehind: 5,
+  wait: 6,
+  check: 3,
+  fault: 6,
+  cure: 2,
+  repair: 1.5,
+  remember: 1,
+  remount: 2,
+  job: 2.5,
+};
+
+/** Everything at once, with faults on up to t disks between one repair and the next. */
+async function chaos(stage) {
+  const { world, model, random } = stage;
+  const background = [];
+  const settle = () => Promise.all(background.splice(0));
+  const inBackground = (work) => {
+    work.catch(() => undefined);
+    background.push(work);
+  };
+  const faults = random.chance(0.3) ? Object.keys(DAMAGE) : Object.keys(FAULTS);
+  stage.upkeep = {
+    rebuildAfterMs: random.pick([null, 0, 5000]),
+    scrubEveryMs: random.pick([null, 20_000]),
+  };
+  stage.pool.startUpkeep(stage.upkeep);
+  stage.arm();
+
+  const moves = {
+    step: () => model.step(stage.pool.fs),
+    sync: () => model.sync(stage.pool.fs),
+    syncBehind: () => inBackground(model.sync(stage.pool.fs)),
+    wait: () => world.clock.sleep(random.pick([3, 30, 700, 6000])),
+    check: () => model.check(stage.pool.fs),
+    remember: () => world.rememberDisks(),
+    cure: () => world.cureAll(),
+    fault() {
+      const paths = world.faulty.size < stage.tolerance ? world.media.keys() : world.faulty;
+      world.inflict(random.pick(faults), random.pick([...paths]));
+    },
+    async repair() {
+      await settle();
+      await repairAll(world, stage.pool);
+    },
+    async remount() {
+      await settle();
+      await stage.remount();
+    },
+    job() {
+      const job = random.pick(['compact', 'fsck', 'add', 'remove', 'replace']);
+      const { pool } = stage;
+      const member = random.pick(pool.status().disks).path;
+      world.log(`${job} ${member}`);
+      const work = {
+        compact: () => pool.compact(),
+        fsck: () => pool.fsck({ repair: true, quick: random.chance(0.5) }),
+        add: () => pool.addDisks([{ path: newDisk(stage) }]),
+        remove: () => pool.removeDisk(member),
+        replace: () => pool.replaceDisk(member, newDisk(stage)),
+      }[job]();
+      inBackground(
+        work.catch((error) => {
+          assert.ok(error instanceof MendfsError, error);
+          world.log(`  ${job} refused: ${error.message}`);
+        }),
+      );
+    },
+  };
+  for (let count = 40 + random.below(80); count > 0; count--) {
+    const move = random.weighted(MOVES);
+    if (move !== 'step') world.log(move);
+    await moves[move]();
+  }
+  await moves.repair();
+}

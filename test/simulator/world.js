@@ -1,0 +1,141 @@
+import fs from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { openPool } from '../../dist/pool/open.js';
+import { FakeClock } from './clock.js';
+import { FakeDisk } from './fake-disk.js';
+import { FakeMedium } from './fake-medium.js';
+import { FAULTS } from './faults.js';
+
+const POOL_FILES = ['config.json', 'index.db', 'index.db-wal'];
+const scratch = fs.mkdtempSync(
+  join(fs.existsSync('/dev/shm') ? '/dev/shm' : tmpdir(), 'mendfs-sim-'),
+);
+process.on('exit', () => fs.rmSync(scratch, { recursive: true, force: true }));
+let worldCount = 0;
+
+/** A machine: fake disks, a fake clock, and a real pool directory, since the index is real SQLite. */
+export class World {
+  clock = new FakeClock();
+  media = new Map();
+  /** The disks that have had a fault since the pool was last repaired, by path. */
+  faulty = new Set();
+  /** Old copies of the disks, for one to come back stale. */
+  earlier = new Map();
+  events = [];
+  poolDir = join(scratch, String(worldCount++));
+  /** Called after each change to a disk. */
+  onWrite = () => undefined;
+  #shardNames = new Set();
+  #violation;
+
+  constructor(random, log = () => undefined) {
+    this.random = random;
+    this.log = (line) => log(`${String(this.clock.nowMs).padStart(8)} ms  ${line}`);
+    this.host = {
+      clock: this.clock,
+      mediaOf: () => (path) => this.media.get(path) ?? this.#nowhere(path),
+      random: (below) => random.below(below),
+      newPoolId: () => `${random.bytes(4).toString('hex')}-0000-4000-8000-000000000000`,
+      realPath: (path) => Promise.resolve(path),
+    };
+  }
+
+  #nowhere(path) {
+    return Object.assign(new FakeMedium(this, path, new FakeDisk(0)), { isMounted: false });
+  }
+
+  addDisk(sizeBytes, path = `/disk/${this.media.size}`, disk = new FakeDisk(sizeBytes)) {
+    this.media.set(path, new FakeMedium(this, path, disk));
+    return path;
+  }
+
+  notify = (event) => {
+    this.events.push(event);
+    this.log(`  ${event.type}: ${event.message}`);
+  };
+
+  open(options) {
+    return openPool(this.poolDir, { host: this.host, notify: this.notify, ...options });
+  }
+
+  inflict(fault, path) {
+    this.log(`fault: ${fault} on ${path}`);
+    this.faulty.add(path);
+    FAULTS[fault](this.media.get(path), this.random, this);
+  }
+
+  cureAll() {
+    for (const medium of this.media.values()) medium.cure();
+  }
+
+  rememberDisks() {
+    for (const [path, { disk }] of this.media) this.earlier.set(path, disk.copy());
+  }
+
+  noteNewShard(name) {
+    const file = name.split('/').at(-1);
+    if (this.#shardNames.has(file)) this.violate(`the id in ${file} was used twice`);
+    this.#shardNames.add(file);
+  }
+
+  /** Kept for `run` to throw, because the pool would take it for a disk's error. */
+  violate(message) {
+    this.#violation ??= new Error(message);
+  }
+
+  /** Runs a story to its end, and clears away the pool directory. */
+  async run(story) {
+    try {
+      const result = await this.clock.run(story());
+      if (this.#violation) throw this.#violation;
+      return result;
+    } finally {
+      fs.rmSync(this.poolDir, { recursive: true, force: true });
+    }
+  }
+
+  readPoolFiles() {
+    const present = POOL_FILES.filter((name) => fs.existsSync(join(this.poolDir, name)));
+    return Object.fromEntries(
+      present.map((name) => [name, fs.readFileSync(join(this.poolDir, name))]),
+    );
+  }
+
+  writePoolFiles(files) {
+    fs.rmSync(this.poolDir, { recursive: true, force: true });
+    fs.mkdirSync(this.poolDir);
+    for (const [name, bytes] of Object.entries(files)) {
+      if (bytes) fs.writeFileSync(join(this.poolDir, name), bytes);
+    }
+  }
+
+  /** This instant, to be woken later by `World.from`. */
+  freeze() {
+    return {
+      disks: [...this.media].map(([path, { disk, isMounted }]) => ({
+        path,
+        isMounted,
+        disk: disk.copy(),
+      })),
+      poolFiles: this.readPoolFiles(),
+      faulty: [...this.faulty],
+      earlier: new Map(this.earlier),
+    };
+  }
+
+  static from(image, random, log) {
+    const world = new World(random, log);
+    for (const { path, disk, isMounted } of image.disks) {
+      world.media.get(world.addDisk(0, path, disk.copy())).isMounted = isMounted;
+    }
+    world.faulty = new Set(image.faulty);
+    world.earlier = image.earlier;
+    world.writePoolFiles(image.poolFiles);
+    return world;
+  }
+
+  cutPower() {
+    for (const { disk } of this.media.values()) disk.cutPower(this.random);
+  }
+}
