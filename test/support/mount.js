@@ -16,6 +16,7 @@ import { execa } from 'execa';
 import { isWithin } from '../../dist/disk/mount-point.js';
 import { Connection } from '../../dist/mount/control/client.js';
 import { isOurs, readMountTable } from '../../dist/mount/daemon/mount-table.js';
+import { readConfig } from '../../dist/pool/config.js';
 import { mendfs, mendfsJson, mendfsOk } from './cli.js';
 
 /** Runs a program with a time limit, and rejects if it fails: await run`cp -a ${from} ${to}`. */
@@ -111,8 +112,7 @@ class ScratchPool {
 
   /** The disks' paths, as the configuration has them now. */
   get disks() {
-    const { disks } = JSON.parse(readFileSync(join(this.dir, 'config.json'), 'utf8'));
-    return disks.map(({ path }) => path);
+    return readConfig(this.dir).disks.map(({ path }) => path);
   }
 
   /** A path in the mount. */
