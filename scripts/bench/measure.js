@@ -52,7 +52,7 @@ export function perform(name, settings) {
   return withTeardown(async (defer) => (await prepare(name, settings, defer))());
 }
 
-/** Drops the kernel's caches, runs the workload once for each of `settings`, all at once, and times them. */
+/** Drops the kernel's caches, then times a process for each of `settings`, all running at once. */
 export function measure(volume, name, ...settings) {
   return withTeardown(async (defer) => {
     const starts = [];

@@ -1,5 +1,5 @@
-import { readFileSync } from 'node:fs';
-import { lstat, mkdir, mkdtemp, readdir, rm, truncate, writeFile } from 'node:fs/promises';
+import { lstatSync, readFileSync } from 'node:fs';
+import { mkdir, mkdtemp, readdir, rm, truncate, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { LONG_STEP_MS, run } from './commands.js';
 
@@ -58,7 +58,8 @@ export async function makeImages(dir, count) {
 export async function usage(dir, total = { files: 0, lengthBytes: 0, allocatedBytes: 0 }) {
   // Node's recursive listing follows links, and those in a GlusterFS brick form a loop.
   for (const name of await readdir(dir)) {
-    const stats = await lstat(join(dir, name));
+    const stats = lstatSync(join(dir, name), { throwIfNoEntry: false });
+    if (!stats) continue;
     if (stats.isDirectory()) await usage(join(dir, name), total);
     // A file with several names counts once.
     const share = stats.isFile() ? 1 / stats.nlink : 1;

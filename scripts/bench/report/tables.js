@@ -38,11 +38,14 @@ function figuresTable(results, { title, note, columns, showsSurvival }) {
   };
   const survival = (text) => (showsSurvival ? [text] : []);
   const head = columns.map((each) => (each.unit ? `${each.title}, ${each.unit}` : each.title));
-  const rows = Object.entries(contenders).map(([id, { label, survives = '' }]) => [
-    label,
-    ...survival(String(survives)),
-    ...columns.map((column) => cell(id, column)),
-  ]);
+  const oursFirst = ([a], [b]) => b.startsWith('mendfs') - a.startsWith('mendfs');
+  const rows = Object.entries(contenders)
+    .sort(oursFirst)
+    .map(([id, { label, survives = '' }]) => [
+      label,
+      ...survival(String(survives)),
+      ...columns.map((column) => cell(id, column)),
+    ]);
   const body =
     rows.length > 0 ? table(['', ...survival('disk losses survived'), ...head], rows) : 'Not run.';
   return [`### ${title}`, body, note].filter(Boolean).join('\n\n');

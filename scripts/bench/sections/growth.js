@@ -84,7 +84,10 @@ export const largeFile = {
     pool.file = { path: join(volume.path, 'large'), sizeBytes: context.sizes.largeBytes / divisor };
     await whileMounted(volume, async () => {
       await perform('writeStream', pool.file);
-      await measure(volume, 'readStream', pool.file);
+      await measure(volume, 'readStream', {
+        ...pool.file,
+        batchBytes: context.sizes.largeBytes / 10,
+      });
     });
     return pool;
   },

@@ -48,9 +48,9 @@ async function rebuildSpeed(array, scratch) {
   return (await usage(array.lostDisk)).lengthBytes / MIB / seconds;
 }
 
-async function hasShard(disk) {
+async function shardCount(disk) {
   const names = await readdir(disk, { recursive: true }).catch(() => []);
-  return names.some((name) => name.includes('.shard'));
+  return names.filter((name) => name.includes('.shard')).length;
 }
 
 /** Counts only what is read between the rebuild's first shard file and its end. */
@@ -58,9 +58,12 @@ function readSpeedDuringRebuild({ volume, file, lostDisk, rebuild }) {
   return withTeardown(async (defer) => {
     const read = await prepare('readStream', file, defer);
     await dropCaches(volume.scratch);
+    // Mounting may already have put journal shards there.
+    const before = await shardCount(lostDisk);
+    const hasStarted = async () => (await shardCount(lostDisk)) > before;
     const rebuilding = rebuild().then(now);
     defer(() => rebuilding);
-    await Promise.race([rebuilding, until('the rebuild to start', () => hasShard(lostDisk))]);
+    await Promise.race([rebuilding, until('the rebuild to start', hasStarted)]);
     const [rebuiltAt, { startedAt, endedAt, arrivals }] = await Promise.all([rebuilding, read()]);
     if (rebuiltAt <= startedAt) throw new Error('the rebuild ended before the read began');
     const readBytes = arrivals.filter((time) => time <= rebuiltAt).length * CHUNK_BYTES;

@@ -8,13 +8,17 @@ import { fuseVolume } from './fuse-volume.js';
 const CHECKOUT = fileURLToPath(new URL('../../..', import.meta.url));
 const LAUNCHER = join(CHECKOUT, 'bin/mendfs.cjs');
 
-async function version() {
+async function describeCheckout() {
   const git = await run('git', ['describe', '--always', '--dirty'], {
     cwd: CHECKOUT,
     reject: false,
   });
   return git.failed ? undefined : `mendfs ${git.stdout}`;
 }
+
+// Asked once, because publishing the first section makes the checkout dirty.
+let described;
+const version = () => (described ??= describeCheckout());
 
 /** The kernel's high-water mark of a process's resident memory; undefined once it has ended. */
 async function peakResidentBytes(pid) {

@@ -1,7 +1,6 @@
 import { fsyncSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { GIB } from '../sizes.js';
 import { CHUNK_BYTES, landingArea, piece, scattered, verify } from './data.js';
 import { now, readAll, slot, withFile, writeAll } from './io.js';
 
@@ -33,11 +32,14 @@ export async function writeNineFiles({ dir, sizeBytes }, clock) {
 }
 
 /**
- * Returns when each chunk arrived. Past 1 GiB the clock stands still, once a GiB, while the bytes
- * are verified.
+ * Returns when each chunk arrived. A file too large to hold is read `batchBytes` at a time, and
+ * the clock stands still while each batch is verified.
  */
-export async function readStream({ path, sizeBytes, firstPiece = 0 }, clock) {
-  const area = landingArea(Math.min(sizeBytes, GIB));
+export async function readStream(
+  { path, sizeBytes, firstPiece = 0, batchBytes = sizeBytes },
+  clock,
+) {
+  const area = landingArea(batchBytes);
   const arrivals = [];
   for (let first = 0; first < sizeBytes / CHUNK_BYTES; first = arrivals.length) {
     const count = Math.min(area.length / CHUNK_BYTES, sizeBytes / CHUNK_BYTES - first);
