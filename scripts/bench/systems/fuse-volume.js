@@ -13,10 +13,11 @@ export async function fuseVolume(scratch, defer, { command, unmountCommand }) {
   const path = join(scratch, 'mnt');
   await mkdir(path);
   let daemon;
-  defer(async () => {
+  async function takeDown() {
     await detach(path).finally(() => daemon?.stop());
     await detach(path);
-  });
+  }
+  defer(takeDown);
   return {
     scratch,
     path,
@@ -24,6 +25,8 @@ export async function fuseVolume(scratch, defer, { command, unmountCommand }) {
     syncCommands: [['sync', '-f', path, scratch]],
     daemonPid: () => daemon.pid,
     async mount(...flags) {
+      // A turn that failed leaves its mount, which the next must not take for its own.
+      await takeDown();
       const [program, ...args] = command(path);
       daemon = startDaemon(program, [...args, ...flags]);
       await daemon.ready(async () => isMounted(path) && (await stat(path)));
