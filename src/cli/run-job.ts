@@ -6,11 +6,16 @@ import { printNotice } from './terminal/output.js';
 
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
-/** From now on, the signals that would end the process abort the returned signal. */
-export function catchStopSignals(): AbortSignal {
+/**
+ * From now on, the signals that would end the process abort the returned signal.
+ * @param repeated what the same signal does when it comes again
+ */
+export function catchStopSignals(repeated: 'is ignored' | 'kills' = 'is ignored'): AbortSignal {
   const stop = new AbortController();
   for (const name of STOP_SIGNALS) {
-    process.on(name, () => stop.abort(new Interrupted(128 + constants.signals[name])));
+    const abort = () => stop.abort(new Interrupted(128 + constants.signals[name]));
+    if (repeated === 'kills') process.once(name, abort);
+    else process.on(name, abort);
   }
   return stop.signal;
 }
@@ -25,11 +30,11 @@ export async function runWithProgress<Request extends JobRequest>(
   const bar = process.stderr.isTTY
     ? new (await import('./terminal/progress.js')).ProgressBar()
     : undefined;
-  const signal = catchStopSignals();
+  const signal = catchStopSignals('kills');
   try {
     const result = await runOnPool(poolDir, request, {
       signal,
-      onWait: printNotice,
+      onNotice: printNotice,
       onProgress: (progress) => bar?.update(progress),
       onEvent(event) {
         bar?.clear();

@@ -1,5 +1,6 @@
+import { statSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
-import { MendfsError, errorCode } from '../../base/errors.js';
+import { MendfsError, errorCode, unlessItFails } from '../../base/errors.js';
 import type { openPool } from '../../pool/open.js';
 import type { Pool } from '../../pool/pool.js';
 import { Connection } from './client.js';
@@ -17,8 +18,8 @@ export interface ClaimOptions {
   /** Whether to talk to the process that has the pool, and not wait for it to end. */
   accepts(owner: Owner): boolean;
   signal?: AbortSignal;
-  /** Told once, when the wait is long enough to need explaining. */
-  onWait?: (reason: string) => void;
+  /** Hears what the user should know, such as the reason for a long wait. */
+  onNotice?: (message: string) => void;
 }
 
 /** Opens a pool, or else connects to the process that has. Waits while it is changing hands. */
@@ -27,7 +28,7 @@ export async function claimPool(
   options: ClaimOptions,
 ): Promise<Pool | Connection> {
   const startMs = performance.now();
-  let onWait = options.onWait;
+  let isWaitExplained = false;
   for (;;) {
     options.signal?.throwIfAborted();
     const waitedMs = performance.now() - startMs;
@@ -38,18 +39,32 @@ export async function claimPool(
       if (waitedMs > OWNER_PATIENCE_MS) throw poolBusy(poolDir, connection.owner);
     } else {
       try {
-        const { openPool } = await import('../../pool/open.js');
-        return await openPool(poolDir, options.open);
+        return await openHere(poolDir, options);
       } catch (error) {
         if (errorCode(error) !== 'pool-busy' || waitedMs > HANDOVER_PATIENCE_MS) throw error;
-        if (waitedMs > NOTICE_AFTER_MS) {
-          onWait?.(`Waiting for another process to finish opening or closing ${poolDir}.`);
-          onWait = undefined;
+        if (waitedMs > NOTICE_AFTER_MS && !isWaitExplained) {
+          options.onNotice?.(
+            `Waiting for another process to finish opening or closing ${poolDir}.`,
+          );
+          isWaitExplained = true;
         }
       }
     }
     await delay(RETRY_MS);
   }
+}
+
+async function openHere(poolDir: string, { open, onNotice }: ClaimOptions): Promise<Pool> {
+  const { openPool } = await import('../../pool/open.js');
+  const ownerId = unlessItFails(() => statSync(poolDir).uid);
+  const pool = await openPool(poolDir, open);
+  if (!open?.readOnly && ownerId !== process.geteuid?.()) {
+    onNotice?.(
+      `${poolDir} belongs to user ${ownerId}, who cannot read what is written now. Before that ` +
+        'user opens the pool again, run chown -R on it and on its disks.',
+    );
+  }
+  return pool;
 }
 
 export function poolBusy(poolDir: string, { pid, command, mount }: Owner): MendfsError {

@@ -6,7 +6,7 @@ import type { JobRequest, JobResults } from './jobs.js';
 import { type Owner, changesPool } from './messages.js';
 import { type ReportingJob, serveControl } from './server.js';
 
-export type RunOptions = ReportingJob & Pick<ClaimOptions, 'onWait'>;
+export type RunOptions = ReportingJob & Pick<ClaimOptions, 'onNotice'>;
 
 /** Runs a command's job in the daemon if the pool is mounted, and in this process if it is not. */
 export async function runOnPool<Request extends JobRequest>(

@@ -38,7 +38,7 @@ export async function runDaemon(options: StartOptions): Promise<void> {
   };
   const pool = await claimPool(poolDir, {
     signal: options.signal,
-    onWait: options.onNotice,
+    onNotice: options.onNotice,
     accepts: (owner) => isStillMounted(owner, poolDir),
     open: {
       holder: `the mount at ${dir}`,
