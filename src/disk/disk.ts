@@ -149,11 +149,11 @@ export class Disk {
   async call<Result>(
     kind: 'read' | 'write',
     call: (medium: Medium) => Promise<Result>,
-    inState: DiskState = 'online',
+    { evenIfWiped = false } = {},
   ): Promise<Result> {
     const { medium, context, health } = this;
     if (kind === 'write' && context.readOnly) throw new PosixError('EROFS');
-    if (this.state !== inState) {
+    if (!this.isOnline && !(evenIfWiped && this.state === 'wiped')) {
       throw new PosixError('EIO', `${this.path} is ${this.state}`);
     }
     try {
@@ -219,7 +219,7 @@ export class Disk {
     return (await stat)?.sizeBytes;
   }
 
-  writeLabel(bytes: Buffer, inState: DiskState = 'online'): Promise<void> {
+  writeLabel(bytes: Buffer, options?: { evenIfWiped: boolean }): Promise<void> {
     const temporary = this.inFolder(`${LABEL_NAME}.tmp`);
     const replace = async (medium: Medium) => {
       const file = await medium.open(temporary, { mode: 'replace' });
@@ -232,7 +232,7 @@ export class Disk {
       await medium.rename(temporary, LABEL_NAME);
       await medium.syncFolder('');
     };
-    return this.call('write', replace, inState);
+    return this.call('write', replace, options);
   }
 }
 

@@ -100,8 +100,8 @@ export class Publisher {
     await this.#turns.take(async () => {
       await roster.probe(disk);
       if (disk.state !== 'wiped') return;
-      await disk.call('write', (medium) => medium.makeFolder(disk.folder), 'wiped');
-      await disk.writeLabel(this.#labelFor(disk), 'wiped');
+      await disk.call('write', (medium) => medium.makeFolder(disk.folder), { evenIfWiped: true });
+      await disk.writeLabel(this.#labelFor(disk), { evenIfWiped: true });
       // The first may be a look that began before the label was there.
       await roster.probe(disk);
       if (!disk.isOnline) await roster.probe(disk);

@@ -1,5 +1,6 @@
 import {
   MendfsError,
+  errorCode,
   errorMessage,
   succeeds,
   unlessIndexDamaged,
@@ -248,7 +249,16 @@ export class Pool {
 
   async #change<Result>(activity: string, job: Job, work: (task: Task) => Promise<Result>) {
     this.#assertWritable();
-    return this.#changeTurns.take(() => this.parts.workshop.run(activity, job, work));
+    try {
+      return await this.#changeTurns.take(() => this.parts.workshop.run(activity, job, work));
+    } catch (error) {
+      if (job.signal?.aborted || !errorCode(error)?.startsWith('E')) throw error;
+      throw new MendfsError(
+        'change-unfinished',
+        `Stopped ${activity}: ${errorMessage(error)}. Nothing is lost.`,
+        'See what is wrong with `mendfs status POOL`, and run this command again to resume.',
+      );
+    }
   }
 
   #assertWritable(): void {

@@ -66,7 +66,7 @@ export async function survey(parts: Parts, disks: readonly Disk[], sizes: boolea
 /** Makes a wiped disk again. Its shards are marked first, so that it never seems whole too soon. */
 export async function restoreDisk(parts: Parts, disk: Disk): Promise<void> {
   const listing = await disk
-    .call('read', (medium) => medium.list(disk.folder), 'wiped')
+    .call('read', (medium) => medium.list(disk.folder), { evenIfWiped: true })
     .catch((error: unknown) =>
       errorCode(error) === 'ENOENT' ? [] : Promise.reject(error as Error),
     );

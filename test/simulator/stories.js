@@ -6,7 +6,7 @@ import { DAMAGE, FAULTS } from './faults.js';
 import { repairAll } from './recovery.js';
 
 const SMALL = { 3000: 3, 40_000: 1 };
-const LARGE = { 400_000: 1 };
+const LARGE = { 700_000: 1 };
 
 async function fill({ model, pool }, files = 4) {
   for (let file = 0; file < files; file++) {
@@ -58,9 +58,11 @@ export const STORIES = {
       await fill(stage, 1);
       await stage.remount();
       stage.arm();
-      await fill(stage, 3);
-      await stage.model.step(stage.pool.fs, 'write', SMALL);
-      await stage.model.sync(stage.pool.fs);
+      await fill(stage, 2);
+      for (const sizes of [LARGE, SMALL, LARGE]) {
+        await stage.model.step(stage.pool.fs, 'write', sizes);
+        await stage.model.sync(stage.pool.fs);
+      }
     },
   },
   checkpoint: {

@@ -1,0 +1,123 @@
+import t from 'tap';
+import { MIB, testPool } from '../support/fake-pool.js';
+
+t.setTimeout(240_000);
+
+testPool(t, 'an idle pool has committed within a second', {}, async (t, fake) => {
+  const bytes = await fake.put('file', 5000);
+  await fake.sleep(1000);
+  fake.crash();
+  await fake.open();
+  t.ok(await fake.holds('file', bytes));
+});
+
+testPool(t, 'a busy pool has committed within five', {}, async (t, fake) => {
+  const bytes = await fake.put('file', 5000);
+  for (let tenth = 0; tenth < 50; tenth++) {
+    fake.create(`other ${tenth}`);
+    await fake.sleep(100);
+  }
+  fake.crash();
+  await fake.open();
+  t.ok(await fake.holds('file', bytes));
+});
+
+testPool(t, 'one round of syncs serves all who wait', {}, async (t, fake) => {
+  await fake.put('first', 10);
+  await fake.fs.sync();
+  const syncs = [];
+  fake.world.onWrite = (what) => what.startsWith('sync') && syncs.push(what);
+  await Promise.all([1, 2, 3, 4].map((n) => (fake.create(`file ${n}`), fake.fs.sync())));
+  t.equal(syncs.length, 9);
+});
+
+testPool(t, 'an idle pool writes nothing', {}, async (t, fake) => {
+  fake.pool.startUpkeep({ rebuildAfterMs: 0, scrubEveryMs: null });
+  await fake.put('file', MIB);
+  await fake.sleep(10_000);
+  const writes = [];
+  fake.world.onWrite = (what) => writes.push(what);
+  await fake.get('file');
+  await fake.sleep(600_000);
+  t.same(writes, []);
+});
+
+testPool(t, 'writes go on with five disks lost, if they can be decoded', {}, async (t, fake) => {
+  fake.inflict('vanish', 2, 5, 6, 7, 8);
+  const bytes = await fake.put('file', MIB);
+  await fake.fs.sync();
+  await fake.reopen();
+  t.ok(await fake.holds('file', bytes));
+  t.match(fake.pool.status(), { state: 'degraded', margin: { survives: 0 } });
+});
+
+for (const [fault, code] of [
+  ['eio', 'EIO'],
+  ['full', 'ENOSPC'],
+]) {
+  testPool(
+    t,
+    `a write that fails with ${code} is reported, kept and made again`,
+    {},
+    async (t, fake) => {
+      const old = await fake.put('old', MIB);
+      await fake.fs.sync();
+      const bytes = await fake.put('new', 5 * MIB);
+      fake.inflict(fault, 0, 1, 3, 4);
+      await fake.sleep(4000);
+      t.throws(() => fake.fs.assertCommitting(), { code }, 'close hears of it');
+      await t.rejects(fake.fs.sync(), { code }, 'and fsync');
+      t.throws(() => fake.create('more'), { code }, 'nothing more is taken');
+      t.equal(fake.events('writes-stalled').length, 1);
+
+      fake.world.cureAll();
+      await fake.sleep(10_000);
+      t.equal(fake.events('writes-resumed').length, 1);
+      fake.crash();
+      await fake.open();
+      t.ok(await fake.holds('old', old));
+      t.ok(await fake.holds('new', bytes));
+    },
+  );
+}
+
+testPool(t, 'closing says so when changes are lost', {}, async (t, fake) => {
+  await fake.put('file', 100);
+  fake.inflict('eio', 0, 1, 3, 4);
+  await t.rejects(fake.pool.close(), { code: 'commit-failed' });
+});
+
+for (const fault of ['hang', 'crawl']) {
+  testPool(t, `a disk that would ${fault} holds nothing up for long`, {}, async (t, fake) => {
+    const { clock } = fake.world;
+    const bytes = await fake.put('file', 3 * MIB);
+    await fake.fs.sync();
+    fake.inflict(fault, fake.segmentOf('file').placement[0]);
+    let startMs = clock.nowMs;
+    t.ok(await fake.holds('file', bytes));
+    t.ok(clock.nowMs - startMs < 1000, 'a read goes round it');
+
+    startMs = clock.nowMs;
+    for (let count = 0; count < 50; count++) {
+      await fake.put(`small ${count}`, 100);
+      await fake.fs.sync();
+    }
+    t.ok(clock.nowMs - startMs < 30_000, `50 fsyncs took ${clock.nowMs - startMs} simulated ms`);
+    await fake.pool.close();
+  });
+}
+
+testPool(t, 'ids are not used again after a crash', {}, async (t, fake) => {
+  fake.create('kept');
+  await fake.fs.sync();
+  const lostId = fake.create('lost');
+  await fake.put('streamed', 3 * MIB);
+  await fake.sleep(100);
+  const lostSegment = fake.segmentOf('streamed').id;
+  fake.pool.abandon();
+  await fake.open();
+  t.equal(fake.idOf('lost'), undefined);
+  t.ok(fake.create('next') > lostId);
+  await fake.put('later', 3 * MIB);
+  t.ok(fake.segmentOf('later').id > lostSegment);
+});

@@ -1,0 +1,137 @@
+import fs from 'node:fs';
+import { join } from 'node:path';
+import Sqlite from 'better-sqlite3';
+import t from 'tap';
+import { recoverPool } from '../../dist/pool/recover.js';
+import { MIB, testPool } from '../support/fake-pool.js';
+
+t.setTimeout(240_000);
+
+const indexPath = (fake) => join(fake.world.poolDir, 'index.db');
+
+const EDITS = {
+  'a deleted extent': 'DELETE FROM extents',
+  'a changed size': 'UPDATE inodes SET size = 1 WHERE size > 0',
+  'a changed name': `UPDATE names SET name = x'78'`,
+  'a copied row': 'INSERT INTO names SELECT 5, name, inode, slot, checksum FROM names',
+  'a dropped table': 'DROP TABLE xattrs',
+};
+
+for (const [name, sql] of Object.entries(EDITS)) {
+  testPool(t, `an index with ${name} is rebuilt`, {}, async (t, fake) => {
+    const bytes = await fake.put('file', 10_000);
+    await fake.pool.close();
+    new Sqlite(indexPath(fake)).exec(sql).close();
+    await fake.open();
+    t.equal(fake.events('index-rebuilt').length, 1);
+    t.ok(await fake.holds('file', bytes));
+  });
+}
+
+/** Changes the open index behind its back, as rot in a page would. */
+function rot(fake, sql) {
+  fake.index.rows.query(`${sql} RETURNING 1`);
+  fake.index.inodes.forgetCached();
+}
+
+testPool(
+  t,
+  'damage found while open is mended, and pending changes are kept',
+  {},
+  async (t, fake) => {
+    const old = await fake.put('old', 10_000);
+    await fake.fs.sync();
+    const pending = await fake.put('pending', 10_000);
+    rot(fake, 'UPDATE extents SET start = start + 1');
+    t.ok(await fake.holds('old', old));
+    t.equal(fake.events('index-rebuilt').length, 1);
+    await fake.reopen();
+    t.ok(await fake.holds('pending', pending));
+  },
+);
+
+testPool(t, 'a bad index never becomes a checkpoint', {}, async (t, fake) => {
+  const bytes = await fake.put('file', 10_000);
+  await fake.fs.sync();
+  rot(fake, 'DELETE FROM names');
+  await fake.pool.compact();
+  await fake.pool.close();
+  fs.rmSync(indexPath(fake));
+  await fake.open();
+  t.ok(await fake.holds('file', bytes));
+});
+
+testPool(t, 'no shard is deleted on the word of a bad index', {}, async (t, fake) => {
+  const bytes = await fake.put('file', 3 * MIB);
+  await fake.reopen();
+  rot(fake, `DELETE FROM segments WHERE id = ${fake.segmentOf('file').id}`);
+  fake.index.segments.forgetCached();
+  fake.pool.startUpkeep({ rebuildAfterMs: null, scrubEveryMs: null });
+  await fake.sleep(10_000);
+  t.equal(fake.events('index-rebuilt').length, 1);
+  t.ok(await fake.holds('file', bytes));
+});
+
+testPool(t, 'a large index is trusted only while its seal matches', {}, async (t, fake) => {
+  const value = fake.random.bytes(60_000);
+  for (let count = 0; count < 300; count++) {
+    fake.fs.xattrs.set(fake.create(`file ${count}`), Buffer.from('user.big'), value);
+  }
+  await fake.reopen();
+  await fake.pool.close();
+  t.ok(fs.existsSync(join(fake.world.poolDir, 'index.seal')));
+  t.same(fake.events('index-rebuilt'), []);
+  new Sqlite(indexPath(fake)).exec('DELETE FROM names WHERE slot % 2').close();
+  await fake.open();
+  t.equal(fake.fs.names.list(1, 0, 1000).length, 300);
+});
+
+testPool(t, 'an index ahead of the disks is set aside, with an alert', {}, async (t, fake) => {
+  const bytes = await fake.put('early', 100);
+  await fake.reopen();
+  fake.world.rememberDisks();
+  await fake.put('late', 100);
+  await fake.pool.close();
+  fake.inflict('stale', 0, 1, 2, 3, 4, 5, 6, 7, 8);
+  await fake.open();
+  t.match(fake.events('index-rebuilt'), [{ message: /ahead of the disks/ }]);
+  t.ok(await fake.holds('early', bytes));
+  t.equal(fake.idOf('late'), undefined);
+  t.ok(fs.existsSync(`${indexPath(fake)}.ahead`));
+});
+
+testPool(t, 'a pool whose journal is lost does not open as empty', {}, async (t, fake) => {
+  await fake.put('file', 100);
+  await fake.pool.close();
+  fake.inflict('wipe', 0, 1, 3, 4);
+  fs.rmSync(indexPath(fake));
+  await t.rejects(fake.open(), { code: 'pool-unreadable' });
+  await t.rejects(fake.open({ salvage: true }), { code: 'pool-unreadable' });
+});
+
+testPool(
+  t,
+  'the stale half of a mirror is not served in place of the other',
+  { shape: '2' },
+  async (t, fake) => {
+    const { world } = fake;
+    fake.inflict('vanish', 1);
+    const bytes = await fake.put('on disk 0', 100);
+    await fake.pool.close();
+    world.cureAll();
+    fake.inflict('vanish', 0);
+    await t.rejects(fake.open(), { code: 'pool-unreadable' });
+
+    await recoverPool(world.poolDir, ['/disk/1'], world.notify, world.host);
+    t.equal(fake.events('pool-doubtful').length, 1, 'recover goes on, with a warning');
+    await fake.open();
+    await fake.put('on disk 1', 100);
+    await fake.pool.close();
+
+    world.cureAll();
+    await t.rejects(fake.open(), { code: 'pool-forked' }, 'the two histories are never mixed');
+    await recoverPool(world.poolDir, ['/disk/0'], world.notify, world.host);
+    await fake.open();
+    t.ok(await fake.holds('on disk 0', bytes), 'and either can still be had');
+  },
+);

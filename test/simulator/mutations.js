@@ -1,0 +1,72 @@
+/**
+ * Faults put into the built code on purpose, to show that the simulator notices them.
+ * Each names the story that must then fail. This file is also the module hook that applies one.
+ */
+export const MUTATIONS = {
+  'shards are not synced': {
+    story: 'commit',
+    file: 'store/writer.js',
+    find: 'await file.sync();',
+  },
+  'the names of new shards are not synced': {
+    story: 'commit',
+    file: 'store/writer.js',
+    find: 'await file.disk.syncNames();',
+    put: ';',
+  },
+  'a commit does not wait for its data': {
+    story: 'commit',
+    file: 'meta/journal.js',
+    find: 'await ready;',
+    put: 'ready.catch(() => {});',
+  },
+  'labels are not synced': {
+    story: 'checkpoint',
+    file: 'disk/disk.js',
+    find: /await file\.sync\(\);(?=\s*}\s*finally)/,
+  },
+  'a repaired shard is not synced': {
+    story: 'repair',
+    file: 'store/rewrite.js',
+    find: 'await onEachFile((file) => file.sync());',
+  },
+  'checksums are not checked': {
+    story: 'commit',
+    file: 'store/window.js',
+    find: 'badBlocks(key, position, first, blocks)',
+    put: '[]',
+  },
+  'shards are deleted before the commit that drops them': {
+    story: 'compaction',
+    file: 'upkeep/mover.js',
+    find: /await committer\.commit\(\);(?=\s*}\s*finally)/,
+    put: 'await store.removeShards(segment); await committer.commit();',
+  },
+  'the journal is deleted before the labels stop naming it': {
+    story: 'checkpoint',
+    file: 'meta/checkpoint.js',
+    find: 'await commits.between(',
+    put: 'await store.removeShards(index.segments.get(journal.entries[0].id)); await commits.between(',
+  },
+  'a recovered commit is not made safe': {
+    story: 'commit',
+    file: 'pool/open.js',
+    find: 'await unconfirmed.tail.secure(unconfirmed.frame)',
+    put: '[]',
+  },
+};
+
+let mutation;
+
+export function initialize(name) {
+  mutation = MUTATIONS[name];
+}
+
+export async function load(url, context, next) {
+  const loaded = await next(url, context);
+  if (!url.endsWith(`/dist/${mutation.file}`)) return loaded;
+  const source = String(loaded.source);
+  const mutated = source.replace(mutation.find, mutation.put ?? '');
+  if (mutated === source) throw new Error(`${mutation.file} has nothing like ${mutation.find}`);
+  return { ...loaded, source: mutated };
+}

@@ -1,0 +1,121 @@
+import t from 'tap';
+import { MIB, testPool } from '../support/fake-pool.js';
+
+t.setTimeout(300_000);
+
+testPool(t, 'endless random overwrites stay within twice the live size', {}, async (t, fake) => {
+  const { random } = fake;
+  const bytes = await fake.put('file', 6 * MIB);
+  const id = fake.idOf('file');
+  const { store, journal } = fake.pool.parts;
+  let mostBytes = 0;
+  let longestJournal = 0;
+  for (let count = 0; count < 3000; count++) {
+    const piece = random.bytes(random.pick([4096, 32_768]));
+    const offset = random.below(bytes.length - piece.length);
+    piece.copy(bytes, offset);
+    await fake.fs.files.write(id, offset, piece);
+    if (count % 8 === 0) await fake.fs.sync();
+    mostBytes = Math.max(mostBytes, fake.usedBytes);
+    longestJournal = Math.max(longestJournal, journal.sizeBytes);
+  }
+  const allowanceBytes = 4 * store.segmentLimitBytes;
+  t.ok(mostBytes <= (2 * bytes.length + allowanceBytes) * 2.25, `at most ${mostBytes} bytes`);
+  t.ok(longestJournal <= 2 * store.segmentLimitBytes, `a journal of at most ${longestJournal}`);
+  await fake.reopen();
+  t.ok(await fake.holds('file', bytes));
+});
+
+testPool(t, 'deleted files give their space back unasked', {}, async (t, fake) => {
+  const emptyBytes = fake.usedBytes;
+  await fake.put('file', 10 * MIB);
+  await fake.fs.sync();
+  fake.remove('file');
+  await fake.sleep(10_000);
+  t.ok(fake.usedBytes - emptyBytes < MIB, `${fake.usedBytes - emptyBytes} bytes are left`);
+});
+
+testPool(t, 'compaction keeps shared bytes shared, and readers right', {}, async (t, fake) => {
+  const bytes = await fake.put('source', 4 * MIB);
+  await fake.fs.sync();
+  const kept = bytes.subarray(MIB / 2, MIB / 2 + 600_000);
+  for (let copy = 0; copy < 3; copy++) {
+    await fake.fs.files.copy(
+      fake.idOf('source'),
+      MIB / 2,
+      fake.create(`copy ${copy}`),
+      0,
+      kept.length,
+    );
+  }
+  fake.remove('source');
+  let isDone = false;
+  const compacting = fake.pool.compact().finally(() => (isDone = true));
+  let wrongReads = 0;
+  while (!isDone) {
+    wrongReads += Number(!(await fake.holds('copy 1', kept)));
+    await fake.sleep(1);
+  }
+  t.ok((await compacting).freedBytes > 6 * MIB);
+  t.equal(wrongReads, 0);
+  t.ok(fake.usedBytes < 2 * kept.length * 2.25, `${fake.usedBytes} bytes hold three copies`);
+});
+
+/** Writes files until one is refused, and returns those that were not. */
+async function fill(fake, prefix, sizeBytes) {
+  const files = new Map();
+  try {
+    for (;;)
+      files.set(`${prefix} ${files.size}`, await fake.put(`${prefix} ${files.size}`, sizeBytes));
+  } catch (error) {
+    if (error.code !== 'ENOSPC') throw error;
+  }
+  await fake.fs.sync();
+  return files;
+}
+
+testPool(
+  t,
+  'a full pool can still remove, repair and compact',
+  { sizes: Array(9).fill(8 * MIB) },
+  async (t, fake) => {
+    const files = await fill(fake, 'file', 100_000);
+    fake.inflict('wipe', 0, 2, 6);
+    t.match(await fake.pool.fsck({ repair: true, quick: true }), { outcome: 'corrected' });
+    for (const name of [...files.keys()].filter((_, at) => at % 3 === 0)) {
+      fake.remove(name);
+      files.delete(name);
+    }
+    const again = await fill(fake, 'again', 100_000);
+    t.ok(
+      again.size >= files.size / 3,
+      `${again.size} files fit in the holes between ${files.size}`,
+    );
+    await fake.reopen();
+    for (const [name, bytes] of [...files, ...again]) {
+      if (!(await fake.holds(name, bytes))) t.fail(`${name} is wrong`);
+    }
+    t.match(fake.pool.status(), { state: 'healthy' });
+  },
+);
+
+testPool(
+  t,
+  'a full pool gains room from one added disk',
+  { shape: '2x3', sizes: Array(6).fill(16 * MIB) },
+  async (t, fake) => {
+    const files = await fill(fake, 'file', MIB / 2);
+    await fake.pool.addDisks([{ path: fake.world.addDisk(16 * MIB) }]);
+    const more = await fill(fake, 'more', MIB / 2);
+    t.ok(more.size >= 0.8 * (files.size / 6), `${more.size} more files after ${files.size}`);
+  },
+);
+
+testPool(t, 'one disk filled by something else does not stop writes', {}, async (t, fake) => {
+  fake.inflict('full', 4);
+  await fake.sleep(3000);
+  const bytes = await fake.put('file', 3 * MIB);
+  await fake.fs.sync();
+  t.match(fake.pool.status(), { state: 'degraded', margin: { survives: 2 } });
+  t.ok(await fake.holds('file', bytes));
+});
