@@ -37,7 +37,7 @@ export class Files {
       if (caller?.hasLeft) throw new PosixError('EINTR');
       if (bytes.length > 0) this.contents.write(this.#modified(id), offset, bytes);
     };
-    return this.contents.ready(bytes.length)?.then(write) ?? write();
+    return this.contents.ready()?.then(write) ?? write();
   }
 
   /**
@@ -60,7 +60,7 @@ export class Files {
 
   /** copy_file_range(2), by sharing extents. Gives the count, which is short at the source's end. */
   async copy(from: number, offset: number, to: number, toOffset: number, length: number) {
-    await this.contents.ready(0);
+    await this.contents.ready();
     const source = this.inodes.file(from);
     const count = Math.min(length, source.size - offset);
     if (count <= 0) return 0;

@@ -1,5 +1,5 @@
 import type { Clock } from '../base/clock.js';
-import { IndexDamagedError, PosixError } from '../base/errors.js';
+import { IndexDamagedError, PosixError, errorCode } from '../base/errors.js';
 import type { Index } from '../meta/index.js';
 import type { Inode } from '../meta/schema.js';
 import { ACCESS_ACL, withPermissions } from './acl.js';
@@ -34,7 +34,7 @@ export interface Usage {
  * POSIX operations by inode, with names as bytes. The root is ROOT_INODE.
  *
  * Each operation is atomic, and refuses by throwing a PosixError. None checks permissions: that is
- * left to the kernel. Run them through `attempt`, which waits out a damaged index.
+ * left to the kernel. Run them through `attempt`, which waits out what upkeep can cure.
  */
 export class Filesystem {
   readonly names: Names;
@@ -53,11 +53,13 @@ export class Filesystem {
     this.xattrs = new Xattrs(index, contents, this.#inodes);
   }
 
-  /** Runs an operation, and once more when the index is back if it found the index damaged. */
+  /** Runs an operation; and once more, after a wait, if the index was damaged or the pool full. */
   attempt<Result>(operation: () => Result | Promise<Result>): Result | Promise<Result> {
     const retry = (error: unknown): Promise<Result> => {
-      if (!(error instanceof IndexDamagedError)) throw error;
-      return this.#index.restored().then(operation);
+      if (error instanceof IndexDamagedError) return this.#index.restored().then(operation);
+      const makingRoom = errorCode(error) === 'ENOSPC' ? this.#contents.makeRoom() : undefined;
+      if (!makingRoom) throw error;
+      return makingRoom.then(operation);
     };
     try {
       const result = operation();

@@ -30,16 +30,24 @@ export function coalesce(changes: readonly Change[]): Change[] {
 
 const encoder = new Encoder();
 
-/** A MessagePack array of changes. Records may be joined end to end. */
+/** No array in a record is longer than a row, which bounds what a damaged one can allocate. */
+const LIMITS = {
+  maxArrayLength: Math.max(...TABLES.map(({ columns }) => columns.length)),
+  maxMapLength: 0,
+  maxExtLength: 0,
+};
+
+/** Each change in MessagePack, one after another. So records can be joined end to end. */
 export function encodeRecord(changes: readonly Change[]): Uint8Array {
-  return encoder.encode(changes);
+  // It is quicker to encode them as one array, and to leave off the array's own header.
+  const headerBytes = changes.length < 2 ** 4 ? 1 : changes.length < 2 ** 16 ? 3 : 5;
+  return encoder.encode(changes).subarray(headerBytes);
 }
 
 export function decodeRecords(bytes: Uint8Array): Change[] {
-  const decoder = new Decoder({ maxArrayLength: bytes.length, maxMapLength: 0, maxExtLength: 0 });
   let changes: unknown[];
   try {
-    changes = [...decoder.decodeMulti(bytes)].flat();
+    changes = [...new Decoder(LIMITS).decodeMulti(bytes)];
   } catch (error) {
     throw new CorruptionError(`a journal record does not parse: ${errorMessage(error)}`);
   }

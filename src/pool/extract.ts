@@ -3,12 +3,12 @@ import { resolve } from 'node:path';
 import { MendfsError, PosixError, errorCode, errorMessage, succeeds } from '../base/errors.js';
 import type { Job } from '../base/job.js';
 import { makeNode, setTimes, setXattr } from '../base/system.js';
-import { PAYLOAD_BYTES } from '../code/blocks.js';
 import { isWithin, realLocation } from '../disk/mount-point.js';
 import { checkNewName } from '../fs/limits.js';
 import { PERMISSIONS, isFile, isFolder, withoutPrivileges } from '../fs/mode.js';
 import { type Inode, ROOT_INODE } from '../meta/schema.js';
 import { dataTotals } from '../upkeep/reclaim.js';
+import { salvage } from '../upkeep/salvage.js';
 import type { Task } from '../upkeep/workshop.js';
 import type { Pool } from './pool.js';
 
@@ -159,19 +159,15 @@ class Extractor {
     const current = () => this.pool.fs.stat(inode.id);
     let lostBytes = 0;
     const copy = async (offset: number, length: number): Promise<void> => {
-      let count: number;
-      try {
-        count = await contents.read(current(), offset, this.#buffer.subarray(0, length));
-      } catch (error) {
-        if (errorCode(error) !== 'EIO') throw error;
-        if (length <= PAYLOAD_BYTES / 4) return void (lostBytes += length);
-        await copy(offset, length >> 1);
-        return copy(offset + (length >> 1), length - (length >> 1));
+      const target = this.#buffer.subarray(0, length);
+      lostBytes += length;
+      for (const [start, end] of await salvage(this.pool.parts, current(), offset, target)) {
+        for (let at = start; at < end;) {
+          at += (await file.write(target, at - offset, end - at, at)).bytesWritten;
+        }
+        lostBytes -= end - start;
+        this.report.bytes += end - start;
       }
-      for (let done = 0; done < count;) {
-        done += (await file.write(this.#buffer, done, count - done, offset + done)).bytesWritten;
-      }
-      this.report.bytes += count;
     };
     try {
       for (let at = contents.nextData(current(), 0); at !== undefined;) {

@@ -19,7 +19,7 @@ import { Housekeeper } from '../upkeep/housekeeper.js';
 import { drain } from '../upkeep/membership.js';
 import { Mender } from '../upkeep/mender.js';
 import type { Parts } from '../upkeep/parts.js';
-import { compact, deleteEmpty, deleteStrays } from '../upkeep/reclaim.js';
+import { compact, deleteEmpty } from '../upkeep/reclaim.js';
 import { hasOldShapes, reshape } from '../upkeep/reshape.js';
 import { Scrubber } from '../upkeep/scrubber.js';
 import { survey } from '../upkeep/survey.js';
@@ -37,8 +37,6 @@ import type { PoolStatus } from './status.js';
 const TICK_MS = 2000;
 /** How long closing waits for the repairs that reads have asked for. */
 const LAST_REPAIRS_MS = 10_000;
-/** `compact` leaves segments alone that are more live than this. */
-const COMPACT_AT = 0.95;
 
 export interface Opening {
   site: Site;
@@ -225,8 +223,7 @@ export class Pool {
       parts.store.space.rooms().reduce((sum, room) => sum + room.usedBytes, 0);
     return this.#change('compacting', job, async (task) => {
       const beforeBytes = usedBytes();
-      await compact(parts, task, COMPACT_AT);
-      await parts.workshop.step(() => deleteStrays(parts, task));
+      await compact(parts, task);
       return { freedBytes: Math.max(0, beforeBytes - usedBytes()) };
     });
   }

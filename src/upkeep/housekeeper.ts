@@ -4,11 +4,11 @@ import { dataBytes } from '../store/segment.js';
 import type { Parts } from './parts.js';
 import {
   checkpoint,
-  compact,
   compactSegments,
   dataTotals,
   deleteEmpty,
   journalFullness,
+  loosenSegments,
   worthCompacting,
 } from './reclaim.js';
 import type { Task } from './workshop.js';
@@ -20,6 +20,8 @@ const COMPACT_WHEN_FULL_AT = 0.9;
 /** Writers wait once the segments hold twice the live bytes and this many segments more. */
 const ALLOWANCE_SEGMENTS = 1;
 const BATCH_SEGMENTS = 4;
+/** More than any one write. */
+const WRITE_BYTES = 2 * 2 ** 20;
 const INTERVAL_MS = 1000;
 
 /** Keeps the journal short and dead space small, unasked, and slows writers that outrun it. */
@@ -78,7 +80,10 @@ export class Housekeeper implements Brakes {
     if (this.#hasDeadOpenSegment()) await parts.committer.closeSegments();
     if (journalFullness(parts) >= 1 || this.#isJournalLost()) await checkpoint(parts, task);
     await parts.workshop.step(() => deleteEmpty(parts));
-    const sparse = worthCompacting(parts, COMPACT_AT).slice(0, BATCH_SEGMENTS);
+    const sparse = worthCompacting(parts, parts.index.segments.sparse(COMPACT_AT)).slice(
+      0,
+      BATCH_SEGMENTS,
+    );
     await compactSegments(parts, sparse, task);
   }
 
@@ -107,23 +112,32 @@ export class Housekeeper implements Brakes {
   }
 
   beforeRefusing(): Promise<void> | undefined {
-    const parts = this.#parts;
-    const { committer, index, roster, store, workshop } = parts;
+    const { committer, index, workshop } = this.#parts;
     if (committer.count === this.#squeezedAt && index.pending === 0) return this.#squeeze;
-    return (this.#squeeze ??= this.#run(async (task) => {
-      workshop.isUrgent = true;
-      await committer.commit();
-      await workshop.step(() => deleteEmpty(parts));
-      const { storedBytes, liveBytes } = dataTotals(parts);
-      const deadBytes = storedBytes - liveBytes - parts.journal.checkpointBytes;
-      if (deadBytes > store.segmentLimitBytes / 4)
-        await compact(parts, task, COMPACT_WHEN_FULL_AT, BATCH_SEGMENTS);
-      await roster.probeAll();
-    }).finally(() => {
+    return (this.#squeeze ??= this.#run((task) => this.#makeRoom(task)).finally(() => {
       this.#squeeze = undefined;
       this.#squeezedAt = committer.count;
       workshop.isUrgent = false;
     }));
+  }
+
+  /** Gives back dead space, the cheapest first, until a segment more would fit. */
+  async #makeRoom(task: Task): Promise<void> {
+    const parts = this.#parts;
+    const { committer, contents, index, journal, roster, store, workshop } = parts;
+    const hasRoom = () =>
+      contents.admission.hasRoomFor(Math.max(store.segmentLimitBytes, WRITE_BYTES));
+    workshop.isUrgent = true;
+    await committer.commit();
+    await workshop.step(() => deleteEmpty(parts));
+    await roster.probeAll();
+    const { storedBytes, liveBytes } = dataTotals(parts);
+    const deadBytes = storedBytes - liveBytes - journal.checkpointBytes;
+    if (hasRoom() || deadBytes < store.segmentLimitBytes / 4) return;
+    await loosenSegments(parts, task);
+    for (const id of worthCompacting(parts, index.segments.sparse(COMPACT_WHEN_FULL_AT))) {
+      if (!hasRoom()) await compactSegments(parts, [id], task);
+    }
   }
 
   stop(): void {

@@ -14,7 +14,7 @@ import { shardBytes } from '../store/segment.js';
 import { moveShards, spareFor } from './mend.js';
 import { evacuate } from './mover.js';
 import type { Parts } from './parts.js';
-import { checkpoint, deleteEmpty, journalFullness } from './reclaim.js';
+import { checkpoint, deleteEmpty, journalFullness, loosenSegments } from './reclaim.js';
 import { restoreDisk } from './survey.js';
 import type { Task } from './workshop.js';
 
@@ -66,12 +66,6 @@ export function checkRemovable(parts: Parts, disk: Disk, arriving: DiskRoom[] = 
     `${disk.path} holds ${formatBytes(usedBytes)}, and the working disks lack room for ${formatBytes(shortBytes)} of it.`,
     'Delete files and run `mendfs compact`, or add room with `mendfs disk add`.',
   );
-}
-
-/** Ends the segments being written and frees the journal's, so that every segment can be moved. */
-export async function loosenSegments(parts: Parts, task: Task): Promise<void> {
-  await parts.committer.closeSegments();
-  await checkpoint(parts, task);
 }
 
 /** Moves every shard off a leaving disk, to `heir` where it can go there, and lets the disk go. */

@@ -1,6 +1,7 @@
 /** Gives back dead space. A shard file goes only after the commit that drops its last reference. */
 import { BLOCK_BYTES } from '../code/blocks.js';
 import type { Disk } from '../disk/disk.js';
+import { liveSpans } from '../fs/data/layout.js';
 import { writeCheckpoint } from '../meta/checkpoint.js';
 import { dataBytes, parseShardName } from '../store/segment.js';
 import { lostInodes } from './mend.js';
@@ -9,6 +10,8 @@ import type { Parts } from './parts.js';
 import type { Task } from './workshop.js';
 
 const MOST_SHORT_JOURNAL_SEGMENTS = 12;
+/** `compact` leaves segments alone that are more live than this. */
+const COMPACT_AT = 0.95;
 
 function isInUse({ store, journal }: Parts, id: number): boolean {
   return store.isOpen(id) || journal.pins(id);
@@ -84,13 +87,10 @@ export function dataTotals({ index }: Parts): { storedBytes: number; liveBytes: 
   return totals;
 }
 
-/** Segments that are worth emptying: mostly dead ones, and those whose only damage is dead. */
-export function worthCompacting(parts: Parts, liveShare: number): number[] {
+/** Those of the sparse segments that can be emptied, and the segments whose only damage is dead. */
+export function worthCompacting(parts: Parts, sparse: readonly number[]): number[] {
   const { index, store } = parts;
-  const candidates = new Set([
-    ...index.segments.sparse(liveShare),
-    ...index.segments.withLostData(),
-  ]);
+  const candidates = new Set([...sparse, ...index.segments.withLostData()]);
   return [...candidates].filter((id) => {
     const segment = index.segments.get(id);
     if (!segment || segment.liveBytes === 0 || isInUse(parts, id)) return false;
@@ -115,14 +115,25 @@ export async function compactSegments(parts: Parts, ids: readonly number[], task
   }
 }
 
-/** Gives back the journal's space, and that in up to `most` segments that are at most so live. */
-export async function compact(
-  parts: Parts,
-  task: Task,
-  liveShare: number,
-  most = Infinity,
-): Promise<void> {
+/** Gives back all the dead space that is worth the writing, the journal's too. */
+export async function compact(parts: Parts, task: Task): Promise<void> {
+  const { index } = parts;
+  await loosenSegments(parts, task);
+  const sparse = [];
+  for (const { id, shape, blocks } of index.segments.all()) {
+    // The count of live bytes is too high where files share them.
+    const storedBytes = dataBytes(shape, blocks);
+    const live = liveSpans(index, id, [0, storedBytes]);
+    const liveBytes = live.reduce((sum, [start, end]) => sum + end - start, 0);
+    if (liveBytes <= storedBytes * COMPACT_AT) sparse.push(id);
+    await task.pause();
+  }
+  await compactSegments(parts, worthCompacting(parts, sparse), task);
+  await parts.workshop.step(() => deleteStrays(parts, task));
+}
+
+/** Ends the segments being written and frees the journal's, so that every segment can be moved. */
+export async function loosenSegments(parts: Parts, task: Task): Promise<void> {
   await parts.committer.closeSegments();
   await checkpoint(parts, task);
-  await compactSegments(parts, worthCompacting(parts, liveShare).slice(0, most), task);
 }

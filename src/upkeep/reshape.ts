@@ -4,9 +4,8 @@ import { BLOCK_BYTES } from '../code/blocks.js';
 import type { Shape } from '../code/shape.js';
 import { capacityBytes } from '../store/placement/capacity.js';
 import { dataBytes } from '../store/segment.js';
-import { loosenSegments } from './membership.js';
 import type { Parts } from './parts.js';
-import { compactSegments, dataTotals } from './reclaim.js';
+import { compactSegments, dataTotals, loosenSegments } from './reclaim.js';
 import type { Task } from './workshop.js';
 
 /** Refuses a shape that the pool could not be rewritten in. */

@@ -60,6 +60,12 @@ await checkProperty(
   { numRuns: 2000 },
 );
 
+t.test('at each length where an array gets a longer header', async (t) => {
+  for (const length of [15, 16, 65_535, 65_536]) {
+    t.equal(decodeRecords(encodeRecord(Array(length).fill([0, [1]]))).length, length);
+  }
+});
+
 t.test('lengths are checked before anything is allocated', async (t) => {
   const hugeArray = Buffer.from('ddffffffff', 'hex');
   const nestedArrays = Buffer.concat(Array(200_000).fill(Buffer.from('dd000f0000', 'hex')));

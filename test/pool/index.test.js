@@ -129,7 +129,8 @@ testPool(
     await fake.pool.close();
 
     world.cureAll();
-    await t.rejects(fake.open(), { code: 'pool-forked' }, 'the two histories are never mixed');
+    const withBoth = recoverPool(world.poolDir, ['/disk/0', '/disk/1'], world.notify, world.host);
+    await t.rejects(withBoth, { code: 'pool-forked' }, 'the two histories are never mixed');
     await recoverPool(world.poolDir, ['/disk/0'], world.notify, world.host);
     await fake.open();
     t.ok(await fake.holds('on disk 0', bytes), 'and either can still be had');

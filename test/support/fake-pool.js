@@ -49,9 +49,9 @@ class FakePool {
   /** Makes a file of random bytes, and returns them. Syncs nothing. */
   async put(name, sizeBytes) {
     const bytes = this.random.bytes(sizeBytes);
-    const id = this.create(name);
+    const id = await this.fs.attempt(() => this.create(name));
     for (let at = 0; at < sizeBytes; at += MIB / 4) {
-      await this.fs.files.write(id, at, bytes.subarray(at, at + MIB / 4));
+      await this.fs.attempt(() => this.fs.files.write(id, at, bytes.subarray(at, at + MIB / 4)));
     }
     return bytes;
   }

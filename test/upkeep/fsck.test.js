@@ -34,7 +34,7 @@ const TREE_FAULTS = {
     ({ index }, file) => put(index, file, { links: 5 }),
   ],
   "a wrong count of the root's links": [
-    /root has a link count/,
+    /Inode 1 has a link count/,
     ({ index }) => put(index, 1, { links: 9 }),
   ],
   'a wrong block count': [

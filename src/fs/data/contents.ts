@@ -16,7 +16,7 @@ const METADATA_BYTES = 256;
 export interface Brakes {
   /** Dead space is growing faster than it is given back. */
   whileWasteful(): Promise<void> | undefined;
-  /** A write is about to be refused for want of room. */
+  /** A change is about to be refused for want of room. */
   beforeRefusing(): Promise<void> | undefined;
 }
 
@@ -98,12 +98,13 @@ export class Contents {
     return found;
   }
 
-  /** What a writer of this many bytes must wait for first, if anything. It never rejects. */
-  ready(bytes: number): Promise<void> | undefined {
-    const wait = this.#committer.drain() ?? this.brakes?.whileWasteful();
-    if (wait) return wait.then(() => this.ready(bytes));
-    if (this.#index.isDamaged || this.admission.hasRoomFor(bytes + METADATA_BYTES))
-      return undefined;
+  /** What a writer must wait for first, if anything. It never rejects. */
+  ready(): Promise<void> | undefined {
+    return (this.#committer.drain() ?? this.brakes?.whileWasteful())?.then(() => this.ready());
+  }
+
+  /** After ENOSPC: what to wait for before trying once more, if dead space might be given back. */
+  makeRoom(): Promise<void> | undefined {
     return this.brakes?.beforeRefusing();
   }
 

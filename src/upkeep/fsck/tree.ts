@@ -1,18 +1,16 @@
 /** Checks that the index's rows make a filesystem, a batch of inodes at a time. */
 import { present } from '../../base/errors.js';
 import { partsOf, totalLength } from '../../fs/data/layout.js';
-import { timeFromMs } from '../../fs/inodes.js';
 import { S_IFDIR, S_IFMT, isFile, isFolder } from '../../fs/mode.js';
-import { newInode } from '../../fs/new-inode.js';
 import type { Index } from '../../meta/index.js';
-import { EXTENTS, type Inode, NAMES, ROOT_INODE, XATTRS } from '../../meta/schema.js';
+import { EXTENTS, INODES, type Inode, NAMES, ROOT_INODE, XATTRS } from '../../meta/schema.js';
 import { dataBytes } from '../../store/segment.js';
 import type { Parts } from '../parts.js';
 import type { Task } from '../workshop.js';
+import { adopt } from './lost-and-found.js';
 import type { Problem } from './report.js';
 
 const BATCH_INODES = 2000;
-const LOST_AND_FOUND = Buffer.from('lost+found');
 
 /** Something wrong, and how to put it right if that can be done without losing anything. */
 type Fault = [message: string, correct?: () => void];
@@ -38,8 +36,8 @@ export async function checkTree(parts: Parts, repair: boolean, task: Task): Prom
       problems.push({ message, corrected: repair && correct !== undefined });
     }
   };
-  // Rows that belong to nothing go first, since the counts depend on them.
-  for (const check of [strayRows, faultyInodes]) {
+  // In this order, since each check's corrections change what the next one counts.
+  for (const check of [strayRows, cutOffInodes, wrongCounts]) {
     for (let after = 0; after < Number.MAX_SAFE_INTEGER; await task.pause()) {
       const sql = `SELECT id FROM inodes WHERE id > ? ORDER BY id LIMIT 1 OFFSET ${BATCH_INODES}`;
       const last = Number(index.rows.query(sql, after)[0]?.[0] ?? Number.MAX_SAFE_INTEGER);
@@ -89,7 +87,17 @@ function* strayRows({ index }: Parts, after: number, last: number): Generator<Fa
   }
 }
 
-function* faultyInodes(parts: Parts, after: number, last: number): Generator<Fault> {
+function* cutOffInodes(parts: Parts, after: number, last: number): Generator<Fault> {
+  const { index } = parts;
+  const suspects = `WHERE id > ? AND id <= ? AND id != ${ROOT_INODE} AND links > 0
+    AND (mode & ${S_IFMT} = ${S_IFDIR} OR id NOT IN (SELECT inode FROM names))`;
+  for (const { id } of index.rows.select(INODES, suspects, after, last)) {
+    if (index.names.of(id).length > 0 && !isInLoop(index, id)) continue;
+    yield [`Inode ${id} cannot be reached from the root.`, () => adopt(parts, id)];
+  }
+}
+
+function* wrongCounts(parts: Parts, after: number, last: number): Generator<Fault> {
   const { index, stager } = parts;
   for (const row of index.rows.query(COUNTS, after, last) as number[][]) {
     const [id = 0, names = 0, folders, storedBytes = 0, endOffset = 0, extents = 0] = row;
@@ -98,13 +106,11 @@ function* faultyInodes(parts: Parts, after: number, last: number): Generator<Fau
       index.inodes.put({ ...present(index.inodes.get(id)), ...changes });
     const isOrphan = inode.links === 0 && names === 0;
 
-    const isCutOff = id !== ROOT_INODE && !isOrphan && (names === 0 || isInLoop(index, inode));
-    if (isCutOff) yield [`Inode ${id} cannot be reached from the root.`, () => adopt(parts, id)];
     const links = isFolder(inode) ? 2 + (folders ?? 0) : Math.max(1, names);
-    if (!isOrphan && id !== ROOT_INODE && inode.links !== links) {
+    if (!isOrphan && inode.links !== links) {
       yield [`Inode ${id} has a link count of ${inode.links}, not ${links}.`, update({ links })];
     }
-    if (isFolder(inode) && names > 0 && !isCutOff) {
+    if (isFolder(inode) && names > 0) {
       const { parent } = present(index.names.of(id)[0]);
       if (names > 1) yield [`Folder ${id} has ${names} names.`];
       else if (parent !== inode.parent)
@@ -123,19 +129,6 @@ function* faultyInodes(parts: Parts, after: number, last: number): Generator<Fau
       yield [`Inode ${id} has the wrong block count.`, update({ allocatedBytes })];
     }
   }
-  if (last === Number.MAX_SAFE_INTEGER) yield* faultyRoot(index);
-}
-
-/** Last, since the others' corrections may give it a folder. */
-function* faultyRoot(index: Index): Generator<Fault> {
-  const root = index.inodes.get(ROOT_INODE);
-  if (!root) return yield ['The root folder does not exist.'];
-  const links = 2 + Number(index.rows.query(COUNTS, 0, ROOT_INODE)[0]?.[2]);
-  if (root.links === links) return;
-  yield [
-    `The root has a link count of ${root.links}, not ${links}.`,
-    () => index.inodes.put({ ...root, links }),
-  ];
 }
 
 function hasOverlaps(index: Index, inode: number): boolean {
@@ -145,44 +138,14 @@ function hasOverlaps(index: Index, inode: number): boolean {
 }
 
 /** Whether a folder is its own ancestor. Folders that hang below such a loop are mended with it. */
-function isInLoop(index: Index, inode: Inode): boolean {
-  if (!isFolder(inode)) return false;
+function isInLoop(index: Index, folder: number): boolean {
   const seen = new Set<number>();
-  for (let id: number | undefined = inode.id; id !== undefined && id !== ROOT_INODE;) {
-    if (seen.has(id)) return id === inode.id;
+  for (let id: number | undefined = folder; id !== undefined && id !== ROOT_INODE;) {
+    if (seen.has(id)) return id === folder;
     seen.add(id);
     id = index.names.of(id)[0]?.parent;
   }
   return false;
-}
-
-/** Gives an inode a name in /lost+found. */
-function adopt({ index, clock }: Parts, id: number): void {
-  const link = (parent: number, name: Buffer, inode: Inode) => {
-    const folder = present(index.inodes.get(parent));
-    index.names.put({ parent, name, inode: inode.id, slot: index.newId() });
-    index.inodes.put({ ...inode, parent: isFolder(inode) ? parent : 0 });
-    index.inodes.put({ ...folder, links: folder.links + Number(isFolder(inode)) });
-  };
-  const root = present(index.inodes.get(ROOT_INODE));
-  let folder: Inode | undefined;
-  for (
-    let name = LOST_AND_FOUND;
-    !folder || !isFolder(folder);
-    name = Buffer.concat([name, Buffer.from('_')])
-  ) {
-    folder = index.inodes.get(index.names.get(ROOT_INODE, name)?.inode ?? 0);
-    if (folder) continue;
-    const wanted = { mode: S_IFDIR | 0o700, uid: root.uid, gid: root.gid };
-    folder = newInode(index.newId(), wanted, root, undefined, timeFromMs(clock.wallMs())).inode;
-    link(ROOT_INODE, name, folder);
-  }
-  for (const { parent, name } of index.names.of(id)) {
-    const old = present(index.inodes.get(parent));
-    index.names.delete(parent, name);
-    index.inodes.put({ ...old, links: old.links - 1 });
-  }
-  link(folder.id, Buffer.from(`#${id}`), present(index.inodes.get(id)));
 }
 
 function* faultySegment(index: Index, id: number): Generator<Fault> {
