@@ -108,6 +108,8 @@ export class Disk {
   state: DiskState = 'offline';
   /** Why it is in that state. */
   reason = 'it has not been looked for';
+  /** While it is being made again, its coming online is no news. */
+  isBeingRestored = false;
   /** When it stopped being online. */
   lostMs: number;
   /** As last seen, and how much had been written by then. */

@@ -14,6 +14,8 @@ export class Health {
   slowUntilMs = 0;
   /** Until then, new segments do without it where they can. */
   restUntilMs = 0;
+  /** Until then, its bad shards raise no further alert. */
+  unreportedUntilMs = 0;
   /** How many writes in a row it has finished long after the other disks. */
   lateWrites = 0;
 

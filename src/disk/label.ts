@@ -122,10 +122,13 @@ export function decodeLabel(bytes: Buffer, what: string): Label {
 }
 
 /**
- * Whether `other` has a history that `current` lacks. One serial more than was seen is allowed
- * for: a crash can leave a label on a few disks only, and nothing is built on such a label.
+ * Whether `other` has a history that `current` lacks. The slack is for labels on which nothing was
+ * built: one that a crash left on a few disks, and the two that do no more than record a fork.
  */
 export function hasDiverged(other: PoolState, current: PoolState): boolean {
-  const unseenFork = current.forks.find(({ id }) => !other.forks.some((fork) => fork.id === id));
-  return other.serial > (unseenFork ?? current).serial + 1;
+  const forkOnlyIn = (a: PoolState, b: PoolState) =>
+    a.forks.find(({ id }) => !b.forks.some((fork) => fork.id === id));
+  const ownFork = forkOnlyIn(other, current);
+  if (ownFork && other.serial > ownFork.serial + 2) return true;
+  return other.serial > (forkOnlyIn(current, other) ?? current).serial + 1;
 }

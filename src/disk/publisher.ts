@@ -95,18 +95,20 @@ export class Publisher {
   }
 
   /** Makes a wiped disk again, if it is still wiped: its folder first, and then its label. */
-  async restore(disk: Disk): Promise<void> {
+  restore(disk: Disk): Promise<void> {
     const roster = this.#roster;
-    await this.#turns.take(async () => {
+    const remake = async () => {
       await roster.probe(disk);
       if (disk.state !== 'wiped') return;
+      disk.isBeingRestored = true;
       await disk.call('write', (medium) => medium.makeFolder(disk.folder), { evenIfWiped: true });
       await disk.writeLabel(this.#labelFor(disk), { evenIfWiped: true });
       // The first may be a look that began before the label was there.
       await roster.probe(disk);
       if (!disk.isOnline) await roster.probe(disk);
       this.#holders.add(disk);
-    });
+    };
+    return this.#turns.take(remake).finally(() => (disk.isBeingRestored = false));
   }
 }
 

@@ -255,7 +255,8 @@ export class Roster implements DiskContext {
     this.version++;
     if (state !== 'online') this.#letGo(disk);
     if (before === 'online') disk.lostMs = this.clock.steadyMs();
-    if (this.isAnnouncing && (state === 'online' || before === 'online')) this.announce(disk);
+    const isNews = before === 'online' || (state === 'online' && !disk.isBeingRestored);
+    if (this.isAnnouncing && isNews) this.announce(disk);
   }
 
   announce(disk: Disk): void {

@@ -80,7 +80,7 @@ export class Index {
       put: (table, row, replaced) => {
         const before =
           replaced && rowChecksum(table.number, valuesOf(table, replaced), table.columns.length);
-        this.#apply([table.number, valuesOf(table, row)], before as number | null | undefined);
+        this.#apply([table.number, valuesOf(table, row)], before);
       },
       delete: (table, ...key) => this.#apply([table.number, key.map(owned)], undefined),
     };

@@ -100,6 +100,17 @@ export function readConfig(poolDir: string): Config {
   return { ...config, disks };
 }
 
+/** Root would leave files that the owner cannot open, and would run the owner's alert program. */
+export function checkOwner(poolDir: string): void {
+  const uid = fs.statSync(join(poolDir, CONFIG_NAME), { throwIfNoEntry: false })?.uid;
+  if (uid === undefined || uid === process.geteuid?.()) return;
+  throw new MendfsError(
+    'not-the-owner',
+    `The pool ${poolDir} belongs to user ${uid}, and only its owner may mount or change it.`,
+    `Run the command with \`sudo -u '#${uid}'\`, or give the pool directory and the disks to this user with \`chown -R\`.`,
+  );
+}
+
 export function writeConfig(poolDir: string, config: Config): void {
   const json = JSON.stringify({ format: FORMAT_VERSION, ...config }, null, 2);
   replaceFile(join(poolDir, CONFIG_NAME), `${json}\n`);

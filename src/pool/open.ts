@@ -3,7 +3,7 @@ import { parseShardName } from '../store/segment.js';
 import type { Parts } from '../upkeep/parts.js';
 import { markMissing } from '../upkeep/survey.js';
 import { Assembly } from './assemble.js';
-import { type Config, readStoredConfig } from './config.js';
+import { type Config, checkOwner, readStoredConfig } from './config.js';
 import { type Host, type Site, siteOf } from './host.js';
 import { IndexFile } from './index-file.js';
 import { type Loaded, absentCouldGoOn, loadIndex } from './load-index.js';
@@ -13,7 +13,6 @@ import { Pool } from './pool.js';
 
 /** More ids than can wait for a commit. */
 const IDS_LOST_IN_A_CRASH = 2 ** 17;
-const MOST_FORKS = 64;
 
 export interface OpenOptions {
   /** Nothing is written to any disk. */
@@ -31,6 +30,7 @@ export async function openPool(directory: string, options: OpenOptions = {}): Pr
   const site = await siteOf(directory, options.host);
   const { poolDir } = site;
   readStoredConfig(poolDir);
+  if (!options.readOnly) checkOwner(poolDir);
   const unlock = lockPool(poolDir, options.holder);
   try {
     // Read again, now that nobody else can be changing it.
@@ -90,11 +90,11 @@ async function takeOver(parts: Parts, loaded: Loaded, host: Host): Promise<void>
   const mayFork = rebuiltBecause !== undefined && absentCouldGoOn(roster);
   if (mayFork) {
     const fork = { id: host.random(2 ** 47), serial: roster.state.serial };
-    roster.state = { ...roster.state, forks: [...roster.state.forks.slice(1 - MOST_FORKS), fork] };
+    roster.state = { ...roster.state, forks: [...roster.state.forks, fork] };
     const message = 'So many disks are away that they could hold later changes than these do.';
     parts.notify({ type: 'pool-doubtful', level: 'warning', message });
   }
-  if (!roster.state.open) return;
+  if (!roster.state.open && !mayFork) return;
   await committer.between(async () => {
     const lacking = unconfirmed ? await unconfirmed.tail.secure(unconfirmed.frame) : [];
     try {

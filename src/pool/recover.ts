@@ -4,7 +4,14 @@ import { MendfsError, errorCode } from '../base/errors.js';
 import type { Notify } from '../base/events.js';
 import { type Label, hasDiverged } from '../disk/label.js';
 import { sightInTime } from '../disk/sighting.js';
-import { CONFIG_NAME, type Config, locationOf, readStoredConfig, writeConfig } from './config.js';
+import {
+  CONFIG_NAME,
+  type Config,
+  checkOwner,
+  locationOf,
+  readStoredConfig,
+  writeConfig,
+} from './config.js';
 import { type Host, type Site, siteOf } from './host.js';
 import { lockPool } from './lock.js';
 import { labelIn, newestOf, refuseNewer } from './muster.js';
@@ -30,6 +37,7 @@ export async function recoverPool(
       'Give the folders that hold a label.json.',
     );
   }
+  checkOwner(poolDir);
   const made = fs.mkdirSync(poolDir, { recursive: true, mode: 0o700 });
   const unlock = lockPool(poolDir, 'mendfs recover');
   let pool;

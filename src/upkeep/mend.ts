@@ -157,13 +157,14 @@ export async function moveShards(
     targets.get(position)?.number ?? present(placement[position]);
   const rewritten = await rewriteShards(store.shardsOf(segment), targets, {
     onWindow: ({ steps }) => {
-      task.shown.lines = steps.map(({ shard, from }) => ({
-        disk: diskAt(shard),
-        from: from.map(diskAt),
-      }));
+      if (steps.length > 0)
+        task.shown.lines = steps.map(({ shard, from }) => ({
+          disk: diskAt(shard),
+          from: from.map(diskAt),
+        }));
       return task.pause();
     },
-  }).finally(() => (task.shown.lines = []));
+  });
 
   const { written } = rewritten;
   if (written.length === 0) return rewritten;

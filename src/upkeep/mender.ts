@@ -1,7 +1,8 @@
-import { errorMessage } from '../base/errors.js';
+import { errorMessage, present } from '../base/errors.js';
 import type { Disk } from '../disk/disk.js';
-import { segmentName, union } from '../store/segment.js';
+import { union } from '../store/segment.js';
 import type { Window } from '../store/window.js';
+import { reportCorruption } from './corruption.js';
 import { type Patient, mendAll, triage } from './rebuild.js';
 import type { Parts } from './parts.js';
 import { deleteStrays } from './reclaim.js';
@@ -41,17 +42,15 @@ export class Mender {
 
   /** To be called after each read of a segment that has shards missing or bad. */
   noteRead({ shards, flaws }: Window): void {
-    const { clock, roster, notify } = this.#parts;
+    const { clock, roster } = this.#parts;
     const { id, missing } = shards.segment;
     if (clock.steadyMs() < (this.#notBeforeMs.get(id) ?? 0)) return;
     const known = this.suspects.get(id) ?? [];
     const flawed = [...flaws.keys()].filter((position) => shards.diskAt(position)?.isOnline);
     for (const position of flawed) {
-      const flaw = flaws.get(position);
+      const flaw = present(flaws.get(position));
       if (known.includes(position) || missing.includes(position) || flaw === 'absent') continue;
-      const disk = shards.diskAt(position)?.path;
-      const message = `A shard of segment ${segmentName(id)} on ${disk} is ${flaw}.`;
-      notify({ type: 'corruption-found', level: 'warning', disk, segment: id, message });
+      reportCorruption(this.#parts, shards.diskAt(position), id, flaw);
     }
     const canHelp = (position: number) =>
       /^(online|wiped)$/.test(shards.diskAt(position)?.state ?? '');

@@ -1,5 +1,6 @@
 import { errorMessage } from '../base/errors.js';
-import { segmentName, shardBytes } from '../store/segment.js';
+import { shardBytes } from '../store/segment.js';
+import { reportCorruption } from './corruption.js';
 import { inspect } from './inspect.js';
 import { mend } from './mend.js';
 import type { Parts } from './parts.js';
@@ -103,9 +104,7 @@ export class Scrubber {
     const unavailable = shards.unavailable();
     const found = [...findings.flaws].filter(([position]) => !unavailable.includes(position));
     for (const [position, flaw] of found) {
-      const disk = shards.diskAt(position)?.path;
-      const message = `A shard of segment ${segmentName(id)} on ${disk} is ${flaw}.`;
-      parts.notify({ type: 'corruption-found', level: 'warning', disk, segment: id, message });
+      reportCorruption(parts, shards.diskAt(position), id, flaw);
     }
     if (found.length === 0 && segment.lost.length === 0) return undefined;
     return mend(parts, id, { findings, mayRestore: () => false, maySpare: () => false }, task);

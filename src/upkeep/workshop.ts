@@ -34,7 +34,7 @@ export class Task {
 
   /** Starts a stage of the work. */
   begin(totalBytes: number, activity = this.shown.activity): void {
-    Object.assign(this.shown, { activity, totalBytes, doneBytes: 0 });
+    Object.assign(this.shown, { activity, totalBytes, doneBytes: 0, lines: [] });
     this.advance(0);
   }
 

@@ -1,7 +1,7 @@
 import { errorMessage } from '../../base/errors.js';
 import type { Notify, PoolEvent } from '../../base/events.js';
 import { exitNow } from '../../base/system.js';
-import { readConfig } from '../../pool/config.js';
+import { checkOwner, readConfig } from '../../pool/config.js';
 import { claimPool, poolBusy } from '../control/claim.js';
 import { Connection } from '../control/client.js';
 import type { Owner } from '../control/messages.js';
@@ -25,6 +25,7 @@ export async function runDaemon(options: StartOptions): Promise<void> {
   const poolDir = await canonicalPath(options.poolDir);
   const dir = await canonicalPath(options.dir);
   const config = readConfig(poolDir);
+  checkOwner(poolDir);
   const settings = { ...config.settings, ...options.settings };
   const schedule = upkeepSchedule(settings);
   const disks = config.disks.map(({ path }) => path);
