@@ -5,8 +5,8 @@ import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import t from 'tap';
 import { mendfs } from '../support/cli.js';
-import { isRunning, mountArea, needs, scratchPool, waitFor } from '../support/mount.js';
-import { detachableDisk, folderDisks, sizedDisks } from '../support/real-disks.js';
+import { isRunning, mountArea, needs, run, scratchPool, waitFor } from '../support/mount.js';
+import { detachableDisk, folderDisks, sizedDisks, sshfsHost } from '../support/real-disks.js';
 import {
   MiB,
   filesUnder,
@@ -116,6 +116,26 @@ t.test(
   },
 );
 
+t.test(
+  'the alert for a hung disk goes out, and the pool goes on',
+  needs({ root: true, programs: ['sshfs'] }),
+  async (t) => {
+    const root = await mountArea(t);
+    const host = await sshfsHost(t, join(root, 'host'));
+    const disks = [host.path, ...(await folderDisks(root, 2))];
+    const { pool, alert } = await watchedPool(t, [], { root, disks });
+    host.freeze();
+    try {
+      t.match(await alert('disk-lost', 10_000), { disk: host.path, message: 'hung' });
+      await writeSynced(pool.path('later'), CONTENTS);
+    } finally {
+      host.thaw();
+    }
+    t.match(await alert('disk-back'), { disk: host.path });
+    await pool.unmount();
+  },
+);
+
 t.test('a slow and failing alert program holds up nothing', needs(), async (t) => {
   const then = 'while [ -e "$0" ] && [ ! -e "$0.release" ]; do sleep 0.2; done; exit 7';
   const { pool, alert, heard } = await watchedPool(t, ['--rebuild-after', '0'], { then });
@@ -208,4 +228,34 @@ t.test('settings can live in config.json, and flags win', needs(), async (t) => 
   const metrics = await (await fetch(`${pageUrl(pool.dir)}metrics`)).text();
   t.match(metrics, /^mendfs_shards_repaired_total [1-9]/m);
   t.match(await (await fetch(pageUrl(pool.dir))).text(), 'rebuild ended');
+});
+
+t.test('a pool that fills, or loses too many disks, says so', needs({ root: true }), async (t) => {
+  const root = await mountArea(t);
+  const disks = await sizedDisks(root, Array(3).fill('16m'));
+  const { pool, alert, status } = await watchedPool(t, [], {
+    root,
+    disks,
+    initArgs: ['--code', '3'],
+  });
+  const { sizeBytes, usedBytes } = (await status()).space;
+  await writeSynced(pool.path('more'), Buffer.alloc(Math.round(0.92 * sizeBytes - usedBytes)));
+  t.match(await alert('pool-nearly-full', 10_000), { level: 'warning' });
+
+  await run`umount --lazy ${disks.slice(1)}`;
+  t.match(await alert('data-lost', 10_000), { level: 'error' });
+  t.match(await (await fetch(pageUrl(pool.dir))).text(), '<title>Damaged');
+});
+
+t.test('alerts go out with the pool directory deleted', needs(), async (t) => {
+  const root = await mountArea(t);
+  const disks = await folderDisks(root, 3);
+  const { pool, alert } = await watchedPool(t, [], { root, disks });
+  const daemon = await pool.daemonPid();
+  await run`rm -r ${pool.dir} ${disks[0]}`;
+  t.match(await alert('disk-lost', 10_000), { disk: disks[0] });
+  await writeSynced(pool.path('later'), CONTENTS);
+  t.ok(await holds(pool.path('later'), CONTENTS));
+  process.kill(daemon, 'SIGTERM');
+  await waitFor('the daemon to end', () => !isRunning(daemon));
 });

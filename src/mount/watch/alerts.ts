@@ -1,7 +1,8 @@
 import { MendfsError, present } from '../../base/errors.js';
 import type { PoolEvent } from '../../base/events.js';
 import type { Log } from './log.js';
-import { findProgram, runProgram } from './program.js';
+import { findProgram } from './program.js';
+import { Runner } from './runner.js';
 
 /** What the `--on-event` program reads. Fields may be added, never renamed. */
 export interface Alert extends PoolEvent {
@@ -23,6 +24,7 @@ const LIMITS = {
 
 /** Hands alerts to the owner's program. Nothing that the program does can hold up the caller. */
 export class Alerts {
+  private readonly runner = new Runner();
   private readonly waiting: Alert[] = [];
   private readonly running = new Set<Promise<void>>();
   private sending: Promise<void> | undefined;
@@ -55,11 +57,10 @@ export class Alerts {
   async close(): Promise<void> {
     await atMost(this.limits.closeMs, this.sending);
     for (const alert of this.waiting.splice(0)) this.logDropped(alert);
+    this.runner.close();
   }
 
   private async sendAll(): Promise<void> {
-    // Starting a process takes milliseconds, which the request that raised the event need not pay.
-    await new Promise(setImmediate);
     while (this.waiting.length > 0) {
       if (this.running.size >= this.limits.running) await Promise.race(this.running);
       else await atMost(this.limits.turnMs, this.start(present(this.waiting.shift())));
@@ -69,10 +70,12 @@ export class Alerts {
 
   private start(alert: Alert): Promise<void> {
     const { program, limits } = this;
-    const run = runProgram(program, `${JSON.stringify(alert)}\n`, limits.runMs).then((problem) => {
-      this.running.delete(run);
-      if (problem) this.log('warning', `The alert program ${problem}`, { alert: alert.type });
-    });
+    const run = this.runner
+      .run(program, `${JSON.stringify(alert)}\n`, limits.runMs)
+      .then((problem) => {
+        this.running.delete(run);
+        if (problem) this.log('warning', `The alert program ${problem}`, { alert: alert.type });
+      });
     this.running.add(run);
     return run;
   }

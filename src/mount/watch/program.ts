@@ -1,6 +1,5 @@
 import { spawn } from 'node:child_process';
 import { access, constants, stat } from 'node:fs/promises';
-import type { Socket } from 'node:net';
 import { delimiter, resolve } from 'node:path';
 import { errorMessage } from '../../base/errors.js';
 
@@ -30,8 +29,8 @@ async function isExecutable(path: string): Promise<boolean> {
 /**
  * Runs a program with no shell. Resolves with what went wrong, if anything did, and never rejects.
  *
- * It runs under timeout(1), for two reasons. Node waits for its child's exec, so a program on a
- * hung filesystem, or on our own mount, would stop the pool. And the limit outlives the daemon.
+ * It runs under timeout(1), because Node waits for its child's exec: a program that lies on a
+ * hung filesystem would hold up every other.
  */
 export function runProgram(
   program: string,
@@ -41,15 +40,13 @@ export function runProgram(
   return new Promise<string | undefined>((settle, fail) => {
     const started = performance.now();
     const child = spawn('timeout', ['-s', 'KILL', String(limitMs / 1000), program], {
-      cwd: '/',
       detached: true,
-      env: { ...process.env, NOTIFY_SOCKET: undefined, UV_THREADPOOL_SIZE: undefined },
       stdio: ['pipe', 'ignore', 'pipe'],
     });
-    child.on('error', fail).unref();
+    child.on('error', fail);
 
     let complaint = '';
-    (child.stderr as Socket).unref().on('data', (bytes) => {
+    child.stderr.on('data', (bytes: Buffer) => {
       complaint = (complaint + bytes.toString()).slice(-COMPLAINT_LIMIT_CHARACTERS);
     });
     // A program is free not to read its input.

@@ -5,6 +5,7 @@ import { Alerts } from './alerts.js';
 import { History } from './history.js';
 import { type Log, openLog } from './log.js';
 import { reportReady } from './readiness.js';
+import type { Server } from './server.js';
 
 export interface WatchOptions {
   poolDir: string;
@@ -33,8 +34,13 @@ export async function startWatch({ poolDir, onEvent, http, echo }: WatchOptions)
   const log = openLog(pool, echo);
   const history = new History();
   const alerts = onEvent === undefined ? undefined : await Alerts.open(onEvent, log);
-  const server =
-    http === undefined ? undefined : await (await import('./server.js')).listen(http, log);
+  let server: Server | undefined;
+  try {
+    if (http !== undefined) server = await (await import('./server.js')).listen(http, log);
+  } catch (error) {
+    await alerts?.close();
+    throw error;
+  }
 
   return {
     log,

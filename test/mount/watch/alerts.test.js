@@ -14,6 +14,7 @@ async function openAlerts(t, then, limits) {
   const recorder = alertRecorder(scratchDir(t), then);
   const logged = [];
   const alerts = await Alerts.open(recorder.program, (_, message) => logged.push(message), limits);
+  t.teardown(() => alerts.close());
   return { ...recorder, alerts, logged };
 }
 
@@ -87,12 +88,13 @@ t.test(
 
 t.test('a flood is bounded, and does not crowd out a lost disk', async (t) => {
   const { alerts, logged, heard } = await openAlerts(t, '', { waiting: 5 });
+  alerts.send(event('scrub-ended', 'running'));
   alerts.send(event('disk-lost'));
   for (let disk = 0; disk < 1000; disk++) alerts.send(event('corruption-found', disk));
-  await waitFor('the queue', () => heard().length === 5);
+  await waitFor('the queue', () => heard().length === 6);
   t.strictSame(
     heard().map(({ disk }) => disk),
-    ['/mnt/a', 996, 997, 998, 999],
+    ['running', '/mnt/a', 996, 997, 998, 999],
   );
   t.equal(logged.length, 996);
 });
@@ -108,4 +110,18 @@ t.test('closing waits only so long, and says what was not sent', async (t) => {
   alerts.send(event('disk-back'));
   await alerts.close();
   t.strictSame(logged, ['An alert was dropped: the alert program is too slow.']);
+});
+
+t.test('alerts go on after the process that runs them is killed', async (t) => {
+  const runnerOfTimeout = 'cut -d " " -f 4 /proc/$PPID/stat > "$0.runner"; sleep 3';
+  const { alerts, logged, heard, program } = await openAlerts(t, runnerOfTimeout, { closeMs: 0 });
+  alerts.send(event('disk-lost'));
+  const path = `${program}.runner`;
+  process.kill(
+    await waitFor('a run', () => existsSync(path) && Number(readFileSync(path))),
+    'SIGKILL',
+  );
+  t.match(await waitFor('the complaint', () => logged[0]), 'lost its runner');
+  alerts.send(event('disk-back'));
+  t.match(await waitFor('the next alert', () => heard()[1]), { type: 'disk-back' });
 });
