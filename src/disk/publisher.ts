@@ -103,9 +103,7 @@ export class Publisher {
       disk.isBeingRestored = true;
       await disk.call('write', (medium) => medium.makeFolder(disk.folder), { evenIfWiped: true });
       await disk.writeLabel(this.#labelFor(disk), { evenIfWiped: true });
-      // The first may be a look that began before the label was there.
       await roster.probe(disk);
-      if (!disk.isOnline) await roster.probe(disk);
       this.#holders.add(disk);
     };
     return this.#turns.take(remake).finally(() => (disk.isBeingRestored = false));

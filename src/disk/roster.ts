@@ -91,7 +91,7 @@ export class Roster implements DiskContext {
   }
 
   suspect(disk: Disk): void {
-    if (disk.isOnline) void this.probe(disk);
+    if (disk.isOnline) void this.#probeOnce(disk);
   }
 
   giveUp(disk: Disk, reason: string): void {
@@ -113,8 +113,17 @@ export class Roster implements DiskContext {
     await Promise.all(this.all.map((disk) => this.probe(disk)));
   }
 
-  /** Brings a disk's state and space up to date. Ends in good time, and never fails. */
-  probe(disk: Disk): Promise<void> {
+  /**
+   * Brings a disk's state and space up to date. Ends in good time, and never fails.
+   * @param seen what lies at its path, if that has just been looked at
+   */
+  async probe(disk: Disk, seen?: Sighting): Promise<void> {
+    // A look that is under way may have seen what is no longer so.
+    await this.#watches.get(disk)?.probe;
+    await this.#probeOnce(disk, seen);
+  }
+
+  #probeOnce(disk: Disk, seen?: Sighting): Promise<void> {
     const watch = this.#watches.get(disk);
     const { medium } = disk;
     if (!watch || this.#isClosed) return Promise.resolve();
@@ -126,7 +135,7 @@ export class Roster implements DiskContext {
         disk.queue.abandon(`${disk.path} is hung`);
         resolve();
       });
-      void this.#look(disk, medium, watch)
+      void this.#look(disk, medium, watch, seen)
         .catch((error: unknown) => this.#setState(disk, 'offline', errorMessage(error)))
         .finally(() => {
           cancel();
@@ -136,11 +145,11 @@ export class Roster implements DiskContext {
     }));
   }
 
-  async #look(disk: Disk, medium: Medium, watch: Watch): Promise<void> {
+  async #look(disk: Disk, medium: Medium, watch: Watch, seen?: Sighting): Promise<void> {
     if (disk.isOnline && (await this.#isUnchanged(disk, medium, watch))) {
       await this.#measure(disk, medium);
       this.#reportIfFailing(disk, watch);
-    } else if (await this.adopt(disk, await sight(medium))) {
+    } else if (await this.#adopt(disk, medium, seen ?? (await sight(medium)))) {
       this.onBack(disk);
     }
   }
@@ -175,8 +184,7 @@ export class Roster implements DiskContext {
   }
 
   /** Sets a disk's state from what lies at its path. Returns whether it is online. */
-  async adopt(disk: Disk, sighting: Sighting): Promise<boolean> {
-    const { medium } = disk;
+  async #adopt(disk: Disk, medium: Medium, sighting: Sighting): Promise<boolean> {
     const [state, reason] = await this.#judge(disk, medium, sighting);
     // While we looked, it may have been found somewhere else.
     if (disk.medium !== medium) return false;

@@ -77,12 +77,12 @@ export async function muster(
   // Disks that are where they belong go first, so that a copy of one never takes its place. Each
   // further round settles at least one disk that lies at another's path.
   const atHome = roster.all.filter(({ member }) => labelAt(member.path)?.disk === member.number);
-  await Promise.all(atHome.map((disk) => roster.adopt(disk, seenBy(disk.member.path))));
+  await Promise.all(atHome.map((disk) => roster.probe(disk, seenBy(disk.member.path))));
   for (let round = 0, hasMoved = true; hasMoved && round <= members.length; round++) {
     hasMoved = false;
     roster.onMoved = () => (hasMoved = true);
     for (const disk of roster.all)
-      if (!disk.isOnline) await roster.adopt(disk, seenBy(disk.member.path));
+      if (!disk.isOnline) await roster.probe(disk, seenBy(disk.member.path));
   }
 
   const busy = roster.all.find((disk) => disk.reason === IN_USE);
