@@ -27,7 +27,12 @@ function run(program, ...args) {
   process.exit(1);
 }
 
-/** Their install scripts are left for `buildDependencies`: packing needs none of them. */
+/** Runs npm on one folder, whatever the npm that runs us was told. It builds nothing. */
+function unpack(...args) {
+  const plain = ['--global=false', '--location=project', '--no-dry-run', '--no-audit', '--no-fund'];
+  run('npm', ...args, '--ignore-scripts', ...plain);
+}
+
 function installDependencies() {
   const names = Object.keys({ ...manifest.dependencies, ...manifest.devDependencies });
   const { packages } = readJson('package-lock.json');
@@ -35,8 +40,7 @@ function installDependencies() {
     fs.existsSync(`${dir}/package.json`) &&
     readJson(`${dir}/package.json`).version === packages[dir]?.version;
   if (names.every((name) => isInstalled(`node_modules/${name}`))) return;
-  const here = ['--global=false', '--location=project', '--prefix=.', '--no-dry-run'];
-  run('npm', 'install', '--no-save', '--include=dev', '--ignore-scripts', '--no-audit', ...here);
+  unpack('install', '--no-save', '--include=dev', '--prefix=.');
 }
 
 function buildDependencies() {
@@ -65,21 +69,27 @@ function compile() {
 }
 
 /**
- * With --global, npm installs the temporary clone globally as well, as a link. It would then
- * unpack the package through that link into the clone, and delete the clone.
+ * With --global, npm installs the temporary clone globally as well. That puts a link to the clone
+ * in place of the folder in which the outer npm is unpacking our dependencies, and the clone is
+ * about to be deleted. So make the folder again, and put the dependencies back.
  */
 function undoGlobalLink() {
   const { npm_config_global_prefix: prefix = '/' } = process.env;
-  const link = join(prefix, 'lib/node_modules', manifest.name);
-  const isLink = fs.lstatSync(link, { throwIfNoEntry: false })?.isSymbolicLink();
-  if (!isLink || !fs.existsSync(link) || fs.realpathSync(link) !== process.cwd()) return;
-  fs.unlinkSync(link);
-  fs.mkdirSync(link);
+  const home = join(prefix, 'lib/node_modules', manifest.name);
+  if (!inTemporaryClone || !fs.existsSync(home) || fs.realpathSync(home) !== process.cwd()) return;
+  fs.unlinkSync(home);
+  fs.mkdirSync(home, { recursive: true });
+  // What was unpacked through the link may be partial.
+  fs.rmSync('node_modules', { recursive: true, force: true });
+  installDependencies();
+  for (const name of ['package.json', 'package-lock.json']) fs.copyFileSync(name, join(home, name));
+  unpack('ci', '--omit=dev', '--include=optional', `--prefix=${home}`);
+  fs.rmSync(join(home, 'package-lock.json'));
 }
 
 const STEPS = {
   all: [installDependencies, buildDependencies, buildAddons, compile],
-  prepare: [installDependencies, compile],
-  install: [inTemporaryClone ? undoGlobalLink : buildAddons],
+  prepare: [undoGlobalLink, installDependencies, compile],
+  install: inTemporaryClone ? [] : [buildAddons],
 };
 for (const step of STEPS[process.argv[2] ?? 'all']) step();
