@@ -3,10 +3,13 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { execa } from 'execa';
+import processOnSpawn from 'process-on-spawn';
 
 export const LAUNCHER = fileURLToPath(new URL('../../bin/mendfs.cjs', import.meta.url));
 
-/** tap's loaders would slow every command down, and are no part of the product. */
+// tap forces its loader on every child process. There it would double the start-up time, and
+// start Node's thread pool before the launcher has sized it.
+processOnSpawn.removeAllListeners();
 export const COMMAND_ENV = { NODE_OPTIONS: '' };
 
 /**
