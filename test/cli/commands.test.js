@@ -97,14 +97,14 @@ t.test('each mistake gets its cause, its cure and its exit code', async (t) => {
 });
 
 t.test(
-  "root is warned before it writes to another user's pool",
+  "root may read another user's pool, but not write to it",
   needs({ root: true }),
   async (t) => {
     const pool = join(scratchDir(t), 'pool');
     await mendfsOk(['init', pool]);
     await execa`chown -R 65534 ${pool}`;
     t.match(await mendfs(['fsck', pool]), { exitCode: 0, stderr: /^$/ });
-    t.match(await mendfs(['compact', pool]), { exitCode: 0, stderr: /user 65534.*chown -R/ });
+    t.match(await mendfs(['compact', pool]), { exitCode: 1, stderr: /65534/ });
   },
 );
 

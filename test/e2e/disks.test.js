@@ -131,7 +131,7 @@ t.test('past the tolerance, the lost files are named and the rest is saved', nee
   await writeSynced(pool.path('safe'), seededBytes('safe', MiB));
   await pool.remount();
   const name = 'lost\n\x1b[2J';
-  await writeSynced(pool.path(name), seededBytes('lost', 2 * MiB));
+  await writeSynced(pool.path(name), seededBytes('lost', 16 * MiB));
   await pool.unmount();
   for (const place of [0, 1, 3, 4]) {
     const [largest] = (await shardFiles(pool.disks[place])).sort((a, b) => b.size - a.size);

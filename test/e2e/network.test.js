@@ -75,12 +75,15 @@ t.test('a hung disk stops nothing, not even the daemon from stopping', withSshfs
     return result;
   };
 
+  const hasClosed = async () => /^Closed/.test((await pool.log()).at(-1).message);
+
   host.freeze();
   t.equal(await timed('reading', () => differences(tree, pool.path('tree'))), '');
   await timed('writing', () => writeSynced(pool.path('during'), contents(0)));
   t.match(await timed('status', () => pool.status()), { disks: [{ state: 'hung' }] });
-  await timed('unmount', () => pool.unmount());
-  await timed('mount', () => pool.mount());
+  process.kill(pid, 'SIGTERM');
+  await timed('stopping', () => waitFor('the daemon to let go', hasClosed, 60_000));
+  await timed('mounting', () => pool.mount());
   t.ok(await holds(pool.path('during'), contents(0)));
 
   host.thaw();

@@ -1,6 +1,5 @@
-import { statSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
-import { MendfsError, errorCode, unlessItFails } from '../../base/errors.js';
+import { MendfsError, errorCode } from '../../base/errors.js';
 import type { openPool } from '../../pool/open.js';
 import type { Pool } from '../../pool/pool.js';
 import { Connection } from './client.js';
@@ -39,7 +38,8 @@ export async function claimPool(
       if (waitedMs > OWNER_PATIENCE_MS) throw poolBusy(poolDir, connection.owner);
     } else {
       try {
-        return await openHere(poolDir, options);
+        const { openPool } = await import('../../pool/open.js');
+        return await openPool(poolDir, options.open);
       } catch (error) {
         if (errorCode(error) !== 'pool-busy' || waitedMs > HANDOVER_PATIENCE_MS) throw error;
         if (waitedMs > NOTICE_AFTER_MS && !isWaitExplained) {
@@ -52,19 +52,6 @@ export async function claimPool(
     }
     await delay(RETRY_MS);
   }
-}
-
-async function openHere(poolDir: string, { open, onNotice }: ClaimOptions): Promise<Pool> {
-  const { openPool } = await import('../../pool/open.js');
-  const ownerId = unlessItFails(() => statSync(poolDir).uid);
-  const pool = await openPool(poolDir, open);
-  if (!open?.readOnly && ownerId !== process.geteuid?.()) {
-    onNotice?.(
-      `${poolDir} belongs to user ${ownerId}, who cannot read what is written now. Before that ` +
-        'user opens the pool again, run chown -R on it and on its disks.',
-    );
-  }
-  return pool;
 }
 
 export function poolBusy(poolDir: string, { pid, command, mount }: Owner): MendfsError {
