@@ -1,8 +1,8 @@
+import { formatBytes } from '../../base/sizes.js';
 import { poolArgument } from '../arguments.js';
 import { MendfsCommand } from '../command.js';
 import { runWithProgress } from '../run-job.js';
 import { print } from '../terminal/output.js';
-import { formatBytes } from '../terminal/text.js';
 
 export function compactCommand(): MendfsCommand {
   return new MendfsCommand('compact')

@@ -1,6 +1,7 @@
 import { SingleBar } from 'cli-progress';
 import type { Progress } from '../../base/job.js';
-import { escapeText, formatBytes } from './text.js';
+import { formatBytes } from '../../base/sizes.js';
+import { escapeText } from './text.js';
 
 const BAR_COLUMNS = 20;
 
