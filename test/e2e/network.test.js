@@ -77,6 +77,8 @@ t.test('a hung disk stops nothing, not even the daemon from stopping', withSshfs
 
   const hasClosed = async () => /^Closed/.test((await pool.log()).at(-1).message);
 
+  // So that the daemon has shard files open on the disk when it hangs.
+  await writeSynced(pool.path('before'), contents(1));
   host.freeze();
   t.equal(await timed('reading', () => differences(tree, pool.path('tree'))), '');
   await timed('writing', () => writeSynced(pool.path('during'), contents(0)));
@@ -85,11 +87,10 @@ t.test('a hung disk stops nothing, not even the daemon from stopping', withSshfs
   await timed('stopping', () => waitFor('the daemon to let go', hasClosed, 60_000));
   await timed('mounting', () => pool.mount());
   t.ok(await holds(pool.path('during'), contents(0)));
+  await timed('unmounting', () => pool.unmount());
 
   host.thaw();
   await waitFor('the first daemon to be gone', () => !isRunning(pid));
-  await waitFor('the disk', async () => (await pool.status()).disks[0].state === 'online');
   await pool.fsck('--repair');
   t.match(await pool.fsck(), { exitCode: 0 });
-  await pool.unmount();
 });

@@ -13,11 +13,15 @@ import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { execa } from 'execa';
+import tap from 'tap';
 import { isWithin } from '../../dist/disk/mount-point.js';
 import { Connection } from '../../dist/mount/control/client.js';
 import { isOurs, readMountTable } from '../../dist/mount/daemon/mount-table.js';
 import { readConfig } from '../../dist/pool/config.js';
 import { mendfs, mendfsJson, mendfsOk } from './cli.js';
+
+// A file run alone would get tap's own 30 s, and not the limit in .taprc.
+if (!process.env.TAP_TIMEOUT) tap.setTimeout(300_000);
 
 /** Runs a program with a time limit, and rejects if it fails: await run`cp -a ${from} ${to}`. */
 export const run = execa({ timeout: 120_000, killSignal: 'SIGKILL' });
