@@ -1,0 +1,80 @@
+// What a mount cannot show, because the kernel refuses first or it would take too long there.
+import t from 'tap';
+import { IndexDamagedError } from '../../dist/base/errors.js';
+import { ACCESS_ACL } from '../../dist/fs/acl.js';
+import { MAX_LINKS } from '../../dist/fs/limits.js';
+import { S_IFDIR, S_IFLNK, S_IFREG } from '../../dist/fs/mode.js';
+import { ROOT_INODE as ROOT } from '../../dist/meta/schema.js';
+import { openScratchPool } from '../support/open-pool.js';
+
+const name = (text) => Buffer.from(text);
+const FILE = { mode: S_IFREG | 0o644, uid: 1, gid: 2 };
+const FOLDER = { ...FILE, mode: S_IFDIR | 0o755 };
+
+t.test('the tree stays a tree, with the right link counts', async (t) => {
+  const pool = await openScratchPool(t);
+  const { names } = pool.fs;
+  const a = names.create(ROOT, name('a'), FOLDER).id;
+  const b = names.create(a, name('b'), FOLDER).id;
+  const c = names.create(ROOT, name('c'), FOLDER).id;
+  names.create(c, name('file'), FILE);
+  const links = () => [ROOT, a, c].map((id) => pool.fs.stat(id).links);
+  t.same(links(), [4, 3, 2]);
+
+  t.throws(() => names.rename(ROOT, name('a'), b, name('x')), { code: 'EINVAL' });
+  t.throws(() => names.rename(a, name('b'), ROOT, name('a'), 'exchange'), { code: 'EINVAL' });
+  t.throws(() => names.rename(a, name('b'), ROOT, name('c')), { code: 'ENOTEMPTY' });
+  t.throws(() => names.rename(a, name('b'), c, name('file')), { code: 'ENOTDIR' });
+  t.throws(() => names.rename(c, name('file'), a, name('b')), { code: 'EISDIR' });
+  t.throws(() => names.link(b, ROOT, name('x')), { code: 'EPERM' });
+  for (const bad of ['', '.', '..', 'a/b', 'a\0']) {
+    t.throws(() => names.create(ROOT, name(bad), FILE), { code: 'EINVAL' });
+  }
+  const longLink = { ...FILE, mode: S_IFLNK, target: Buffer.alloc(4096, 'x') };
+  t.throws(() => names.create(ROOT, name('x'), longLink), { code: 'ENAMETOOLONG' });
+  t.throws(() => pool.fs.xattrs.set(a, ACCESS_ACL, name('junk')), { code: 'EINVAL' });
+
+  names.rename(a, name('b'), c, name('file'), 'exchange');
+  t.same([links(), pool.fs.stat(b).parent], [[4, 2, 3], c]);
+  names.unlink(a, name('b'));
+  names.rename(c, name('file'), ROOT, name('a'));
+  t.same([ROOT, c].map((id) => pool.fs.stat(id).links), [4, 2]);
+  t.match(await pool.fsck({ repair: false, quick: false }, {}), { outcome: 'clean' });
+});
+
+t.test('an inode with no name lasts as long as its holds', async (t) => {
+  const { fs } = await openScratchPool(t);
+  const [first, second] = ['first', 'second'].map((text) => {
+    const { id } = fs.names.create(ROOT, name(text), FILE);
+    fs.hold(id);
+    fs.hold(id);
+    fs.names.unlink(ROOT, name(text));
+    return id;
+  });
+  fs.release(first);
+  t.equal(fs.stat(first).links, 0);
+  fs.release(first);
+  t.throws(() => fs.stat(first), { code: 'ESTALE' });
+  fs.reclaimOrphans();
+  t.throws(() => fs.stat(second), { code: 'ESTALE' });
+});
+
+t.test('links stop at the limit', async (t) => {
+  const { fs } = await openScratchPool(t);
+  const { id } = fs.names.create(ROOT, name('0'), FILE);
+  for (let count = 1; count < MAX_LINKS; count++) fs.names.link(id, ROOT, name(`${count}`));
+  t.throws(() => fs.names.link(id, ROOT, name('one more')), { code: 'EMLINK' });
+});
+
+t.test('an operation that meets a damaged index is run once more', async (t) => {
+  const { fs } = await openScratchPool(t);
+  const failing = (times) => () => {
+    if (times-- > 0) throw new IndexDamagedError('as a test');
+    return 'done';
+  };
+  t.equal(fs.attempt(failing(0)), 'done', 'with no wait when all is well');
+  t.equal(await fs.attempt(failing(1)), 'done');
+  const later = failing(1);
+  t.equal(await fs.attempt(async () => later()), 'done');
+  await t.rejects(fs.attempt(failing(2)), IndexDamagedError);
+});

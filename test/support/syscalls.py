@@ -1,0 +1,72 @@
+"""For the tests that need system calls which Node lacks. See python.js."""
+import contextlib
+import ctypes
+import errno
+import os
+import struct
+
+libc = ctypes.CDLL(None, use_errno=True)
+
+AT_FDCWD, AT_SYMLINK_FOLLOW = -100, 0x400
+RENAME_NOREPLACE, RENAME_EXCHANGE = 1, 2
+KEEP_SIZE, PUNCH_HOLE, COLLAPSE_RANGE, ZERO_RANGE = 0x01, 0x02, 0x08, 0x10
+
+
+def checked(result):
+    if result < 0:
+        raise OSError(ctypes.get_errno(), "")
+
+
+def rename2(old, new, flags):
+    checked(libc.renameat2(AT_FDCWD, os.fsencode(old), AT_FDCWD, os.fsencode(new), flags))
+
+
+def link_descriptor(fd, name):
+    path = b"/proc/self/fd/%d" % fd
+    checked(libc.linkat(AT_FDCWD, path, AT_FDCWD, os.fsencode(name), AT_SYMLINK_FOLLOW))
+
+
+def fallocate(fd, mode, offset, length):
+    checked(libc.fallocate(fd, mode, ctypes.c_int64(offset), ctypes.c_int64(length)))
+
+
+def refusal(call, *args):
+    """The name of the errno with which a call fails, or None."""
+    try:
+        call(*args)
+    except OSError as error:
+        return errno.errorcode[error.errno]
+
+
+def create(path, data=b"", mode=0o644):
+    fd = os.open(path, os.O_RDWR | os.O_CREAT | os.O_TRUNC, mode)
+    os.write(fd, data)
+    return fd
+
+
+def contents(path):
+    with open(path, "rb") as file:
+        return file.read()
+
+
+def acl(mode, user=None, user_rwx=0):
+    """An ACL as an xattr value. With a user, the group's bits of `mode` are the mask."""
+    entries = [(0x01, mode >> 6 & 7, -1), (0x04, mode >> 3 & 7, -1), (0x20, mode & 7, -1)]
+    if user is not None:
+        entries += [(0x02, user_rwx, user), (0x10, mode >> 3 & 7, -1)]
+    return struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *entry) for entry in sorted(entries))
+
+
+@contextlib.contextmanager
+def as_user(uid):
+    """Root acts as another user, whose group has the same number."""
+    own = os.geteuid(), os.getegid()
+    if uid != own[0]:
+        os.setgroups([])
+        os.setegid(uid)
+        os.seteuid(uid)
+    try:
+        yield
+    finally:
+        os.seteuid(own[0])
+        os.setegid(own[1])
