@@ -1,20 +1,15 @@
 import { closeSync } from 'node:fs';
-import { availableParallelism, constants } from 'node:os';
+import { constants } from 'node:os';
 import { readMessage, systemError, watchReadable, writeMessage } from '../../base/system.js';
 import { viewOf } from './layout.js';
 import { MAX_TRANSFER_BYTES, Opcode } from './protocol.js';
 import { Request } from './request.js';
+import { Spin } from './spin.js';
 
 const { EAGAIN, ECONNABORTED, EINTR, ENODEV, ENOENT } = constants.errno;
 
 /** The kernel wants room for the largest write and its headers. */
 const REQUEST_BYTES = MAX_TRANSFER_BYTES + 4096;
-
-/**
- * A program's next request mostly follows our answer within this time, and to sleep and be woken
- * costs more than that, above all on a virtual machine. With one processor, it only delays them.
- */
-const SPIN_MICROSECONDS = availableParallelism() > 1 ? 50 : 0;
 
 /** How long requests may keep the event loop from its timers and finished disk work. */
 const MAX_TURN_MS = 0.5;
@@ -40,6 +35,7 @@ export class Channel {
   readonly closed: Promise<void>;
   #inbox = newInbox();
   readonly #spareInboxes: Inbox[] = [];
+  readonly #spin = new Spin();
   #isOpen = true;
   #onClosed = (): void => {};
   #unwatch = (): void => {};
@@ -79,17 +75,21 @@ export class Channel {
 
   #serveTurn(serve: Serve): void {
     const deadlineMs = performance.now() + MAX_TURN_MS;
-    let spinMicroseconds = 0;
-    do {
-      const length = readMessage(this.fd, this.#inbox.buffer, spinMicroseconds);
-      if (length < 0) return this.#onReadError(-length);
+    let length = readMessage(this.fd, this.#inbox.buffer, 0);
+    while (length >= 0) {
       const request = new Request(this.#inbox.buffer, this.#inbox.view, length);
       const unfinished = serve(request);
       // Promises go on only once this turn ends, so it ends here.
-      if (unfinished)
+      if (unfinished) {
         return request.opcode === Opcode.WRITE ? this.#lend(unfinished) : request.keep();
-      spinMicroseconds = SPIN_MICROSECONDS;
-    } while (this.#isOpen && performance.now() < deadlineMs);
+      }
+      const nowMs = performance.now();
+      if (nowMs > deadlineMs) return;
+      const microseconds = this.#spin.microseconds();
+      length = readMessage(this.fd, this.#inbox.buffer, microseconds);
+      if (microseconds > 0) this.#spin.report(length >= 0, performance.now() - nowMs);
+    }
+    this.#onReadError(-length);
   }
 
   /** A write that waits still needs its bytes, so it keeps the buffer and we take another. */

@@ -9,8 +9,8 @@ import { checkProperty, fc } from '../../support/property.js';
 import { PYTHON, PYTHON_ENV } from '../../support/python.js';
 
 const PLAYER = fileURLToPath(new URL('play.py', import.meta.url));
-const ROUNDS = 4;
-const OPERATIONS_A_ROUND = 1500;
+const ROUNDS = 3;
+const OPERATIONS_A_ROUND = 4000;
 
 const one = fc.constantFrom;
 // Python turns these lone surrogates into the bytes e8 and e9.
@@ -36,7 +36,7 @@ const OPERATIONS = {
   read: [8, slot, size, size],
   write: [12, slot, size, size],
   writeMapped: [2, slot, size, size.map((bytes) => bytes + 1)],
-  copy: [3, slot, size, slot, size, size],
+  copy: [6, slot, fc.nat(5000), slot, size, size],
   fallocate: [3, slot, one(0, 1, 3), size, size],
   ftruncate: [2, slot, size],
   fstat: [4, slot],
@@ -47,7 +47,7 @@ const OPERATIONS = {
   mkdir: [4, fc.oneof(one('d', 'e'), path), mode],
   mkfifo: [1, path, mode],
   symlink: [1, path, path],
-  link: [3, path, path],
+  link: [6, name, path],
   unlink: [6, path],
   rmdir: [3, path],
   rename: [6, path, path, one(0, 0, 1, 2)],
