@@ -18,6 +18,11 @@
     {
       "target_name": "system",
       "sources": ["system/system.c", "system/mount.c", "system/channel.c"]
+    },
+    {
+      "target_name": "fuse_times",
+      "sources": ["fuse-times/fuse-times.c"],
+      "libraries": ["-ldl"]
     }
   ]
 }

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { cp, mkdir, readdir, symlink, writeFile } from 'node:fs/promises';
+import { cp, mkdir, readdir, stat, symlink, utimes, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import t from 'tap';
@@ -10,16 +10,34 @@ import { python } from '../support/python.js';
 const PROJECT = fileURLToPath(new URL('../..', import.meta.url));
 const DRIVER = ['--driver', 'fuse-native'];
 
-t.test('copy in, lose three disks, read, repair', needs(), async (t) => {
+t.setTimeout(300_000);
+
+t.test('copy in, lose three disks, read, repair', needs({ programs: ['rsync'] }), async (t) => {
   // A shell or an option parser would trip over this name.
   const pool = await mountedPool(t, { mountArgs: DRIVER, name: 'a,b $(c) "d"' });
   const tree = join(pool.root, 'tree');
   await cp(join(PROJECT, 'src'), tree, { recursive: true });
   await writeFile(join(tree, 'large'), randomBytes(9_000_001));
+  await utimes(join(tree, 'large'), 5, 3_000_000.25);
   await run`cp -a ${tree} ${pool.mnt}`;
   const isWhole = (title) => t.resolves(run`diff -r ${tree} ${pool.path('tree')}`, title);
 
+  await run`tar -cf ${tree}.tar --mtime=@1000000 -C ${tree} index.ts`;
+  await run`tar -xf ${tree}.tar -C ${pool.mnt}`;
+  await run`rsync -a ${tree}/large ${pool.mnt}`;
+  await run`touch -a -d @7 ${pool.path('large')}`;
+  await run`touch -m -d @2000000.5 ${pool.path('touched')}`;
+
   await pool.remount();
+  const mtimeMs = async (path) => (await stat(path, { bigint: true })).mtimeMs;
+  const original = await mtimeMs(join(tree, 'large'));
+  t.same(
+    await Promise.all(
+      ['tree/large', 'large', 'index.ts', 'touched'].map((name) => mtimeMs(pool.path(name))),
+    ),
+    [original, original, 1_000_000_000n, 2_000_000_500n],
+    'cp, rsync, tar and touch store the right mtime',
+  );
   await pool.loseDisks(0, 2, 6);
   await isWhole('with three disks lost');
   t.ok((await pool.fsck('--repair')).exitCode <= 1);
@@ -53,6 +71,8 @@ t.test('what it carries is right, and the rest is refused', needs(), async (t) =
         refusal(os.symlink, b'\\xff', 'symlink'), refusal(os.setxattr, fd, b'user.\\xff', b'')]
     seen['before1970'] = refusal(os.utime, 'file', (-5, -5))
     seen['acl'] = refusal(os.setxattr, fd, 'system.posix_acl_access', acl(0o640, 1001, 4))
+    seen['notOffered'] = [refusal(fallocate, fd, 0, 0, 9), refusal(rename2, 'file', 'new', RENAME_NOREPLACE),
+        refusal(os.open, '.', os.O_TMPFILE | os.O_RDWR)]
     deleted = create('deleted', b'kept')
     os.unlink('deleted')
     seen['deleted'] = os.pread(deleted, 9, 0).decode()`,
@@ -65,6 +85,7 @@ t.test('what it carries is right, and the rest is refused', needs(), async (t) =
     notUtf8: Array(4).fill('EILSEQ'),
     before1970: 'EOVERFLOW',
     acl: 'ENOTSUP',
+    notOffered: ['ENOTSUP', 'EINVAL', 'ENOTSUP'],
     deleted: 'kept',
   });
 

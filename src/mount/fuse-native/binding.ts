@@ -2,7 +2,7 @@
 import { createRequire } from 'node:module';
 import { constants } from 'node:os';
 import { promisify } from 'node:util';
-import { MendfsError, errorMessage } from '../../base/errors.js';
+import { MendfsError, errorMessage, present } from '../../base/errors.js';
 
 /** Zero or a count for success, or minus an errno. */
 export type Done = (result: number, value?: unknown, extra?: unknown) => void;
@@ -23,6 +23,8 @@ interface FuseClass {
 
 /** The version whose insides these are. */
 const VERSION = '2.2.6';
+/** Must be loaded first, with its symbols made global. Its source says why. */
+const TIMES_ADDON = '../../../native-bindings/build/Release/fuse_times.node';
 const UTIMENS_OPCODE = 12;
 /** Where its native request record holds the two times, in milliseconds, on a 64-bit machine. */
 const RECORD = { atime: 104, mtime: 112 };
@@ -30,12 +32,15 @@ const RECORD = { atime: 104, mtime: 112 };
 /** It cuts the mount point and the options short at this length. */
 export const MAX_ARGUMENT_BYTES = 1023;
 
-function load(): FuseClass {
+function load(): { Base: FuseClass; omittedMs: number } {
   const require = createRequire(import.meta.url);
   try {
     const { version } = require('fuse-native/package.json') as { version: string };
     if (version !== VERSION) throw new Error(`version ${version} is installed`);
-    return require('fuse-native') as FuseClass;
+    const times = { exports: { omittedMs: NaN } };
+    const { RTLD_GLOBAL, RTLD_NOW } = constants.dlopen;
+    process.dlopen(times, require.resolve(TIMES_ADDON), RTLD_GLOBAL | RTLD_NOW);
+    return { Base: require('fuse-native') as FuseClass, omittedMs: times.exports.omittedMs };
   } catch (error) {
     throw new MendfsError(
       'driver-missing',
@@ -45,14 +50,10 @@ function load(): FuseClass {
   }
 }
 
-/** Its own would pass atime in place of mtime. The right one is in the request record. */
-function withRightMtime(handler: NativeHandler): NativeHandler {
-  return (record, opcode, path, atimeLow, atimeHigh) => {
-    const word = (at: number, index: number): number => record.readUInt32LE(at + 4 * index);
-    const isAsExpected = word(RECORD.atime, 0) === atimeLow && word(RECORD.atime, 1) === atimeHigh;
-    const mtime = isAsExpected ? [word(RECORD.mtime, 0), word(RECORD.mtime, 1)] : [NaN, NaN];
-    handler(record, opcode, path, atimeLow, atimeHigh, ...mtime);
-  };
+/** It passes atime twice. The mtime is only in the request record, which the atime vouches for. */
+function timesIn(record: Buffer, atimeLow: unknown): number[] {
+  if (record.readUInt32LE(RECORD.atime) !== atimeLow) return [NaN, NaN];
+  return [RECORD.atime, RECORD.mtime].map((at) => Number(record.readBigUInt64LE(at)));
 }
 
 /** Its own would let libfuse read past the end of a buffer that is too small. */
@@ -71,9 +72,12 @@ export interface Binding {
   dispose(): void;
 }
 
-/** `getxattr(path, name)` and `listxattr(path)` answer with bytes, as the system calls do. */
+/**
+ * Three callbacks differ from the package's: `getxattr(path, name)` and `listxattr(path)` answer
+ * with bytes, and `utimens(path, atimeMs, mtimeMs)` gets undefined for a time that is to stay.
+ */
 export function bind(dir: string, callbacks: Callbacks, options: string): Binding {
-  const Base = load();
+  const { Base, omittedMs } = load();
   // Its own passes the path through a shell. We unmount before we dispose.
   Base.unmount = (_dir, done) => done(null);
   const call = (name: string, ...args: unknown[]): void => callbacks[name]?.(...(args as never[]));
@@ -84,9 +88,15 @@ export function bind(dir: string, callbacks: Callbacks, options: string): Bindin
     }
 
     override _makeHandlerArray(): NativeHandler[] {
-      return super
-        ._makeHandlerArray()
-        .map((handler, opcode) => (opcode === UTIMENS_OPCODE ? withRightMtime(handler) : handler));
+      const handlers = super._makeHandlerArray();
+      const utimens = present(handlers[UTIMENS_OPCODE]);
+      return handlers.with(UTIMENS_OPCODE, (record, opcode, path, atimeLow) =>
+        utimens(record, opcode, path, timesIn(record, atimeLow)),
+      );
+    }
+
+    _op_utimens(signal: Done, path: string, times: number[]): void {
+      call('utimens', path, ...times.map((ms) => (ms === omittedMs ? undefined : ms)), signal);
     }
 
     _op_getxattr(signal: Done, path: string, name: string, room: Buffer): void {

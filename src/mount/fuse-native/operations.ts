@@ -55,7 +55,7 @@ export function operationsOn(fs: Filesystem): Operations {
         ...(gid !== UNCHANGED && { gid }),
       }),
     truncate: (path: string, size: number) => void fs.setAttributes(idAt(path), { size }),
-    utimens: (path: string, atimeMs: number, mtimeMs: number) =>
+    utimens: (path: string, atimeMs?: number, mtimeMs?: number) =>
       void fs.setAttributes(idAt(path), { atime: timeOf(atimeMs), mtime: timeOf(mtimeMs) }),
 
     getxattr(path: string, name: string) {
@@ -117,12 +117,11 @@ class Handles {
   }
 }
 
-/** The binding's times have no sign: one before 1970 arrives as a huge one. */
-function timeOf(ms: number): Time {
-  if (!Number.isSafeInteger(ms)) throw new PosixError('EOVERFLOW');
-  return timeFromMs(ms);
+function timeOf(ms: number | undefined): Time | undefined {
+  return ms === undefined ? undefined : timeFromMs(ms);
 }
 
+/** The binding's times have no sign. */
 function msOf(seconds: number, nanoseconds: number): number {
   return Math.max(seconds * 1000 + Math.floor(nanoseconds / 1e6), 0);
 }
