@@ -1,7 +1,7 @@
 /** What chmod, chown, truncate and utimens do to an inode. */
 import type { Inode } from '../meta/schema.js';
 import type { Time } from './inodes.js';
-import { PERMISSIONS, S_IFMT, withoutPrivileges } from './mode.js';
+import { PERMISSIONS, S_IFMT } from './mode.js';
 
 export interface AttributeChanges {
   mode?: number;
@@ -10,8 +10,6 @@ export interface AttributeChanges {
   size?: number;
   atime?: Time | 'now';
   mtime?: Time | 'now';
-  /** Clear setuid and setgid, as a write or a chown does. */
-  dropPrivileges?: boolean;
 }
 
 const MAX_SECONDS = Number.MAX_SAFE_INTEGER;
@@ -23,7 +21,7 @@ export function changedColumns(inode: Inode, to: AttributeChanges, now: Time): P
   const atime = storable(to.atime, now);
   const mtime = storable(to.mtime ?? (to.size === undefined ? undefined : 'now'), now);
   return {
-    mode: to.dropPrivileges ? withoutPrivileges(mode) : mode,
+    mode,
     uid: to.uid ?? inode.uid,
     gid: to.gid ?? inode.gid,
     ...(atime && { atime: atime.seconds, atimeNs: atime.nanoseconds }),

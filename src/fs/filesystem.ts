@@ -8,7 +8,6 @@ import type { Contents } from './data/contents.js';
 import { Files } from './files.js';
 import { Inodes } from './inodes.js';
 import { checkFileSize } from './limits.js';
-import { withoutPrivileges } from './mode.js';
 import { Names } from './names.js';
 import { Xattrs } from './xattrs.js';
 
@@ -96,14 +95,6 @@ export class Filesystem {
   #chmodAcl(inode: number, mode: number): void {
     const acl = this.#index.xattrs.get(inode, ACCESS_ACL);
     if (acl) this.#index.xattrs.put({ inode, name: ACCESS_ACL, value: withPermissions(acl, mode) });
-  }
-
-  /** Clears setuid and setgid, as a write by an ordinary user must. Says whether any was set. */
-  dropPrivileges(id: number): boolean {
-    const { mode } = this.stat(id);
-    if (withoutPrivileges(mode) === mode) return false;
-    this.setAttributes(id, { dropPrivileges: true });
-    return true;
   }
 
   /** Resolves once every change so far, to any file, is durable. */

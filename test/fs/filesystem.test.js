@@ -38,7 +38,10 @@ t.test('the tree stays a tree, with the right link counts', async (t) => {
   t.same([links(), pool.fs.stat(b).parent], [[4, 2, 3], c]);
   names.unlink(a, name('b'));
   names.rename(c, name('file'), ROOT, name('a'));
-  t.same([ROOT, c].map((id) => pool.fs.stat(id).links), [4, 2]);
+  t.same(
+    [ROOT, c].map((id) => pool.fs.stat(id).links),
+    [4, 2],
+  );
   t.match(await pool.fsck({ repair: false, quick: false }, {}), { outcome: 'clean' });
 });
 

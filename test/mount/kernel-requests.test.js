@@ -76,7 +76,17 @@ const number = fc.oneof(
 );
 const junk = fc.uint8Array({ maxLength: 100, size: 'max' }).map((bytes) => Buffer.from(bytes));
 const word = fc
-  .constantFrom('a', 'b', 'c', '', '..', 'a/b', 'user.a', 'system.posix_acl_default', 'n'.repeat(256))
+  .constantFrom(
+    'a',
+    'b',
+    'c',
+    '',
+    '..',
+    'a/b',
+    'user.a',
+    'system.posix_acl_default',
+    'n'.repeat(256),
+  )
   .map((text) => Buffer.from(`${text}\0`));
 
 function filled(layout) {
@@ -99,7 +109,11 @@ t.test('any message gets one answer, and harms nothing', async (t) => {
   const pool = await openScratchPool(t);
   const { ask, bugs } = sessionOn(pool.fs);
   const owner = { uid: 0, gid: 0 };
-  for (const [name, mode] of [['x', S_IFREG], ['y', S_IFREG], ['z', S_IFDIR]]) {
+  for (const [name, mode] of [
+    ['x', S_IFREG],
+    ['y', S_IFREG],
+    ['z', S_IFDIR],
+  ]) {
     pool.fs.names.create(1, Buffer.from(name), { ...owner, mode });
   }
   const succeeded = new Set();

@@ -13,10 +13,10 @@ import { PYTHON, PYTHON_ENV } from '../support/python.js';
 async function mounted(t) {
   const dir = join(await mountArea(t), 'mnt');
   await mkdir(dir);
-  const { fs } = await openScratchPool(t);
+  const { fs, parts } = await openScratchPool(t);
   const mount = await mountKernel(fs, dir, { source: 'test', onBug: (error) => t.error(error) });
   t.teardown(() => mount.unmount({ lazy: true }));
-  return { fs, dir, mount };
+  return { fs, contents: parts.contents, dir, mount };
 }
 
 /** Makes the next call of a method wait for `resume`. */
@@ -68,6 +68,20 @@ t.test('a signal frees a waiting caller only if it is fatal', needs(), async (t)
   stuck.resume();
 });
 
+t.test('a write whose caller died while it waited never lands', needs(), async (t) => {
+  const { contents, dir } = await mounted(t);
+  const path = join(dir, 'file');
+  await writeFile(path, 'old');
+  const room = holdUp(contents, 'ready');
+  const writer = start(path, `os.write(fd, b'too late')`);
+  await room.reached;
+  writer.kill('SIGKILL');
+  await writer;
+  await writeFile(path, 'new');
+  room.resume();
+  t.equal(await readFile(path, 'utf8'), 'new');
+});
+
 t.test('a waiting write keeps its bytes while other requests pass', needs(), async (t) => {
   const { fs, dir } = await mounted(t);
   const write = holdUp(fs.files, 'write');
@@ -86,14 +100,20 @@ t.test('a request outlasts the rebuilding of the index', needs(), async (t) => {
     throw new IndexDamagedError('as a test');
   };
   await mkdir(join(dir, 'folder'));
-  t.same(fs.names.list(1, 0, 9).map(({ name }) => `${name}`), ['folder']);
+  t.same(
+    fs.names.list(1, 0, 9).map(({ name }) => `${name}`),
+    ['folder'],
+  );
 });
 
 t.test('unmounting while a program has changed a mapping', needs(), async (t) => {
   const { fs, dir, mount } = await mounted(t);
   const path = join(dir, 'file');
   await writeFile(path, 'old');
-  const program = start(path, `import mmap\nm = mmap.mmap(fd, 3)\nm[:] = b'new'\nprint(flush=True)\ninput()`);
+  const program = start(
+    path,
+    `import mmap\nm = mmap.mmap(fd, 3)\nm[:] = b'new'\nprint(flush=True)\ninput()`,
+  );
   await once(program.stdout, 'data');
 
   await t.rejects(mount.unmount(), { code: 'mount-busy' });

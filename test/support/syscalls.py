@@ -58,11 +58,11 @@ def acl(mode, user=None, user_rwx=0):
 
 
 @contextlib.contextmanager
-def as_user(uid):
+def as_user(uid, groups=()):
     """Root acts as another user, whose group has the same number."""
     own = os.geteuid(), os.getegid()
     if uid != own[0]:
-        os.setgroups([])
+        os.setgroups(groups)
         os.setegid(uid)
         os.seteuid(uid)
     try:

@@ -32,11 +32,13 @@ export async function mountKernel(
   }
   await raiseReadAhead(device);
 
+  const ended = channel.closed.then(() => session.end());
   return {
-    ended: channel.closed,
+    ended,
     async unmount({ lazy = false } = {}) {
       if (channel.isOpen) await unmountOwn(dir, device, lazy);
       channel.close();
+      await ended;
     },
   };
 }

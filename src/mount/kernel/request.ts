@@ -15,7 +15,7 @@ export class Request {
   readonly gid: number;
   /** The calling thread, or 0 if it is the kernel's or in another pid namespace. */
   readonly pid: number;
-  /** The caller was dying, and has been let go with EINTR. */
+  /** Nobody waits for the answer any more: the caller was dying, or the mount has ended. */
   hasLeft = false;
   #at = InHeader.sizeBytes;
 

@@ -71,6 +71,12 @@ export class Session {
     return undefined;
   }
 
+  /** The kernel has gone, so writes that still wait are not to be made. */
+  end(): void {
+    for (const request of this.#waiting.values()) request.hasLeft = true;
+    this.#waiting.clear();
+  }
+
   async #answerLater(request: Request, promise: Promise<Answer>): Promise<void> {
     this.#waiting.set(request.unique, request);
     try {

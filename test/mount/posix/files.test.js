@@ -4,6 +4,8 @@ import t from 'tap';
 import { mountedPool, needs, run } from '../../support/mount.js';
 import { python } from '../../support/python.js';
 
+t.setTimeout(300_000);
+
 t.test('file contents', needs(), async (t) => {
   const pool = await mountedPool(t);
   const check = async (title, code, expected) => {

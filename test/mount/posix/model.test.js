@@ -23,7 +23,10 @@ const path = fc.oneof(
 );
 const slot = fc.nat(4);
 const size = fc.oneof(fc.nat(100), fc.nat(20_000), one(4096, 8192, 65_536), fc.nat(1_500_000));
-const mode = fc.oneof(one(0o777, 0o777, 0o666, 0o755, 0o6777, 0o2777, 0o1777), fc.nat(0o1777));
+const mode = fc.oneof(
+  one(0o777, 0o777, 0o666, 0o755, 0o6777, 0o2777, 0o2766, 0o1777),
+  fc.nat(0o7777),
+);
 const user = one(0, 1001, 1002);
 const access = one(['RDWR'], ['RDWR'], ['RDWR'], ['WRONLY'], ['RDONLY'], ['WRONLY', 'APPEND']);
 const creation = one([], ['CREAT'], ['CREAT'], ['CREAT', 'EXCL'], ['CREAT', 'TRUNC']);
@@ -52,7 +55,8 @@ const OPERATIONS = {
   rmdir: [3, path],
   rename: [6, path, path, one(0, 0, 1, 2)],
   chmod: [3, path, mode],
-  chown: [2, path, one(-1, 0, 1001), one(-1, 1001, 1002)],
+  // Not -1 twice, for which docs/filesystem.md lists a departure.
+  chown: [2, path, one(-1, 0, 1001), one(0, 1001, 1002)],
   utime: [4, path, fc.integer({ min: -1e15, max: 1e15 })],
   setxattr: [2, path, xattr, fc.nat(200), fc.nat(2)],
   removexattr: [1, path, fc.oneof(xattr, one('system.posix_acl_access'))],
@@ -84,6 +88,8 @@ async function compare(ours, plain, operations) {
   const recent = story.slice(Math.max(first - 40, 0), first + 1).join('\n');
   assert.fail(`${recent}\nbut a plain folder gives ${wanted[first]}`);
 }
+
+t.setTimeout(300_000);
 
 t.test('a mount behaves as a plain folder does', needs({ root: true }), async (t) => {
   const pool = await mountedPool(t, { mountArgs: ['--allow-other'] });

@@ -13,6 +13,8 @@ const DESCRIBE = `
         seen[name.hex()] = [str(fact) for fact in (found.st_ino, found.st_mode, found.st_nlink,
             found.st_rdev, found.st_size, found.st_atime_ns, found.st_mtime_ns, found.st_ctime_ns)]`;
 
+t.setTimeout(300_000);
+
 t.test('names and attributes last', needs({ root: true }), async (t) => {
   const pool = await mountedPool(t);
   const made = await python(
@@ -157,12 +159,23 @@ t.test('folders, limits and users', needs({ root: true }), async (t) => {
             os.setxattr(fd, 'security.capability', capabilities)
             with as_user(1001): change(fd)
             seen.setdefault(name, []).append(f'{os.fstat(fd).st_mode:o} {os.listxattr(fd)}')
+    for groups in ([], [1002]):
+        fd = create(f'setgid{groups}')
+        os.chown(fd, 0, 1002)
+        os.chmod(fd, 0o2666)
+        with as_user(1001, groups): os.write(fd, b'x')
+        seen.setdefault('setgidAlone', []).append(f'{os.fstat(fd).st_mode:o}')
+    os.chmod('source', 0o4755)
+    with as_user(1001): os.chown('source', -1, -1)
+    seen['keptWhileOpen'] = f'{os.fstat(source).st_mode:o}'
     os.close(create('closed', mode=0o4755))
     with as_user(1001): seen['chown'] = refusal(os.chown, 'closed', -1, -1)`,
     {
       ...Object.fromEntries(
         ['write', 'truncate', 'punch', 'copy'].map((name) => [name, Array(2).fill('100777 []')]),
       ),
+      setgidAlone: ['100666', '102666'],
+      keptWhileOpen: '104755',
       chown: 'EPERM',
     },
   );

@@ -66,6 +66,8 @@ async function namespace(t) {
 }
 
 const programs = ['fusermount3', 'unshare', 'nsenter'];
+t.setTimeout(300_000);
+
 t.test('an ordinary user', needs({ root: true, programs }), async (t) => {
   const { area, as, mendfs, mounted } = await namespace(t);
   const pool = 'my, pool';

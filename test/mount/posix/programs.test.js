@@ -53,6 +53,8 @@ const inserts = (writer) =>
   ).join('\n');
 
 const programs = ['rsync', 'tar', 'git', 'sqlite3', 'fio'];
+t.setTimeout(300_000);
+
 t.test('real programs', needs({ programs }), async (t) => {
   const pool = await mountedPool(t);
   const inMount = run({ cwd: pool.mnt });

@@ -1,10 +1,11 @@
 import { PosixError } from '../../../base/errors.js';
 import type { AttributeChanges } from '../../../fs/attributes.js';
 import { MAX_NAME_BYTES } from '../../../fs/limits.js';
-import { isFolder, withoutPrivileges } from '../../../fs/mode.js';
+import { isFolder } from '../../../fs/mode.js';
 import { xattrList, xattrOptions } from '../../../fs/xattrs.js';
 import type { Context, Handlers } from '../context.js';
 import { attrReply } from '../entries.js';
+import { modeLeftBy } from '../privileges.js';
 import {
   InitFlag,
   SetattrFlag,
@@ -36,9 +37,14 @@ export const attributeHandlers: Handlers = {
     if (valid & SetattrFlag.MTIME) changes.mtime = { seconds: to.mtime, nanoseconds: to.mtimeNs };
     if (valid & SetattrFlag.ATIME_NOW) changes.atime = 'now';
     if (valid & SetattrFlag.MTIME_NOW) changes.mtime = 'now';
-    changes.dropPrivileges =
-      (valid & SetattrFlag.KILL_SUIDGID) !== 0 ||
-      ((valid & ~SetattrFlag.FH) === 0 && emptyChangeDropsPrivileges(request, context));
+    const isEmpty = (valid & ~SetattrFlag.FH) === 0;
+    if (
+      valid & SetattrFlag.KILL_SUIDGID ||
+      (isEmpty && emptyChangeDropsPrivileges(request, context))
+    ) {
+      const { mode, gid } = context.fs.stat(request.node);
+      changes.mode = modeLeftBy({ mode: changes.mode ?? mode, gid }, request);
+    }
     return attrReply(context.fs.setAttributes(request.node, changes));
   },
 
@@ -87,14 +93,15 @@ export const attributeHandlers: Handlers = {
 };
 
 /**
- * With HANDLE_KILLPRIV_V2, a SETATTR that sets nothing is all that we hear when setuid must go for
- * fallocate, copy_file_range or chown(-1, -1). The kernel has not checked who may do the last.
+ * With HANDLE_KILLPRIV_V2, a SETATTR that sets nothing is chown(-1, -1), for which the kernel has
+ * not checked the caller, or else it comes before a change of contents, which clears the bits itself.
  */
 function emptyChangeDropsPrivileges(request: Request, { fs, files, flags }: Context): boolean {
   const inode = fs.stat(request.node);
   if (!(flags & InitFlag.HANDLE_KILLPRIV_V2) || isFolder(inode)) return false;
-  if (withoutPrivileges(inode.mode) === inode.mode) return false;
-  if (request.uid === 0 || request.uid === inode.uid || files.hasWriter(inode.id)) return true;
+  if (modeLeftBy(inode, request) === inode.mode) return false;
+  if (request.uid === 0 || request.uid === inode.uid) return true;
+  if (files.hasWriter(inode.id)) return false;
   throw new PosixError('EPERM');
 }
 

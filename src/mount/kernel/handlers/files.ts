@@ -2,6 +2,7 @@ import { constants } from 'node:fs';
 import { PosixError } from '../../../base/errors.js';
 import type { Context, Handlers } from '../context.js';
 import { Handle } from '../open-files.js';
+import { modeLeftBy } from '../privileges.js';
 import {
   CopyFileRangeIn,
   FallocateFlag,
@@ -19,6 +20,7 @@ import {
   WriteIn,
 } from '../protocol.js';
 import { Reply } from '../reply.js';
+import type { Request } from '../request.js';
 
 const { KEEP_SIZE, PUNCH_HOLE, ZERO_RANGE } = FallocateFlag;
 const CAPABILITIES = Buffer.from('security.capability');
@@ -46,7 +48,7 @@ export const fileHandlers: Handlers = {
     const { handle, offset, size, writeFlags, flags } = request.take(WriteIn);
     const { node } = request;
     const data = request.bytes(size);
-    if (writeFlags & WriteFlag.KILL_SUIDGID) dropPrivileges(node, context);
+    if (writeFlags & WriteFlag.KILL_SUIDGID) dropPrivileges(node, request, context);
     // For a cached write, the kernel itself removes capabilities and sends an FSYNC.
     const isDirect = (handle & Handle.DIRECT) !== 0;
     if (isDirect) dropCapabilities(node, context);
@@ -64,10 +66,11 @@ export const fileHandlers: Handlers = {
 
   FSYNCDIR: (_request, { fs }) => fs.sync(),
 
-  FALLOCATE(request, { fs }) {
+  FALLOCATE(request, context) {
     const { offset, length, mode } = request.take(FallocateIn);
     if (mode & ~(KEEP_SIZE | PUNCH_HOLE | ZERO_RANGE)) throw new PosixError('EOPNOTSUPP');
-    fs.files.allocate(request.node, offset, length, {
+    if (request.uid !== 0) dropPrivileges(request.node, request, context);
+    context.fs.files.allocate(request.node, offset, length, {
       keepSize: (mode & KEEP_SIZE) !== 0,
       zero: (mode & (PUNCH_HOLE | ZERO_RANGE)) !== 0,
     });
@@ -80,10 +83,17 @@ export const fileHandlers: Handlers = {
     return Reply.of(LseekOut, { offset: fs.files.seek(request.node, offset, sought) });
   },
 
-  async COPY_FILE_RANGE(request, { fs }) {
+  async COPY_FILE_RANGE(request, context) {
     const { offset, targetNode, targetOffset, length } = request.take(CopyFileRangeIn);
     const wanted = Math.min(length, MAX_COPY_BYTES);
-    const size = await fs.files.copy(request.node, offset, targetNode, targetOffset, wanted);
+    if (request.uid !== 0) dropPrivileges(targetNode, request, context);
+    const size = await context.fs.files.copy(
+      request.node,
+      offset,
+      targetNode,
+      targetOffset,
+      wanted,
+    );
     return Reply.of(Size, { size });
   },
 
@@ -101,8 +111,12 @@ function then<Value, Result>(
   return value instanceof Promise ? value.then(next) : next(value);
 }
 
-function dropPrivileges(id: number, context: Context): void {
-  if (context.fs.dropPrivileges(id)) context.invalidateAttributes(id);
+function dropPrivileges(id: number, request: Request, context: Context): void {
+  const inode = context.fs.stat(id);
+  const mode = modeLeftBy(inode, request);
+  if (mode === inode.mode) return;
+  context.fs.setAttributes(inode.id, { mode });
+  context.invalidateAttributes(inode.id);
 }
 
 function dropCapabilities(id: number, { fs, files }: Context): void {
