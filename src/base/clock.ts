@@ -20,3 +20,16 @@ export const systemClock: Clock = {
 export function sleep(clock: Clock, delayMs: number): Promise<void> {
   return new Promise((resolve) => clock.after(delayMs, resolve));
 }
+
+/** The promise's outcome, or `otherwise` if that takes too long. The work itself goes on. */
+export function inTime<Result>(
+  clock: Clock,
+  limitMs: number,
+  work: Promise<Result>,
+  otherwise: Result,
+): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    const cancel = clock.after(limitMs, () => resolve(otherwise));
+    work.then(resolve, reject).finally(cancel);
+  });
+}

@@ -21,11 +21,15 @@ const close = promisify(fs.close);
 const read = promisify(fs.read);
 const write = promisify(fs.write);
 const fstat = promisify(fs.fstat);
+const stat = promisify(fs.stat);
 const fsync = promisify(fs.fsync);
 const fdatasync = promisify(fs.fdatasync);
 
 class DirectoryFile implements MediumFile {
+  #own: fs.BigIntStats | undefined;
+
   constructor(
+    readonly path: string,
     readonly fd: number,
     /** Present when the file is open with O_DIRECT. */
     readonly onDirectRefused?: () => void,
@@ -72,8 +76,10 @@ class DirectoryFile implements MediumFile {
     return fdatasync(this.fd);
   }
 
-  async isLinked(): Promise<boolean> {
-    return (await fstat(this.fd)).nlink > 0;
+  async isInPlace(): Promise<boolean> {
+    const own = (this.#own ??= await fstat(this.fd, { bigint: true }));
+    const named = await stat(this.path, { bigint: true }).catch(() => undefined);
+    return named?.ino === own.ino && named.dev === own.dev;
   }
 
   close(): Promise<void> {
@@ -103,24 +109,22 @@ async function spaceAt(path: string): Promise<Space> {
 
 /** A directory on any local or network filesystem. What it holds is for its owner's eyes alone. */
 class Directory implements Medium {
-  readonly path: string;
   #takesDirect = true;
 
   constructor(
-    readonly poolDirectory: string,
-    readonly location: string,
-  ) {
-    this.path = resolve(poolDirectory, location);
-  }
+    readonly path: string,
+    /** For a disk in the pool directory: the mount point that this had when the pool was opened. */
+    readonly homeMount: string | undefined,
+  ) {}
 
   async open(name: string, { mode, uncached }: OpenOptions): Promise<MediumFile> {
     const path = join(this.path, name);
     if (!uncached || !this.#takesDirect) {
-      return new DirectoryFile(await open(path, FLAGS[mode], 0o600));
+      return new DirectoryFile(path, await open(path, FLAGS[mode], 0o600));
     }
     const stopDirect = () => void (this.#takesDirect = false);
     try {
-      return new DirectoryFile(await open(path, FLAGS[mode] | O_DIRECT, 0o600), stopDirect);
+      return new DirectoryFile(path, await open(path, FLAGS[mode] | O_DIRECT, 0o600), stopDirect);
     } catch (error) {
       if (errorCode(error) !== 'EINVAL') throw error;
       stopDirect();
@@ -170,9 +174,7 @@ class Directory implements Medium {
   /** '.' for a disk that lies in the pool directory and on its mount, and so moves with it. */
   async mountPoint(): Promise<string> {
     const point = await mountPointOf(this.path);
-    const isLocal =
-      !isAbsolute(this.location) && point === (await mountPointOf(this.poolDirectory));
-    return isLocal ? '.' : point;
+    return point === this.homeMount ? '.' : point;
   }
 
   async lock(folder: string): Promise<(() => void) | undefined> {
@@ -183,6 +185,8 @@ class Directory implements Medium {
   }
 }
 
-export function directoriesOf(poolDirectory: string): MediumAt {
-  return (location) => new Directory(resolve(poolDirectory), location);
+export async function directoriesOf(poolDirectory: string): Promise<MediumAt> {
+  const homeMount = await mountPointOf(poolDirectory);
+  return (location) =>
+    new Directory(resolve(poolDirectory, location), isAbsolute(location) ? undefined : homeMount);
 }

@@ -2,8 +2,9 @@ import type { Clock } from '../base/clock.js';
 import { PosixError, errorCode } from '../base/errors.js';
 import { Health } from './health.js';
 import { LABEL_NAME, type Member } from './label.js';
-import type { Medium, MediumFile, OpenOptions, Space } from './medium.js';
+import type { Medium, Space } from './medium.js';
 import { DiskQueue } from './queue.js';
+import { ShardFile } from './shard-file.js';
 import { folderName } from './sighting.js';
 import type { DiskState } from './state.js';
 
@@ -25,84 +26,6 @@ export interface DiskContext {
   giveUp(disk: Disk, reason: string): void;
 }
 
-/** A file in a disk's folder. It is opened by its first use, and may be closed at any time. */
-export class ShardFile {
-  #opening: Promise<MediumFile> | undefined;
-  #users = 0;
-  #isClosed = false;
-  readonly madeMs: number;
-  bytesWritten = 0;
-
-  constructor(
-    readonly disk: Disk,
-    readonly name: string,
-    readonly options: OpenOptions,
-  ) {
-    this.madeMs = disk.context.clock.steadyMs();
-  }
-
-  async read(target: Buffer, offset: number): Promise<number> {
-    const { clock } = this.disk.context;
-    return this.#use(async (file) => {
-      const startMs = clock.steadyMs();
-      const bytes = await file.read(target, offset);
-      this.disk.health.noteRead(bytes, clock.steadyMs() - startMs);
-      return bytes;
-    });
-  }
-
-  async write(bytes: Buffer, offset: number): Promise<void> {
-    await this.#use((file) => file.write(bytes, offset));
-    this.bytesWritten += bytes.length;
-    this.disk.health.bytesWritten += bytes.length;
-  }
-
-  /** Fails if the file has been deleted: what went into it then is on no disk. */
-  sync(): Promise<void> {
-    return this.#use(async (file) => {
-      await file.sync();
-      if (!(await file.isLinked())) throw new PosixError('ENOENT', `${this.name} was deleted`);
-      this.disk.health.endRest();
-    });
-  }
-
-  async #use<Result>(call: (file: MediumFile) => Promise<Result>): Promise<Result> {
-    if (this.#isClosed) throw new PosixError('EBADF', `${this.name} is closed`);
-    const { disk } = this;
-    let hasStarted = false;
-    this.#users++;
-    try {
-      return await disk.call(this.options.mode === 'read' ? 'read' : 'write', async (medium) => {
-        hasStarted = true;
-        try {
-          this.#opening ??= medium.open(disk.inFolder(this.name), this.options);
-          return await call(await this.#opening);
-        } finally {
-          this.#leave();
-        }
-      });
-    } finally {
-      if (!hasStarted) this.#leave();
-    }
-  }
-
-  /** A descriptor must outlive a hung call, or the call could land in whatever reuses its number. */
-  #leave(): void {
-    if (--this.#users === 0 && this.#isClosed) this.#release();
-  }
-
-  #release(): void {
-    const opening = this.#opening;
-    if (opening) this.disk.queue.runEventually(async () => (await opening).close());
-  }
-
-  close(): void {
-    if (this.#isClosed) return;
-    this.#isClosed = true;
-    if (this.#users === 0) this.#release();
-  }
-}
-
 /** A member of the pool. Calls fail at once unless it is online, and are counted for its health. */
 export class Disk {
   state: DiskState = 'offline';
@@ -110,6 +33,10 @@ export class Disk {
   reason = 'it has not been looked for';
   /** While it is being made again, its coming online is no news. */
   isBeingRestored = false;
+  /** Rises each time that it is let go of: what then lies at its path may be a copy. */
+  generation = 0;
+  /** Whether its ballast file is known to be there. */
+  hasBallast = false;
   /** When it stopped being online. */
   lostMs: number;
   /** As last seen, and how much had been written by then. */
@@ -221,6 +148,15 @@ export class Disk {
     return (await stat)?.sizeBytes;
   }
 
+  /** Deletes all that the pool has on it, whatever its state. Nothing without its folder is touched. */
+  async erase(): Promise<void> {
+    const { medium, folder } = this;
+    const names = await medium.list(folder);
+    await unlessAbsent(medium.remove(LABEL_NAME));
+    for (const name of names) await unlessAbsent(medium.remove(this.inFolder(name)));
+    await medium.removeFolder(folder);
+  }
+
   writeLabel(bytes: Buffer, options?: { evenIfWiped: boolean }): Promise<void> {
     const temporary = this.inFolder(`${LABEL_NAME}.tmp`);
     const replace = async (medium: Medium) => {
@@ -238,7 +174,7 @@ export class Disk {
   }
 }
 
-export async function unlessAbsent<Result>(call: Promise<Result>): Promise<Result | undefined> {
+async function unlessAbsent<Result>(call: Promise<Result>): Promise<Result | undefined> {
   try {
     return await call;
   } catch (error) {

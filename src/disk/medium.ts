@@ -6,8 +6,8 @@ export interface MediumFile {
   write(bytes: Buffer, offset: number): Promise<void>;
   /** Makes the bytes and the length durable, but not the name. */
   sync(): Promise<void>;
-  /** False once the file has been deleted, which fails no call on it. */
-  isLinked(): Promise<boolean>;
+  /** False once its name leads to another file or to none, which fails no call on it. */
+  isInPlace(): Promise<boolean>;
   close(): Promise<void>;
 }
 

@@ -13,6 +13,7 @@ const THREADS = 120;
 const PROBE_PATIENCE_MS = 5000;
 /** For any one call; twice as long when other disks are slow too, and the machine may be to blame. */
 const CALL_PATIENCE_MS = 20_000;
+const PROBE_EVERY_MS = 2000;
 const CRAWLER_REST_MS = 60_000;
 
 export const IN_USE = 'another process is using it';
@@ -35,7 +36,7 @@ interface Watch {
   wasFailing: boolean;
 }
 
-/** The pool's disks: where each is and in what state. A disk is known by its label alone. */
+/** The pool's disks: where each is and in what state. It keeps watch until it is closed. */
 export class Roster implements DiskContext {
   readonly pool: string;
   readonly clock: Clock;
@@ -54,6 +55,7 @@ export class Roster implements DiskContext {
   readonly #disks = new Map<number, Disk>();
   readonly #watches = new Map<Disk, Watch>();
   #isClosed = false;
+  #cancelWatch: (() => void) | undefined;
 
   /** @param state the pool's label as it stands, which the publisher keeps current */
   constructor(
@@ -64,6 +66,18 @@ export class Roster implements DiskContext {
     ({ pool: this.pool, clock: this.clock, readOnly: this.readOnly } = options);
     this.width = Math.max(1, Math.min(4, Math.floor(THREADS / state.members.length) - 1));
     for (const member of state.members) this.add(member);
+    this.#watchOver();
+  }
+
+  #watchOver(): void {
+    this.#cancelWatch = this.clock.after(PROBE_EVERY_MS, () => {
+      this.#watchOver();
+      this.#giveUpOnStuck();
+      for (const disk of this.all) {
+        disk.closeFiles();
+        void this.#probeOnce(disk);
+      }
+    });
   }
 
   get all(): Disk[] {
@@ -102,14 +116,16 @@ export class Roster implements DiskContext {
     disk.queue.abandon(`${disk.path} is hung`);
   }
 
-  /** Looks at every disk, and gives up on calls that have taken too long. */
-  async probeAll(): Promise<void> {
+  #giveUpOnStuck(): void {
     const stuck = this.all.filter((disk) => disk.queue.stuckMs > CALL_PATIENCE_MS);
     for (const disk of stuck) {
       if (2 * stuck.length < this.#disks.size || disk.queue.stuckMs > 2 * CALL_PATIENCE_MS) {
         this.giveUp(disk, 'it stopped answering');
       }
     }
+  }
+
+  async probeAll(): Promise<void> {
     await Promise.all(this.all.map((disk) => this.probe(disk)));
   }
 
@@ -250,6 +266,8 @@ export class Roster implements DiskContext {
 
   #letGo(disk: Disk): void {
     const watch = this.#watches.get(disk);
+    disk.generation++;
+    disk.hasBallast = false;
     disk.closeFiles();
     watch?.unlock?.();
     if (watch) watch.unlock = undefined;
@@ -283,6 +301,7 @@ export class Roster implements DiskContext {
 
   close(): void {
     this.#isClosed = true;
+    this.#cancelWatch?.();
     for (const disk of this.all) {
       this.#letGo(disk);
       disk.state = 'offline';

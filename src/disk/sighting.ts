@@ -1,4 +1,4 @@
-import { type Clock } from '../base/clock.js';
+import { type Clock, inTime } from '../base/clock.js';
 import { CorruptionError, MendfsError, errorCode, errorMessage } from '../base/errors.js';
 import { LABEL_NAME, type Label, MAX_LABEL_BYTES, decodeLabel } from './label.js';
 import type { Medium } from './medium.js';
@@ -76,8 +76,5 @@ export async function sight(medium: Medium): Promise<Sighting> {
 }
 
 export function sightInTime(medium: Medium, clock: Clock): Promise<Sighting> {
-  return new Promise((resolve, reject) => {
-    const cancel = clock.after(PATIENCE_MS, () => resolve({ kind: 'hung' }));
-    sight(medium).then(resolve, reject).finally(cancel);
-  });
+  return inTime(clock, PATIENCE_MS, sight(medium), { kind: 'hung' });
 }

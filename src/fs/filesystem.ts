@@ -83,7 +83,8 @@ export class Filesystem {
     return this.#index.change(() => {
       const inode = changes.size === undefined ? this.stat(id) : this.#inodes.file(id);
       checkFileSize(changes.size ?? 0);
-      this.#contents.assertWritable();
+      if ((changes.size ?? Infinity) < inode.size) this.#contents.assertWritable();
+      else this.#contents.admitEdit();
       const now = this.#inodes.now();
       const columns = changedColumns(inode, changes, now);
       if (changes.mode !== undefined) this.#chmodAcl(id, changes.mode);

@@ -105,7 +105,7 @@ export class Names {
 
       const replaced = to && this.inodes.get(to.inode);
       if (replaced) this.#checkRemovable(replaced, isFolder(moved));
-      this.contents.assertWritable();
+      this.contents.admitEdit();
       // A listing under way must meet a replaced name once, and must not chase a renamed one.
       const slot = to?.slot ?? (parent === newParent ? from.slot : this.index.newId());
       this.index.names.delete(parent, name);
@@ -120,7 +120,7 @@ export class Names {
     const firstInode = this.inodes.get(first.inode);
     const secondInode = this.inodes.get(second.inode);
     this.#checkNotInside(secondInode, first.parent);
-    this.contents.assertWritable();
+    this.contents.admitEdit();
     this.index.names.put({ ...first, inode: second.inode });
     this.index.names.put({ ...second, inode: first.inode });
     const gained =

@@ -28,6 +28,19 @@ export function coalesce(changes: readonly Change[]): Change[] {
     .reverse();
 }
 
+/** Keeps only the last change to each row of every table. Slower than `coalesce`. */
+export function lastChanges(changes: readonly Change[]): Change[] {
+  const byRow = new Map<string, Change>();
+  for (const change of changes) {
+    const key = change[1].slice(0, tableOf(change).keyLength);
+    byRow.set(
+      `${change[0]} ${key.map((value) => (Buffer.isBuffer(value) ? value.toString('hex') : value)).join()}`,
+      change,
+    );
+  }
+  return [...byRow.values()];
+}
+
 const encoder = new Encoder();
 
 /** No array in a record is longer than a row, which bounds what a damaged one can allocate. */

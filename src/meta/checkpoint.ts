@@ -47,6 +47,7 @@ export async function writeCheckpoint(
     await writer.sync();
   };
 
+  let isRecorded = false;
   try {
     const records: Uint8Array[] = [];
     let recordBytes = 0;
@@ -64,8 +65,12 @@ export async function writeCheckpoint(
     await writeFrame(records);
     const segments = writers.map((writer) => writer.segment);
     index.change(() => segments.forEach((segment) => index.segments.record(segment)));
+    isRecorded = true;
     await commits.commit();
     await commits.between(() => journal.adopt(segments.map(entryOf), fromSegment));
+  } catch (error) {
+    if (!isRecorded) await Promise.all(writers.map((writer) => store.removeShards(writer.segment)));
+    throw error;
   } finally {
     for (const writer of writers) store.close(writer);
   }

@@ -1,5 +1,5 @@
 import { IndexDamagedError, PosixError, errorMessage } from '../base/errors.js';
-import { type Change, coalesce } from './change.js';
+import { type Change, coalesce, lastChanges } from './change.js';
 import type { Database, Head } from './database.js';
 import { rowChecksum } from './row-checksum.js';
 import { type Rows, owned, rowFrom, valuesOf } from './rows.js';
@@ -17,6 +17,12 @@ export interface Cut {
   readonly digest: number;
   /** To be called once they are durable. If the commit fails, the next cut holds them again. */
   committed(head: Head): void;
+}
+
+interface Damage {
+  error: IndexDamagedError;
+  restored: Promise<void>;
+  failure?: string;
 }
 
 /**
@@ -52,7 +58,7 @@ export class Index {
   #depth = 0;
   #isClosed = false;
   #backToCut: (() => void) | undefined;
-  #damage: { error: IndexDamagedError; restored: Promise<void> } | undefined;
+  #damage: Damage | undefined;
   readonly #scans = new Set<Scan>();
 
   constructor(database: Database, head: Head | undefined) {
@@ -162,6 +168,14 @@ export class Index {
     return coalesce(this.#log.slice(this.#durable));
   }
 
+  /** Keeps the log from growing with each try at a commit that fails. Only between commits. */
+  shortenLog(): void {
+    this.#log = [
+      ...this.#log.slice(0, this.#durable),
+      ...lastChanges(this.#log.slice(this.#durable)),
+    ];
+  }
+
   /** Whether any change that waits is to a file, and not just to the record of a segment. */
   get hasPendingFileChanges(): boolean {
     return this.#log.slice(this.#durable).some(([table]) => table !== SEGMENTS.number);
@@ -260,10 +274,29 @@ export class Index {
     if (this.#damage) return;
     this.#scans.clear();
     this.#forgetCached();
-    const restored = this.#restore(error.message);
-    // Those who wait for it hear of a failure; nobody need be waiting.
-    restored.catch(() => undefined);
-    this.#damage = { error, restored };
+    this.#beginRestore(error);
+  }
+
+  /** For a caller that has found rows which contradict each other. */
+  reportDamage(reason: string): never {
+    const error = new IndexDamagedError(reason);
+    this.#noteDamage(error);
+    throw error;
+  }
+
+  #beginRestore(error: IndexDamagedError): void {
+    const damage: Damage = { error, restored: this.#restore(error.message) };
+    damage.restored.catch((failure: unknown) => (damage.failure = errorMessage(failure)));
+    this.#damage = damage;
+  }
+
+  /** Why the last try at rebuilding it failed, unless another is under way. */
+  get restoreFailure(): string | undefined {
+    return this.#damage?.failure;
+  }
+
+  retryRestore(): void {
+    if (this.#damage?.failure) this.#beginRestore(this.#damage.error);
   }
 
   async #restore(reason: string): Promise<void> {

@@ -94,7 +94,7 @@ export class Journal {
     this.#writer = undefined;
   }
 
-  /** Where the next commit's data will lie. Only between commits. */
+  /** Where the next commit's data will lie. Only between commits, in an operation on the index. */
   nextDataPlace(): { segment: number; start: number } {
     const store = this.#store;
     const writer = this.#writer;
@@ -105,6 +105,7 @@ export class Journal {
       this.#limitBytes = store.segmentLimitBytes * SEGMENT_SHARE;
       this.#writer = store.begin(SHORT_CELL_BLOCKS);
     }
+    this.#index.segments.record(this.#writer.segment);
     return { segment: this.#writer.id, start: this.#writer.endOffset + HEADER_BYTES };
   }
 

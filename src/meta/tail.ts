@@ -1,7 +1,7 @@
 import { CorruptionError, present } from '../base/errors.js';
 import { BLOCK_BYTES } from '../code/blocks.js';
-import { ShardFile } from '../disk/disk.js';
 import type { SegmentEntry } from '../disk/label.js';
+import { ShardFile } from '../disk/shard-file.js';
 import { DataWindow } from '../store/data-window.js';
 import { rewriteShards } from '../store/rewrite.js';
 import { type Segment, dataBytes, shardName, stripeBytes, union } from '../store/segment.js';

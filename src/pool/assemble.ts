@@ -26,7 +26,7 @@ export class Assembly {
   ) {
     const usage = {
       grids: () => this.#index?.segments.grids() ?? [],
-      metadataBytes: () => this.#index?.sizeBytes ?? 0,
+      checkpointBytes: () => this.#index?.sizeBytes ?? 0,
     };
     this.store = new Store(roster, usage, host.random);
   }

@@ -80,6 +80,19 @@ export function assess(parts: Parts, { suspects, doubt, lastScrubMs }: Outlook):
   };
 }
 
+/** What can still be said while the index is damaged, and not yet rebuilt. */
+export function withoutIndex({ roster, index }: Parts, last: PoolStatus): PoolStatus {
+  return {
+    ...last,
+    state: index.restoreFailure || last.state === 'damaged' ? 'damaged' : 'degraded',
+    disks: last.disks.map((disk) => ({
+      ...disk,
+      state: roster.get(disk.number)?.state ?? disk.state,
+    })),
+    writeProblem: index.restoreFailure ?? 'the index is being rebuilt',
+  };
+}
+
 function assessDisks(
   { roster, store }: Parts,
   grids: readonly GridUse[],

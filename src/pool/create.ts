@@ -2,8 +2,9 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { MendfsError, errorMessage } from '../base/errors.js';
 import type { Shape } from '../code/shape.js';
-import { LABEL_NAME, type PoolState } from '../disk/label.js';
+import type { PoolState } from '../disk/label.js';
 import { isWithin } from '../disk/mount-point.js';
+import { layBallast } from '../disk/ballast.js';
 import { Publisher } from '../disk/publisher.js';
 import { Roster } from '../disk/roster.js';
 import { timeFromMs } from '../fs/inodes.js';
@@ -133,6 +134,7 @@ async function format(site: Site, roster: Roster): Promise<void> {
     index.change(() => index.inodes.put(rootFolder(site)));
     await committer.closeSegments();
     await journal.publish();
+    await Promise.all(roster.all.map(layBallast));
     if (index.persistProblem) throw new Error(index.persistProblem);
   } finally {
     committer.stop();
@@ -143,12 +145,7 @@ async function format(site: Site, roster: Roster): Promise<void> {
 /** Takes back what `format` wrote, so that the same command can be given again. */
 async function unformat(poolDir: string, roster: Roster): Promise<void> {
   new IndexFile(poolDir, roster.pool, false).remove();
-  const undo = async ({ medium, folder }: Roster['all'][number]) => {
-    for (const name of await medium.list(folder)) await medium.remove(`${folder}/${name}`);
-    await medium.removeFolder(folder);
-    await medium.remove(LABEL_NAME);
-  };
-  await Promise.allSettled(roster.all.map(undo));
+  await Promise.allSettled(roster.all.map((disk) => disk.erase()));
 }
 
 function rootFolder({ clock }: Host): Inode {

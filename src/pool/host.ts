@@ -9,7 +9,7 @@ import { realLocation } from '../disk/mount-point.js';
 /** The world outside the pool directory, which the simulator replaces. */
 export interface Host {
   clock: Clock;
-  mediaOf: (poolDir: string) => MediumAt;
+  mediaOf: (poolDir: string) => Promise<MediumAt>;
   /** A whole number below the one given. */
   random: (below: number) => number;
   newPoolId: () => string;
@@ -33,7 +33,7 @@ export interface Site extends Host {
 
 export async function siteOf(directory: string, host = systemHost): Promise<Site> {
   const poolDir = await realFolder(directory, host);
-  return { ...host, poolDir, mediumAt: host.mediaOf(poolDir) };
+  return { ...host, poolDir, mediumAt: await host.mediaOf(poolDir) };
 }
 
 export async function realFolder(path: string, host: Host): Promise<string> {

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { IndexDamagedError, errorMessage, unlessItFails } from '../base/errors.js';
+import { IndexDamagedError, errorCode, errorMessage, unlessItFails } from '../base/errors.js';
 import { crc32c } from '../code/blocks.js';
 import { Database, type Head } from '../meta/database.js';
 import { Scan } from '../meta/scan.js';
@@ -8,6 +8,7 @@ import { syncPath } from './replace-file.js';
 
 /** Below this size every row is checked at each opening, seal or no seal. */
 const SEAL_FROM_BYTES = 16 * 2 ** 20;
+const CANNOT_BE_WRITTEN = /^(ENOENT|ENOSPC|EDQUOT|EROFS|SQLITE_FULL)$/;
 
 /**
  * `index.db`, and how far it is trusted. Before it is used every row is checked, unless it is large
@@ -18,6 +19,9 @@ export class IndexFile {
   readonly #sealPath: string;
   /** The commit that the file held when its seal was found good. */
   #sealed: Head | undefined;
+  #isTrusted = true;
+  /** Whether the index in use is a temporary one, and the file is not. */
+  isTemporary = false;
 
   constructor(
     readonly poolDir: string,
@@ -81,39 +85,51 @@ export class IndexFile {
   /**
    * Makes a new index beside the old, which it replaces only once it is whole. Where the pool
    * directory may not or cannot be written, the new index is a temporary one.
-   * @param beforeReplacing must close the old index, if it is open. It may throw to keep it.
+   * @param beforeReplacing must close the old index, if it is open.
    */
   async rebuild(
     fill: (database: Database) => Promise<unknown>,
     beforeReplacing: () => void,
   ): Promise<Database> {
     const fresh = `${this.#path}.new`;
-    const isTemporary = this.readOnly || !fs.existsSync(this.poolDir);
-    const database = isTemporary ? Database.create('', this.pool) : this.create(fresh);
-    try {
-      await fill(database);
-      beforeReplacing();
-    } catch (error) {
-      database.close();
-      if (!isTemporary) removeDatabase(fresh);
-      throw error;
-    }
-    if (isTemporary) return database;
+    const filled = async (open: () => Database) => {
+      const database = open();
+      try {
+        await fill(database);
+        return database;
+      } catch (error) {
+        database.close();
+        throw error;
+      }
+    };
+    let database = this.readOnly
+      ? undefined
+      : await filled(() => this.create(fresh)).catch((error: unknown) => {
+          unlessItFails(() => removeDatabase(fresh));
+          if (CANNOT_BE_WRITTEN.test(errorCode(error) ?? '')) return undefined;
+          throw error;
+        });
+    this.isTemporary = !database;
+    database ??= await filled(() => Database.create('', this.pool));
+    beforeReplacing();
+    if (this.isTemporary) return database;
     database.close();
     this.remove();
     fs.renameSync(fresh, this.#path);
     syncPath(this.poolDir);
+    this.#isTrusted = true;
     return Database.open(this.#path, this.pool);
   }
 
   /** Keeps the closed index under another name, since it knows of more than the disks do. */
   setAside(): void {
-    if (!this.readOnly) fs.renameSync(this.#path, `${this.#path}.ahead`);
+    if (!this.isTemporary) fs.renameSync(this.#path, `${this.#path}.ahead`);
   }
 
-  /** To be called once the index is closed, and only if no damage was found in it. */
+  /** To be called once the index is closed. */
   seal(head: Head | undefined): void {
-    if (this.readOnly || (head && head.sequence === this.#sealed?.sequence)) return;
+    if (this.readOnly || this.isTemporary || !this.#isTrusted) return;
+    if (head && head.sequence === this.#sealed?.sequence) return;
     unlessItFails(() => {
       const seal = this.#seal();
       if (seal) fs.writeFileSync(this.#sealPath, seal, { mode: 0o600 });
@@ -122,9 +138,10 @@ export class IndexFile {
   }
 
   /** After this, the next opening checks every row. */
-  unseal(): void {
+  distrust(): void {
+    this.#isTrusted = false;
     this.#sealed = undefined;
-    unlessItFails(() => fs.rmSync(this.#sealPath, { force: true }));
+    if (!this.readOnly) unlessItFails(() => fs.rmSync(this.#sealPath, { force: true }));
   }
 }
 

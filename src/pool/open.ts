@@ -103,6 +103,6 @@ async function takeOver(parts: Parts, loaded: Loaded, host: Host): Promise<void>
     } catch {
       // The commit's changes stay pending, and so go into the next one as well.
     }
-    markMissing(parts, head.segment, lacking);
+    markMissing(parts, head.segment, [...lacking, ...(loaded.entries.at(-1)?.missing ?? [])]);
   });
 }

@@ -2,19 +2,19 @@ import {
   MendfsError,
   errorCode,
   errorMessage,
+  present,
   succeeds,
   unlessIndexDamaged,
   unlessItFails,
 } from '../base/errors.js';
+import { inTime } from '../base/clock.js';
 import type { Job } from '../base/job.js';
 import { Turns } from '../base/turns.js';
 import type { Shape } from '../code/shape.js';
 import { Filesystem } from '../fs/filesystem.js';
-import type { Database } from '../meta/database.js';
-import { fillDatabase } from '../meta/replay.js';
 import { buffers } from '../store/buffers.js';
 import { concluded, fsck } from '../upkeep/fsck/fsck.js';
-import type { FsckOptions, FsckReport, Problem } from '../upkeep/fsck/report.js';
+import type { FsckOptions, FsckReport } from '../upkeep/fsck/report.js';
 import { Housekeeper } from '../upkeep/housekeeper.js';
 import { drain } from '../upkeep/membership.js';
 import { Mender } from '../upkeep/mender.js';
@@ -25,11 +25,12 @@ import { Scrubber } from '../upkeep/scrubber.js';
 import { survey } from '../upkeep/survey.js';
 import type { Task } from '../upkeep/workshop.js';
 import { Alarms } from './alarms.js';
-import { assess } from './assess.js';
+import { assess, withoutIndex } from './assess.js';
 import { type Config, readStoredConfig, writeConfig } from './config.js';
 import { DiskChanges } from './disk-changes.js';
 import type { Site } from './host.js';
 import type { IndexFile } from './index-file.js';
+import { IndexKeeper } from './index-keeper.js';
 import type { NamedDisk } from './newcomers.js';
 import { scrubBookIn } from './scrub-book.js';
 import type { PoolStatus } from './status.js';
@@ -60,11 +61,10 @@ export class Pool {
   readonly #mender: Mender;
   readonly #housekeeper: Housekeeper;
   readonly #scrubber: Scrubber;
+  readonly #keeper: IndexKeeper;
   readonly #changes: DiskChanges;
   /** Changes to the disks and the shape are made one at a time. */
   readonly #changeTurns = new Turns();
-  /** Rebuilds of the index that no fsck has reported. */
-  readonly #indexProblems: Problem[] = [];
   #alarms: Alarms | undefined;
   #lastStatus: PoolStatus | undefined;
   #cancelTick: () => void;
@@ -76,15 +76,15 @@ export class Pool {
     readonly parts: Parts,
     opening: Opening,
   ) {
-    const { roster, store, index, committer, contents, publisher, clock } = parts;
+    const { roster, store, committer, contents, publisher, clock } = parts;
     this.#opening = opening;
     this.fs = new Filesystem(parts);
     this.#mender = new Mender(parts);
     this.#housekeeper = new Housekeeper(parts);
     this.#scrubber = new Scrubber(parts, scrubBookIn(opening.site.poolDir));
+    this.#keeper = new IndexKeeper(parts, opening.file);
     this.#changes = new DiskChanges(parts, opening.site);
 
-    index.rebuild = (reason, damaged) => this.#rebuildIndex(reason, damaged);
     store.onDamage = (window) => this.#mender.noteRead(window);
     roster.onMoved = () => this.#saveDiskPaths();
     roster.onBack = (disk) => {
@@ -92,7 +92,7 @@ export class Pool {
       void this.#mender.catchUp([disk], true);
     };
     roster.isAnnouncing = true;
-    if (opening.rebuiltBecause) this.#noteRebuilt(opening.rebuiltBecause);
+    if (opening.rebuiltBecause) this.#keeper.noteRebuilt(opening.rebuiltBecause);
     if (opening.doubt) {
       const message = `The newest changes may be missing, so nothing is written: ${opening.doubt}.`;
       parts.notify({ type: 'pool-doubtful', level: 'error', message });
@@ -110,15 +110,13 @@ export class Pool {
   }
 
   #tick(): void {
-    const { roster, clock, contents, index } = this.parts;
+    const { clock, contents } = this.parts;
     this.#cancelTick = clock.after(TICK_MS, () => this.#tick());
-    void roster.probeAll();
     contents.readAhead.dropOld();
-    for (const disk of roster.all) disk.closeFiles();
     if (contents.uses === this.#usesAtLastTick) buffers.drop();
     this.#usesAtLastTick = contents.uses;
-    if (this.#closing || index.isDamaged) return;
-    if (index.persistProblem) this.parts.committer.commit().catch(() => undefined);
+    if (this.#closing) return;
+    this.#keeper.tick();
     // Should the index turn out to be damaged, it is rebuilt, and the next tick does this again.
     unlessIndexDamaged(() => {
       this.#mender.tick();
@@ -140,30 +138,12 @@ export class Pool {
     unlessItFails(() => writeConfig(poolDir, { ...readStoredConfig(poolDir), disks }));
   }
 
-  #rebuildIndex(reason: string, damaged: Database): Promise<Database> {
-    const { committer, store, journal } = this.parts;
-    const { file } = this.#opening;
-    file.unseal();
-    return committer.between(async () => {
-      const fill = (database: Database) => fillDatabase(database, store, journal);
-      const database = await file.rebuild(fill, () => damaged.close());
-      this.#noteRebuilt(`it was damaged (${reason})`);
-      return database;
-    });
-  }
-
-  #noteRebuilt(reason: string): void {
-    const { roster, notify } = this.parts;
-    const message = `The index was rebuilt from the disks${roster.readOnly ? ', for this run only,' : ''} because ${reason}.`;
-    this.#indexProblems.push({ message, corrected: !roster.readOnly });
-    notify({ type: 'index-rebuilt', level: 'warning', message });
-  }
-
   /** For a daemon: from now on the pool mends itself and raises alarms. */
   startUpkeep({ rebuildAfterMs, scrubEveryMs }: Schedule): void {
     const { parts } = this;
     const { roster } = parts;
     this.#alarms = new Alarms(parts);
+    this.status();
     for (const disk of roster.all) if (!disk.isOnline) roster.announce(disk);
     if (roster.readOnly) return;
     this.#mender.rebuildAfterMs = rebuildAfterMs;
@@ -183,19 +163,20 @@ export class Pool {
     });
   }
 
-  /** While the index is being rebuilt, the last status that was given. */
+  /** While the index cannot be used, the last status that was given, with the disks' states now. */
   status(): PoolStatus {
+    const { parts } = this;
     const { suspects } = this.#mender;
     const lastScrubMs = this.#scrubber.record?.lastEndedMs ?? null;
-    const outlook = { suspects, doubt: this.#opening.doubt, lastScrubMs };
-    if (!this.#lastStatus) return (this.#lastStatus = assess(this.parts, outlook));
-    return (this.#lastStatus =
-      unlessIndexDamaged(() => assess(this.parts, outlook)) ?? this.#lastStatus);
+    const current = () => assess(parts, { suspects, doubt: this.#opening.doubt, lastScrubMs });
+    const status = this.#lastStatus ? unlessIndexDamaged(current) : current();
+    return status ? (this.#lastStatus = status) : withoutIndex(parts, present(this.#lastStatus));
   }
 
   /** Looks at the disks and lists them, so that the status is exact. Reads no shard. */
-  survey(): Promise<void> {
+  async survey(): Promise<void> {
     const { parts } = this;
+    if (parts.index.isDamaged && this.#lastStatus) return parts.roster.probeAll();
     return parts.workshop.run('checking the disks', {}, async () => {
       await parts.roster.probeAll();
       await survey(parts, parts.publisher.stale, true);
@@ -211,7 +192,7 @@ export class Pool {
     const report = await parts.workshop.run('checking', job, (task) =>
       fsck(parts, { ...options, repair }, task),
     );
-    const problems = [...this.#indexProblems.splice(0), ...report.problems];
+    const problems = [...this.#keeper.problems.splice(0), ...report.problems];
     if (doubt)
       problems.push({ message: `The newest changes may be missing: ${doubt}.`, corrected: false });
     return concluded({ ...report, problems });
@@ -274,10 +255,7 @@ export class Pool {
 
   async #commitLast(): Promise<void> {
     const { roster, index, journal, committer, workshop, clock } = this.parts;
-    await new Promise<void>((resolve) => {
-      const cancel = clock.after(LAST_REPAIRS_MS, resolve);
-      void this.#mender.idle().then(cancel).then(resolve);
-    });
+    await inTime(clock, LAST_REPAIRS_MS, this.#mender.idle(), undefined);
     await workshop.stop();
     if (roster.readOnly) return;
     try {
@@ -309,9 +287,8 @@ export class Pool {
     void workshop.stop();
     for (const writer of store.writers) store.close(writer);
     roster.close();
-    const isSound = !index.isDamaged;
     index.close();
-    if (isSound) file.seal(journal.head);
+    file.seal(journal.head);
     unlock();
   }
 }

@@ -1,7 +1,8 @@
 import { present } from '../base/errors.js';
 import { BLOCK_BYTES } from '../code/blocks.js';
 import type { Step } from '../code/planner.js';
-import { type Disk, ShardFile } from '../disk/disk.js';
+import type { Disk } from '../disk/disk.js';
+import { ShardFile } from '../disk/shard-file.js';
 import { type Span, joinSpans, shardName } from './segment.js';
 import type { Shards } from './shards.js';
 import { type Flaw, Window } from './window.js';

@@ -13,12 +13,14 @@ const CELL_BYTES = LONG_CELL_BLOCKS * BLOCK_BYTES;
 /** A segment's data must stay well below 4 GiB, however many data shards it has. */
 const MAX_SEGMENT_BYTES = 2 ** 30;
 const MIN_RESERVE_BYTES = 2 ** 20;
+/** One for the next checkpoint, and one for the journal that leads up to it. */
+const CHECKPOINTS_IN_RESERVE = 2;
 
 /** What the index knows of the pool's use of space. */
 export interface Usage {
   grids(): readonly GridUse[];
-  /** More than a checkpoint would take, before encoding. */
-  metadataBytes(): number;
+  /** About what a checkpoint would take now, before encoding, and rather more than less. */
+  checkpointBytes(): number;
 }
 
 export interface Room extends DiskRoom {
@@ -76,9 +78,10 @@ export class Space {
     for (const { placement, shardBytes } of this.#usage.grids()) {
       for (const disk of placement) used.set(disk, (used.get(disk) ?? 0) + shardBytes);
     }
-    const wantedReserve =
-      Math.max(MIN_RESERVE_BYTES, 4 * this.shardLimitBytes) +
-      Math.ceil(this.#usage.metadataBytes() / this.shape.k);
+    const forSegments = Math.max(MIN_RESERVE_BYTES, 4 * this.shardLimitBytes);
+    const forMetadata = Math.ceil(
+      (CHECKPOINTS_IN_RESERVE * this.#usage.checkpointBytes()) / this.shape.k,
+    );
     const disks = this.#roster.all;
     const shares = disks.map((disk) => this.#share(disk));
     const mostFree = Math.max(...shares.map((share) => share.freeBytes));
@@ -89,7 +92,8 @@ export class Space {
       // A disk that has never been seen is not allowed to hold the others back.
       const seen = disk.space.sizeBytes > 0 ? shares[at] : undefined;
       const { sizeBytes, freeBytes } = seen ?? { sizeBytes: 0, freeBytes: mostFree };
-      const reserve = seen ? Math.min(wantedReserve, Math.floor(sizeBytes / 4)) : wantedReserve;
+      const reserve =
+        forMetadata + Math.min(forSegments, seen ? Math.floor(sizeBytes / 4) : Infinity);
       // Filled by something else, it is one bad disk. Filled by us, it means that the pool is full.
       const isCrowded = freeBytes < reserve / 2 && sizeBytes - freeBytes - usedBytes > 2 * reserve;
       const isResting = nowMs < disk.health.restUntilMs;
@@ -130,7 +134,17 @@ export class Space {
 
   /** The users' bytes that can still be written. */
   freeBytes(): number {
-    const rooms = this.stayingRooms();
+    return this.#capacityOf(this.stayingRooms());
+  }
+
+  /** What is left, reserve and all, beyond the room for a checkpoint and a segment. */
+  spareBytes(): number {
+    const { shape, shardLimitBytes } = this;
+    const neededBytes = this.#usage.checkpointBytes() + shape.k * shardLimitBytes;
+    return this.#capacityOf(this.withReserve(this.stayingRooms())) - neededBytes;
+  }
+
+  #capacityOf(rooms: readonly Room[]): number {
     const grids = this.#usage.grids();
     const bytes = capacityBytes(this.shape, rooms, grids);
     if (bytes > 0 || rooms.every((room) => room.usable)) return bytes;

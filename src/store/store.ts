@@ -73,11 +73,7 @@ export class Store {
   isOutdated(writer: SegmentWriter): boolean {
     const { shape, placement, missing } = writer.segment;
     if (writer.failure || writer.hasLostShards || shape !== this.space.shape) return true;
-    const isGone = (number: number, position: number) => {
-      const disk = this.roster.get(number);
-      return !disk || disk.member.leaving || !(disk.isOnline || missing.includes(position));
-    };
-    if (placement.some(isGone)) return true;
+    if (placement.some((number) => this.roster.get(number)?.member.leaving ?? true)) return true;
     const usable = missing.length > 0 ? this.space.rooms().filter((room) => room.usable) : [];
     return missing.some((position) => usable.some((room) => room.number === placement[position]));
   }

@@ -1,3 +1,4 @@
+import { inTime } from '../base/clock.js';
 import { errorCode, present } from '../base/errors.js';
 import { BLOCK_BYTES, badBlocks, rebuildBlocks } from '../code/blocks.js';
 import { type Plan, type Step, planRepair } from '../code/planner.js';
@@ -57,7 +58,8 @@ export class Window {
    */
   async obtain(wanted: readonly number[]): Promise<void> {
     const unavailable = this.shards.unavailable();
-    const nowMs = this.shards.roster.clock.steadyMs();
+    const { clock } = this.shards.roster;
+    const nowMs = clock.steadyMs();
     const shunned = new Set(
       this.shards.positions().filter((at) => nowMs < (this.#disk(at)?.health.slowUntilMs ?? 0)),
     );
@@ -73,7 +75,8 @@ export class Window {
       if (unread.length === 0) return this.#run(plan.steps, 0, this.count);
       const loads = unread.map((position) => this.#load(position));
       if (!isWithoutLate) await Promise.race([...loads, ...this.#loading.values()]);
-      else if (!(await this.#inTime(loads))) this.#shunLoading(shunned);
+      else if (!(await inTime<unknown>(clock, HEDGE_MS, Promise.all(loads), false)))
+        this.#shunLoading(shunned);
     }
   }
 
@@ -92,16 +95,6 @@ export class Window {
       turn: segment.id % 2 ** 16,
     });
     return { ...plan, reads: [...new Set([...direct, ...plan.reads])] };
-  }
-
-  #inTime(loads: readonly Promise<void>[]): Promise<boolean> {
-    return new Promise((resolve, reject) => {
-      const cancel = this.shards.roster.clock.after(HEDGE_MS, () => resolve(false));
-      Promise.all(loads).then(() => {
-        cancel();
-        resolve(true);
-      }, reject);
-    });
   }
 
   #shunLoading(shunned: Set<number>): void {

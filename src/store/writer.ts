@@ -1,6 +1,7 @@
 import { PosixError, present } from '../base/errors.js';
 import { BLOCK_BYTES, encodeStripes } from '../code/blocks.js';
-import { type Disk, ShardFile } from '../disk/disk.js';
+import type { Disk } from '../disk/disk.js';
+import { ShardFile } from '../disk/shard-file.js';
 import { writeFailure } from '../disk/publisher.js';
 import { together } from '../disk/together.js';
 import { buffers } from './buffers.js';
@@ -93,7 +94,7 @@ export class SegmentWriter {
   }
 
   get hasLostShards(): boolean {
-    return this.#errors.length > 0;
+    return this.#errors.length > 0 || [...this.#lanes].some(({ file }) => file.isStale);
   }
 
   /** What has been appended and has yet to land on a disk. */

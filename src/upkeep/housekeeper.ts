@@ -1,4 +1,5 @@
 import { errorMessage, unlessIndexDamaged } from '../base/errors.js';
+import { layBallast } from '../disk/ballast.js';
 import type { Brakes } from '../fs/data/contents.js';
 import { dataBytes } from '../store/segment.js';
 import type { Parts } from './parts.js';
@@ -7,6 +8,7 @@ import {
   compactSegments,
   dataTotals,
   deleteEmpty,
+  deleteStrays,
   journalFullness,
   loosenSegments,
   worthCompacting,
@@ -33,6 +35,8 @@ export class Housekeeper implements Brakes {
   #squeeze: Promise<void> | undefined;
   /** The commit after which there was last nothing more to give back. */
   #squeezedAt = -1;
+  /** The count of failed commits, which may leave files behind, at the last sweep. */
+  #sweptAt = 0;
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -80,6 +84,13 @@ export class Housekeeper implements Brakes {
     if (this.#hasDeadOpenSegment()) await parts.committer.closeSegments();
     if (journalFullness(parts) >= 1 || this.#isJournalLost()) await checkpoint(parts, task);
     await parts.workshop.step(() => deleteEmpty(parts));
+    if (this.#sweptAt !== parts.committer.failures) {
+      this.#sweptAt = parts.committer.failures;
+      await parts.workshop.step(() => deleteStrays(parts, task));
+    }
+    await Promise.all(
+      parts.roster.all.filter((disk) => disk.isOnline && !disk.hasBallast).map(layBallast),
+    );
     const sparse = worthCompacting(parts, parts.index.segments.sparse(COMPACT_AT)).slice(
       0,
       BATCH_SEGMENTS,

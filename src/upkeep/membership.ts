@@ -2,23 +2,25 @@
  * Changes which disks a pool has. The labels record each change before any shard moves, so it can
  * be resumed, and a shard leaves a disk only after its copy is committed.
  */
-import { MendfsError, present } from '../base/errors.js';
+import { inTime } from '../base/clock.js';
+import { MendfsError, present, succeeds } from '../base/errors.js';
 import { formatBytes } from '../base/sizes.js';
-import { type Disk, unlessAbsent } from '../disk/disk.js';
-import { LABEL_NAME, type Member } from '../disk/label.js';
+import type { Disk } from '../disk/disk.js';
+import type { Member } from '../disk/label.js';
 import type { IndexedSegment } from '../meta/tables/segments.js';
 import { planRebalance } from '../store/placement/rebalance.js';
 import { drainShortfall } from '../store/placement/spare.js';
 import type { DiskRoom, ShardMove } from '../store/placement/types.js';
 import { shardBytes } from '../store/segment.js';
 import { moveShards, spareFor } from './mend.js';
-import { evacuate } from './mover.js';
+import { evacuate, wouldWeaken } from './mover.js';
 import type { Parts } from './parts.js';
 import { checkpoint, deleteEmpty, journalFullness, loosenSegments } from './reclaim.js';
 import { restoreDisk } from './survey.js';
 import type { Task } from './workshop.js';
 
 const REBALANCE_ROUNDS = 4;
+const ERASE_PATIENCE_MS = 20_000;
 
 export type Newcomer = Pick<Member, 'path' | 'mountPoint' | 'group'>;
 
@@ -91,14 +93,12 @@ export async function drain(parts: Parts, disk: Disk, heir: Disk | undefined, ta
     );
   }
   await parts.store.readsEnded();
-  const { medium, isOnline } = disk;
-  const names = isOnline ? await disk.listShards().catch(() => []) : [];
+  const { isOnline } = disk;
   roster.remove(disk);
   await publishMembers(parts);
   if (!isOnline) return;
-  await unlessAbsent(medium.remove(LABEL_NAME));
-  for (const name of names) await unlessAbsent(medium.remove(disk.inFolder(name)));
-  await unlessAbsent(medium.removeFolder(disk.folder));
+  // It is no member now, so if it fails or hangs here, it only stays untidy.
+  await inTime(parts.clock, ERASE_PATIENCE_MS, succeeds(disk.erase()), false);
 }
 
 async function moveOff(parts: Parts, id: number, disk: Disk, heir: Disk | undefined, task: Task) {
@@ -110,7 +110,7 @@ async function moveOff(parts: Parts, id: number, disk: Disk, heir: Disk | undefi
     const { written } = await moveShards(parts, segment, new Map([[position, target]]), task);
     if (written.length > 0) return;
   }
-  await evacuate(parts, id, task);
+  if (!wouldWeaken(parts, segment)) await evacuate(parts, id, task);
   await deleteEmpty(parts);
 }
 

@@ -1,12 +1,27 @@
 import { present } from '../base/errors.js';
 import { liveSpans } from '../fs/data/layout.js';
-import { LONG_CELL_BLOCKS, type Span, dataBytes, stripeBytes } from '../store/segment.js';
+import {
+  LONG_CELL_BLOCKS,
+  type Segment,
+  type Span,
+  dataBytes,
+  stripeBytes,
+} from '../store/segment.js';
 import type { Parts } from './parts.js';
 import type { Task } from './workshop.js';
 
 const CHUNK_BYTES = 2 * 2 ** 20;
 /** How much is carried in memory before it is committed. */
 const LOAD_BYTES = 12 * 2 ** 20;
+
+/** Whether a copy made now would lack shards that the segment has on disks which may return. */
+export function wouldWeaken({ store, roster }: Parts, segment: Segment): boolean {
+  const usable = store.space.stayingRooms().filter((room) => room.usable).length;
+  const gone = segment.placement.filter(
+    (disk, at) => segment.missing.includes(at) || roster.get(disk)?.state === 'wiped',
+  );
+  return store.space.shape.n - usable > gone.length;
+}
 
 /**
  * Copies a segment's live bytes into new segments, in the pool's present shape, and commits.

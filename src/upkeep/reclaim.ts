@@ -5,7 +5,7 @@ import { liveSpans } from '../fs/data/layout.js';
 import { writeCheckpoint } from '../meta/checkpoint.js';
 import { dataBytes, parseShardName } from '../store/segment.js';
 import { lostInodes } from './mend.js';
-import { evacuate } from './mover.js';
+import { evacuate, wouldWeaken } from './mover.js';
 import type { Parts } from './parts.js';
 import type { Task } from './workshop.js';
 
@@ -63,8 +63,10 @@ export async function deleteStrays(parts: Parts, task: Task): Promise<void> {
 }
 
 /** How far the journal is on its way to a checkpoint: one is due at 1. */
-export function journalFullness({ store, journal }: Parts): number {
-  const limitBytes = Math.max(store.segmentLimitBytes / 2, 2 * journal.checkpointBytes);
+export function journalFullness({ store, journal, contents }: Parts): number {
+  // On a full pool the journal is growing into the reserve.
+  const share = contents.admission.hasRoomFor(0) ? 2 : 1 / 2;
+  const limitBytes = Math.max(store.segmentLimitBytes / 2, share * journal.checkpointBytes);
   const mostSegments = MOST_SHORT_JOURNAL_SEGMENTS + (4 * limitBytes) / store.segmentLimitBytes;
   return Math.max(journal.sizeBytes / limitBytes, journal.entries.length / mostSegments);
 }
@@ -94,6 +96,7 @@ export function worthCompacting(parts: Parts, sparse: readonly number[]): number
   return [...candidates].filter((id) => {
     const segment = index.segments.get(id);
     if (!segment || segment.liveBytes === 0 || isInUse(parts, id)) return false;
+    if (!parts.workshop.isUrgent && wouldWeaken(parts, segment)) return false;
     if (segment.lost.length > 0) return lostInodes(parts, id, segment.lost).length === 0;
     return segment.shape.decodable(store.shardsOf(segment).unavailable());
   });

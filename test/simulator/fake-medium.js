@@ -56,7 +56,8 @@ export class FakeMedium {
       if (mode === 'read') return this.#opened(name, disk.get(name));
       this.#checkRoom(0);
       if (mode === 'new') this.world.noteNewShard(name);
-      else if (!name.endsWith('.tmp')) this.world.violate(`${name} was opened to be written over`);
+      else if (name.endsWith('.shard') || name === 'label.json')
+        this.world.violate(`${name} was opened to be written over`);
       return this.#opened(name, disk.create(name));
     });
   }
@@ -82,7 +83,7 @@ export class FakeMedium {
           file.failSync();
           throw ioError('EIO');
         }),
-      isLinked: () => call(undefined, (disk) => [...disk.names.values()].includes(file)),
+      isInPlace: () => call(undefined, (disk) => disk.names.get(name) === file),
       close: () => Promise.resolve(),
     };
   }

@@ -45,6 +45,8 @@ export const DAMAGE = {
 export const FAULTS = {
   ...DAMAGE,
   stale: ({ disk, path }, random, world) => disk.become(world.earlier.get(path) ?? disk),
+  /** An exact copy takes its place, which open files know nothing of. */
+  copied: ({ disk }) => disk.become(disk.copy()),
   eio: mood('eio'),
   flaky: mood('flaky'),
   full: mood('full'),

@@ -81,6 +81,17 @@ class FakePool {
     for (const number of numbers) this.world.inflict(fault, `/disk/${number}`);
   }
 
+  /** Changes how a disk's files behave, until the function returned is called. */
+  tamper(number, change) {
+    const medium = this.medium(number);
+    const { open } = medium;
+    medium.open = async (name, options) => {
+      const file = await open.call(medium, name, options);
+      return { ...file, ...change(name, options) };
+    };
+    return () => delete medium.open;
+  }
+
   /** The fake file of one shard. */
   shard({ id, placement }, position) {
     const suffix = `/${id.toString(16).padStart(14, '0')}.${position}.shard`;

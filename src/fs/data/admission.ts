@@ -58,6 +58,14 @@ export class Admission {
     return this.#budgetBytes > bytes;
   }
 
+  /** A change that neither adds nor removes may use the reserve, but not what a checkpoint needs. */
+  admitEdit(): void {
+    const { store } = this.#parts;
+    const problem = this.fault ?? this.#parts.committer.problem;
+    if (problem) throw problem;
+    if (!this.hasRoomFor(0) && store.space.spareBytes() <= 0) throw store.refusal();
+  }
+
   admit(bytes: number): void {
     const refusal = this.refusal(bytes);
     if (refusal) throw refusal;

@@ -2,6 +2,7 @@ import type { Clock } from '../../base/clock.js';
 import { IndexDamagedError, PosixError, errorMessage } from '../../base/errors.js';
 import type { Notify } from '../../base/events.js';
 import { Turns } from '../../base/turns.js';
+import { dropBallast } from '../../disk/ballast.js';
 import type { Commits } from '../../meta/checkpoint.js';
 import type { Index } from '../../meta/index.js';
 import type { Journal } from '../../meta/journal.js';
@@ -11,7 +12,9 @@ import type { Stager } from './stager.js';
 /** A change is committed once the pool has been quiet for this long, or it has waited this long. */
 const QUIET_MS = 500;
 const LONGEST_WAIT_MS = 3000;
-const RETRY_MS = 2000;
+const FIRST_RETRY_MS = 1000;
+const LONGEST_RETRY_MS = 8000;
+const BALLAST_SERVES_BYTES = 32 * 1024;
 
 /** At these amounts a commit or a sync is begun. At twice as much, writers wait for it. */
 const DIRTY_BYTES = 16 * 2 ** 20;
@@ -36,6 +39,7 @@ export class Committer implements Commits {
   /** Why the last commit failed, until one succeeds. */
   problem: PosixError | undefined;
   count = 0;
+  failures = 0;
   onCommit: () => void = () => undefined;
   readonly #parts: CommitterParts;
   readonly #clock: Clock;
@@ -45,6 +49,7 @@ export class Committer implements Commits {
   #wantsFresh = false;
   #firstChangeMs: number | undefined;
   #lastChangeMs = 0;
+  #retryMs = 0;
   #cancelTimer: (() => void) | undefined;
   #isStopped = false;
 
@@ -97,7 +102,7 @@ export class Committer implements Commits {
           // A second try goes to new segments, and round the disks that have just failed.
           if (tries > (error instanceof IndexDamagedError ? 2 : 1) || this.#isStopped) throw error;
           await this.#parts.index.restored();
-          await this.#parts.store.roster.probeAll();
+          await this.#prepareRetry();
         } catch (last) {
           const problem = last instanceof PosixError ? last : new PosixError('EIO', String(last));
           this.#setProblem(problem);
@@ -105,6 +110,16 @@ export class Committer implements Commits {
         }
       }
     }
+  }
+
+  async #prepareRetry(): Promise<void> {
+    const { roster } = this.#parts.store;
+    this.failures++;
+    await roster.probeAll();
+    // It would only be lost to data that needs far more room than it gives.
+    if (this.#parts.stager.undurableBytes > BALLAST_SERVES_BYTES) return;
+    await Promise.all(roster.all.map(dropBallast));
+    await roster.probeAll();
   }
 
   async #commitNow(): Promise<void> {
@@ -115,33 +130,46 @@ export class Committer implements Commits {
       journal.endSegment();
       stager.endSegments();
     }
-    if (isFresh || index.pending > 0 || stager.hasWork) {
-      const pending = stager.cut();
-      this.#wantsFresh = false;
-      this.#firstChangeMs = undefined;
-      try {
-        await pending.write(stager.sync());
-      } catch (error) {
-        this.#wantsFresh ||= isFresh;
-        throw error;
-      }
-      this.count++;
-      this.#recordFailedShards();
-      this.onCommit();
-    } else {
+    if (!isFresh && index.pending === 0 && !stager.hasWork) {
       this.#firstChangeMs = undefined;
       if (index.persistProblem) index.persist();
+      return;
     }
+    await this.#write(isFresh);
+    // No fsync returns while the pool would, after a crash, count on a shard that has failed.
+    if (this.#recordFailedShards()) {
+      await this.#write(false);
+      this.#recordFailedShards();
+    }
+    this.onCommit();
   }
 
-  #recordFailedShards(): void {
+  async #write(isFresh: boolean): Promise<void> {
+    const { index, stager } = this.#parts;
+    if (this.problem) index.shortenLog();
+    const pending = stager.cut();
+    if (isFresh) this.#wantsFresh = false;
+    this.#firstChangeMs = undefined;
+    try {
+      await pending.write(stager.sync());
+    } catch (error) {
+      this.#wantsFresh ||= isFresh;
+      throw error;
+    }
+    this.count++;
+  }
+
+  /** Returns whether there were any. */
+  #recordFailedShards(): boolean {
     const { index, journal, stager } = this.#parts;
-    if (index.isDamaged) return;
+    if (index.isDamaged) return false;
+    const before = index.pending;
     index.change(() => {
       stager.recordSegments();
       journal.recordSegment();
     });
     stager.closeEnded();
+    return index.pending > before;
   }
 
   #setProblem(problem: PosixError | undefined): void {
@@ -153,7 +181,8 @@ export class Committer implements Commits {
       notify({ type: 'writes-resumed', level: 'info', message: 'All changes are committed.' });
     }
     this.problem = problem;
-    if (problem) this.#wakeIn(RETRY_MS);
+    this.#retryMs = problem ? Math.min(LONGEST_RETRY_MS, 2 * this.#retryMs || FIRST_RETRY_MS) : 0;
+    if (problem) this.#wakeIn(this.#retryMs);
   }
 
   /** Runs a task while no commit is under way. It must not wait for one. */

@@ -1,4 +1,3 @@
-import { IndexDamagedError } from '../../base/errors.js';
 import type { Index } from '../../meta/index.js';
 import type { Extent, Inode } from '../../meta/schema.js';
 import type { Span } from '../../store/segment.js';
@@ -68,6 +67,10 @@ export class Contents {
       part,
       segment: 'bytes' in part ? undefined : this.#segmentOf(part),
     }));
+    const hasHole = totalLength(located.map(({ part }) => part)) < length;
+    if (hasHole && inode.allocatedBytes === inode.size) {
+      this.#index.reportDamage(`it lacks an extent of inode ${inode.id}`);
+    }
     const reads: Promise<void>[] = [];
     let filled = 0;
     for (const { part, segment } of located) {
@@ -93,9 +96,8 @@ export class Contents {
   }
 
   #segmentOf({ segment }: Extent) {
-    const found = this.#index.segments.get(segment);
-    if (!found) throw new IndexDamagedError(`an extent points into unknown segment ${segment}`);
-    return found;
+    const index = this.#index;
+    return index.segments.get(segment) ?? index.reportDamage(`it lacks segment ${segment}`);
   }
 
   /** What a writer must wait for first, if anything. It never rejects. */
@@ -198,7 +200,12 @@ export class Contents {
     this.admission.admit(bytes + METADATA_BYTES);
   }
 
-  /** Before a change that takes no room, such as a removal. Throws EROFS or EIO. */
+  /** Before a change that takes no room but its place in the journal. Throws as `admit` does. */
+  admitEdit(): void {
+    this.admission.admitEdit();
+  }
+
+  /** Before a change that gives room back, such as a removal. Throws EROFS or EIO. */
   assertWritable(): void {
     const { fault } = this.admission;
     if (fault) throw fault;

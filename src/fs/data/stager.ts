@@ -72,6 +72,12 @@ export class Stager {
     return totalLength([...this.#files.values()].flatMap((file) => file.runs));
   }
 
+  /** All that would be lost in a crash. */
+  get undurableBytes(): number {
+    const inFrames = this.#failedFrames.reduce((sum, writer) => sum + writer.heldBytes, 0);
+    return this.unplacedBytes + this.heldBytes + inFrames;
+  }
+
   get hasFullRuns(): boolean {
     return this.#withFullRuns.size > 0;
   }
@@ -158,7 +164,11 @@ export class Stager {
       const rest = pack(pieces, this.#packed, framePlace);
       this.recordSegments();
       for (const [segment, list] of moves) index.extents.relocate(segment, list);
-      for (const writer of failed) index.segments.record(writer.segment);
+      index.segments.putGains();
+      for (const writer of failed) {
+        index.segments.record(writer.segment);
+        if (this.#isVoid(writer)) index.segments.delete(present(index.segments.get(writer.id)));
+      }
       return this.#journal.cut(rest, (writer) => this.#failedFrames.push(writer));
     });
 
@@ -202,9 +212,13 @@ export class Stager {
 
   #closeFailed(writer: SegmentWriter): void {
     const spool = [this.#streamed, this.#packed].find(({ writers }) => writers.includes(writer));
-    if (!spool) return this.#store.close(writer);
-    spool.close(writer);
-    // No frame can point into it, and a full disk needs the room for the next try.
-    if (writer.segment.blocks === 0) void this.#store.removeShards(writer.segment);
+    if (spool) spool.close(writer);
+    else this.#store.close(writer);
+    if (this.#isVoid(writer)) void this.#store.removeShards(writer.segment);
+  }
+
+  /** No commit and no label can point into it, and a full disk needs its room for the next try. */
+  #isVoid(failed: SegmentWriter): boolean {
+    return failed.segment.blocks === 0 && !this.#journal.pins(failed.id);
   }
 }

@@ -22,6 +22,8 @@ export async function fsck(parts: Parts, options: FsckOptions, task: Task): Prom
   };
   const note = (problems: Problem[]) => void (tally.problems = tally.problems.concat(problems));
 
+  // Otherwise the repair's own commits would do without a disk that has just been put right.
+  if (repair) for (const disk of roster.all) disk.health.endRest();
   await roster.probeAll();
   if (!quick) await checkIndex(parts, task);
   note(await checkWiped(parts, repair));

@@ -1,0 +1,89 @@
+import { PosixError } from '../base/errors.js';
+import type { Disk } from './disk.js';
+import type { MediumFile, OpenOptions } from './medium.js';
+
+/** A file in a disk's folder. It is opened by its first use, and may be closed at any time. */
+export class ShardFile {
+  #opening: Promise<MediumFile> | undefined;
+  #users = 0;
+  #isClosed = false;
+  readonly madeMs: number;
+  bytesWritten = 0;
+  readonly #generation: number;
+
+  constructor(
+    readonly disk: Disk,
+    readonly name: string,
+    readonly options: OpenOptions,
+  ) {
+    this.#generation = disk.generation;
+    this.madeMs = disk.context.clock.steadyMs();
+  }
+
+  async read(target: Buffer, offset: number): Promise<number> {
+    const { clock } = this.disk.context;
+    return this.#use(async (file) => {
+      const startMs = clock.steadyMs();
+      const bytes = await file.read(target, offset);
+      this.disk.health.noteRead(bytes, clock.steadyMs() - startMs);
+      return bytes;
+    });
+  }
+
+  async write(bytes: Buffer, offset: number): Promise<void> {
+    await this.#use((file) => file.write(bytes, offset));
+    this.bytesWritten += bytes.length;
+    this.disk.health.bytesWritten += bytes.length;
+  }
+
+  /** Whether its disk has been let go of since, so that it may be a file of the disk no more. */
+  get isStale(): boolean {
+    return this.#generation !== this.disk.generation;
+  }
+
+  /** Fails if the file has been deleted or moved away: what went into it then is on no disk. */
+  sync(): Promise<void> {
+    return this.#use(async (file) => {
+      await file.sync();
+      if (!(await file.isInPlace()) || this.isStale)
+        throw new PosixError('ENOENT', `${this.name} is gone`);
+      this.disk.health.endRest();
+    });
+  }
+
+  async #use<Result>(call: (file: MediumFile) => Promise<Result>): Promise<Result> {
+    if (this.#isClosed) throw new PosixError('EBADF', `${this.name} is closed`);
+    const { disk } = this;
+    let hasStarted = false;
+    this.#users++;
+    try {
+      return await disk.call(this.options.mode === 'read' ? 'read' : 'write', async (medium) => {
+        hasStarted = true;
+        try {
+          this.#opening ??= medium.open(disk.inFolder(this.name), this.options);
+          return await call(await this.#opening);
+        } finally {
+          this.#leave();
+        }
+      });
+    } finally {
+      if (!hasStarted) this.#leave();
+    }
+  }
+
+  /** A descriptor must outlive a hung call, or the call could land in whatever reuses its number. */
+  #leave(): void {
+    if (--this.#users === 0 && this.#isClosed) this.#release();
+  }
+
+  #release(): void {
+    const opening = this.#opening;
+    if (opening) this.disk.queue.runEventually(async () => (await opening).close());
+  }
+
+  close(): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    if (this.#users === 0) this.#release();
+  }
+}

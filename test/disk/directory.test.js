@@ -1,0 +1,38 @@
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import t from 'tap';
+import { directoriesOf } from '../../dist/disk/directory.js';
+import { needsRoot } from '../support/mount.js';
+
+function scratch(t) {
+  const top = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'mendfs-directory-')));
+  t.teardown(() => fs.rmSync(top, { recursive: true }));
+  return top;
+}
+
+t.test('an open file is no longer in place once a copy has its path', async (t) => {
+  const top = scratch(t);
+  const medium = (await directoriesOf(top))('disk');
+  await medium.makeFolder('folder');
+  const file = await medium.open('folder/shard', { mode: 'new' });
+  t.ok(await file.isInPlace());
+  fs.renameSync(medium.path, join(top, 'old'));
+  fs.cpSync(join(top, 'old'), medium.path, { recursive: true });
+  t.notOk(await file.isInPlace());
+  await file.close();
+});
+
+t.test("disks in the pool directory lose their mount point with the directory's", needsRoot, async (t) => {
+  const top = scratch(t);
+  execFileSync('mount', ['-t', 'tmpfs', 'none', top]);
+  let medium;
+  try {
+    medium = (await directoriesOf(join(top, 'pool')))('disks/0');
+    t.equal(await medium.mountPoint(), '.');
+  } finally {
+    execFileSync('umount', [top]);
+  }
+  t.not(await medium.mountPoint(), '.');
+});
