@@ -202,6 +202,8 @@ export class Roster implements DiskContext {
   /** Sets a disk's state from what lies at its path. Returns whether it is online. */
   async #adopt(disk: Disk, medium: Medium, sighting: Sighting): Promise<boolean> {
     const [state, reason] = await this.#judge(disk, medium, sighting);
+    // It still has its share of a filesystem that other disks may lie on too.
+    if (state === 'wiped') await this.#measure(disk, medium);
     // While we looked, it may have been found somewhere else.
     if (disk.medium !== medium) return false;
     this.#setState(disk, state, reason);

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import t from 'tap';
 import { directoriesOf } from '../../dist/disk/directory.js';
-import { needsRoot } from '../support/mount.js';
+import { needs } from '../support/mount.js';
 
 function scratch(t) {
   const top = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'mendfs-directory-')));
@@ -24,15 +24,19 @@ t.test('an open file is no longer in place once a copy has its path', async (t) 
   await file.close();
 });
 
-t.test("disks in the pool directory lose their mount point with the directory's", needsRoot, async (t) => {
-  const top = scratch(t);
-  execFileSync('mount', ['-t', 'tmpfs', 'none', top]);
-  let medium;
-  try {
-    medium = (await directoriesOf(join(top, 'pool')))('disks/0');
-    t.equal(await medium.mountPoint(), '.');
-  } finally {
-    execFileSync('umount', [top]);
-  }
-  t.not(await medium.mountPoint(), '.');
-});
+t.test(
+  "disks in the pool directory lose their mount point with the directory's",
+  needs({ root: true }),
+  async (t) => {
+    const top = scratch(t);
+    execFileSync('mount', ['-t', 'tmpfs', 'none', top]);
+    let medium;
+    try {
+      medium = (await directoriesOf(join(top, 'pool')))('disks/0');
+      t.equal(await medium.mountPoint(), '.');
+    } finally {
+      execFileSync('umount', [top]);
+    }
+    t.not(await medium.mountPoint(), '.');
+  },
+);

@@ -123,37 +123,52 @@ testPool(t, 'ids are not used again after a crash', {}, async (t, fake) => {
   t.ok(fake.segmentOf('later').id > lostSegment);
 });
 
-testPool(t, 'a commit that keeps failing fills neither the disks nor memory', {}, async (t, fake) => {
-  for (let count = 0; count < 200; count++) await fake.put(`file ${count}`, 100);
-  const failSyncs = () => ({ sync: () => Promise.reject(ioError('EIO')) });
-  const cures = [0, 1, 3, 4].map((disk) => fake.tamper(disk, failSyncs));
-  await fake.sleep(20_000);
-  const [usedBytes, pending] = [fake.usedBytes, fake.index.pending];
-  await fake.sleep(300_000);
-  t.ok(fake.usedBytes <= usedBytes + MIB / 4, `${fake.usedBytes} bytes after ${usedBytes}`);
-  t.ok(fake.index.pending < pending + 200, `${fake.index.pending} changes after ${pending}`);
-  for (const cure of cures) cure();
-  await fake.reopen();
-  t.equal((await fake.get('file 199')).length, 100);
-});
+testPool(
+  t,
+  'a commit that keeps failing fills neither the disks nor memory',
+  {},
+  async (t, fake) => {
+    for (let count = 0; count < 200; count++) await fake.put(`file ${count}`, 100);
+    const failSyncs = () => ({ sync: () => Promise.reject(ioError('EIO')) });
+    const cures = [0, 1, 3, 4].map((disk) => fake.tamper(disk, failSyncs));
+    await fake.sleep(20_000);
+    const [usedBytes, pending] = [fake.usedBytes, fake.index.pending];
+    await fake.sleep(300_000);
+    t.ok(fake.usedBytes <= usedBytes + MIB / 4, `${fake.usedBytes} bytes after ${usedBytes}`);
+    t.ok(fake.index.pending < pending + 200, `${fake.index.pending} changes after ${pending}`);
+    for (const cure of cures) cure();
+    await fake.reopen();
+    t.equal((await fake.get('file 199')).length, 100);
+  },
+);
 
-testPool(t, 'a shard that fails during a commit is on record when fsync returns', {}, async (t, fake) => {
-  await fake.put('first', 10);
-  await fake.fs.sync();
-  const cure = fake.tamper(4, () => ({ write: () => Promise.reject(ioError('EIO')) }));
-  await fake.put('file', MIB);
-  await fake.fs.sync();
-  fake.crash();
-  cure();
-  await fake.open();
-  t.match(fake.pool.status(), { state: 'degraded', margin: { survives: 2 } });
-});
+testPool(
+  t,
+  'a shard that fails during a commit is on record when fsync returns',
+  {},
+  async (t, fake) => {
+    await fake.put('first', 10);
+    await fake.fs.sync();
+    const cure = fake.tamper(4, () => ({ write: () => Promise.reject(ioError('EIO')) }));
+    await fake.put('file', MIB);
+    await fake.fs.sync();
+    fake.crash();
+    cure();
+    await fake.open();
+    t.match(fake.pool.status(), { state: 'degraded', margin: { survives: 2 } });
+  },
+);
 
-testPool(t, 'a disk that hangs on its shards does not keep the pool from opening', {}, async (t, fake) => {
-  const bytes = await fake.put('file', MIB);
-  await fake.fs.sync();
-  fake.crash();
-  fake.tamper(8, (name) => name.endsWith('.shard') && { read: () => new Promise(() => {}) });
-  await fake.open();
-  t.ok(await fake.holds('file', bytes));
-});
+testPool(
+  t,
+  'a disk that hangs on its shards does not keep the pool from opening',
+  {},
+  async (t, fake) => {
+    const bytes = await fake.put('file', MIB);
+    await fake.fs.sync();
+    fake.crash();
+    fake.tamper(8, (name) => name.endsWith('.shard') && { read: () => new Promise(() => {}) });
+    await fake.open();
+    t.ok(await fake.holds('file', bytes));
+  },
+);

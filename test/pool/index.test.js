@@ -144,17 +144,26 @@ testPool(t, 'an extent that vanishes under a mount is not read as zeros', {}, as
   t.ok(await fake.holds('file', bytes));
 });
 
-testPool(t, 'a rebuild that fails is shown, and made again when the disks return', {}, async (t, fake) => {
-  fake.pool.startUpkeep({ rebuildAfterMs: null, scrubEveryMs: null });
-  await fake.put('synced', 100);
-  await fake.fs.sync();
-  const bytes = await fake.put('pending', 100);
-  fake.inflict('vanish', 0, 1, 3, 4);
-  t.throws(() => fake.index.reportDamage('a test says so'));
-  await fake.sleep(5000);
-  t.match(fake.pool.status(), { state: 'damaged', disks: [{ state: 'offline' }], writeProblem: /cannot be rebuilt/ });
-  fake.world.cureAll();
-  await fake.sleep(30_000);
-  await fake.reopen();
-  t.ok(await fake.holds('pending', bytes));
-});
+testPool(
+  t,
+  'a rebuild that fails is shown, and made again when the disks return',
+  {},
+  async (t, fake) => {
+    fake.pool.startUpkeep({ rebuildAfterMs: null, scrubEveryMs: null });
+    await fake.put('synced', 100);
+    await fake.fs.sync();
+    const bytes = await fake.put('pending', 100);
+    fake.inflict('vanish', 0, 1, 3, 4);
+    t.throws(() => fake.index.reportDamage('a test says so'));
+    await fake.sleep(5000);
+    t.match(fake.pool.status(), {
+      state: 'damaged',
+      disks: [{ state: 'offline' }],
+      writeProblem: /cannot be rebuilt/,
+    });
+    fake.world.cureAll();
+    await fake.sleep(30_000);
+    await fake.reopen();
+    t.ok(await fake.holds('pending', bytes));
+  },
+);

@@ -120,42 +120,59 @@ testPool(t, 'one disk filled by something else does not stop writes', {}, async 
   t.ok(await fake.holds('file', bytes));
 });
 
-testPool(t, 'changes of mode cannot use up a full pool', { sizes: Array(9).fill(4 * MIB) }, async (t, fake) => {
-  const ids = Array.from({ length: 4000 }, (_, count) => fake.create(String(count).padEnd(200, '.')));
-  const files = await fill(fake, 'file', MIB / 4);
-  for (let pass = 0; pass < 30; pass++) {
-    for (const id of ids) await fake.fs.attempt(() => fake.fs.setAttributes(id, { mode: pass }));
+testPool(
+  t,
+  'changes of mode cannot use up a full pool',
+  { sizes: Array(9).fill(4 * MIB) },
+  async (t, fake) => {
+    const ids = Array.from({ length: 4000 }, (_, count) =>
+      fake.create(String(count).padEnd(200, '.')),
+    );
+    const files = await fill(fake, 'file', MIB / 4);
+    for (let pass = 0; pass < 30; pass++) {
+      for (const id of ids) await fake.fs.attempt(() => fake.fs.setAttributes(id, { mode: pass }));
+      await fake.fs.sync();
+    }
+    for (const name of files.keys()) fake.remove(name);
+    await fake.reopen();
+    t.ok(await fake.holds('again', await fake.put('again', MIB)));
+  },
+);
+
+testPool(
+  t,
+  'rm frees space on disks that something else has filled to the brim',
+  {},
+  async (t, fake) => {
+    await fake.put('file', 4 * MIB);
+    await fake.reopen();
+    await fake.sleep(3000);
+    for (const { disk } of fake.world.media.values()) disk.sizeBytes = disk.usedBytes;
+    await fake.sleep(3000);
+    await t.rejects(fake.put('refused', 10), { code: 'ENOSPC' });
+    fake.remove('file');
     await fake.fs.sync();
-  }
-  for (const name of files.keys()) fake.remove(name);
-  await fake.reopen();
-  t.ok(await fake.holds('again', await fake.put('again', MIB)));
-});
+    await fake.sleep(5000);
+    t.ok(fake.usedBytes < 2 * MIB, `${fake.usedBytes} bytes are left`);
+  },
+);
 
-testPool(t, 'rm frees space on disks that something else has filled to the brim', {}, async (t, fake) => {
-  await fake.put('file', 4 * MIB);
-  await fake.reopen();
-  await fake.sleep(3000);
-  for (const { disk } of fake.world.media.values()) disk.sizeBytes = disk.usedBytes;
-  await fake.sleep(3000);
-  await t.rejects(fake.put('refused', 10), { code: 'ENOSPC' });
-  fake.remove('file');
-  await fake.fs.sync();
-  await fake.sleep(5000);
-  t.ok(fake.usedBytes < 2 * MIB, `${fake.usedBytes} bytes are left`);
-});
-
-testPool(t, 'compaction does not trade a whole segment for one without the disks that are away', {}, async (t, fake) => {
-  const bytes = await fake.put('kept', 200_000);
-  await fake.put('junk', 600_000);
-  await fake.reopen();
-  fake.inflict('vanish', 0, 1, 3);
-  await fake.sleep(3000);
-  fake.remove('junk');
-  await fake.sleep(10_000);
-  await fake.pool.close();
-  fake.world.cureAll();
-  fake.inflict('wipe', 4);
-  await fake.open();
-  t.ok(await fake.holds('kept', bytes));
-});
+testPool(
+  t,
+  'compaction does not trade a whole segment for one without the disks that are away',
+  {},
+  async (t, fake) => {
+    const bytes = await fake.put('kept', 200_000);
+    await fake.put('junk', 600_000);
+    await fake.reopen();
+    fake.inflict('vanish', 0, 1, 3);
+    await fake.sleep(3000);
+    fake.remove('junk');
+    await fake.sleep(10_000);
+    await fake.pool.close();
+    fake.world.cureAll();
+    fake.inflict('wipe', 4);
+    await fake.open();
+    t.ok(await fake.holds('kept', bytes));
+  },
+);
