@@ -30,8 +30,8 @@ export interface Mount {
   /** Resolves once no more requests will come, after `unmount` or a plain umount. Never rejects. */
   readonly ended: Promise<void>;
   /**
-   * Resolves after `ended`. While programs use the mount it refuses with 'mount-busy', unless
-   * `lazy`: then they are cut off, and get ENOTCONN.
+   * Resolves with `ended`, though the kernel may go on dropping its caches for seconds more. While
+   * programs use the mount it refuses with 'mount-busy', unless `lazy`: then they get ENOTCONN.
    */
   unmount(options?: { lazy?: boolean }): Promise<void>;
 }

@@ -1,10 +1,11 @@
 // A mount served by this process, so that the test can hold its operations up.
 import { once } from 'node:events';
-import { mkdir, readFile, writeFile } from 'node:fs/promises';
+import { mkdir, readFile, readdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { setTimeout as delay } from 'node:timers/promises';
+import { setImmediate, setTimeout as delay } from 'node:timers/promises';
 import t from 'tap';
 import { IndexDamagedError } from '../../dist/base/errors.js';
+import { S_IFREG } from '../../dist/fs/mode.js';
 import { mountKernel } from '../../dist/mount/kernel/mount.js';
 import { mountArea, needs, run } from '../support/mount.js';
 import { openScratchPool } from '../support/open-pool.js';
@@ -104,6 +105,17 @@ t.test('a request outlasts the rebuilding of the index', needs(), async (t) => {
     fs.names.list(1, 0, 9).map(({ name }) => `${name}`),
     ['folder'],
   );
+});
+
+t.test('unmount returns with the end of the mount, however much is cached', needs(), async (t) => {
+  const { fs, dir, mount } = await mounted(t);
+  for (let number = 0; number < 20_000; number++) {
+    fs.names.create(1, Buffer.from(`${number}`), { mode: S_IFREG, uid: 0, gid: 0 });
+  }
+  await readdir(dir);
+  const unmounted = mount.unmount().then(() => 'in time');
+  await mount.ended;
+  t.equal(await Promise.race([unmounted, setImmediate('late')]), 'in time');
 });
 
 t.test('unmounting while a program has changed a mapping', needs(), async (t) => {

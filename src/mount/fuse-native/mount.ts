@@ -47,7 +47,7 @@ export async function mountFuseNative(
   return {
     ended,
     async unmount({ lazy = false } = {}) {
-      if (!end.signal.aborted) await unmountOwn(dir, device, lazy);
+      if (!end.signal.aborted) await Promise.race([unmountOwn(dir, device, lazy), ended]);
       end.abort();
       await ended;
     },

@@ -36,7 +36,7 @@ export async function mountKernel(
   return {
     ended,
     async unmount({ lazy = false } = {}) {
-      if (channel.isOpen) await unmountOwn(dir, device, lazy);
+      if (channel.isOpen) await Promise.race([unmountOwn(dir, device, lazy), ended]);
       channel.close();
       await ended;
     },
