@@ -15,7 +15,7 @@ export class UsageError extends MendfsError {
 /** A signal stopped the work. */
 export class Interrupted extends MendfsError {
   constructor(readonly exitCode: number) {
-    super('interrupted', 'Interrupted.', 'What was finished is kept. Run it again to go on.');
+    super('interrupted', 'Interrupted.', 'To go on, run the command again.');
   }
 }
 
