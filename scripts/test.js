@@ -1,25 +1,31 @@
 // Runs the linter and the tests, and ends with one line of counts. Arguments go to tap.
 // The type checker has run already: it is the compiler, and setup.js stops if it complains.
-import { spawnSync } from 'node:child_process';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { createInterface } from 'node:readline';
 
-const TAP_OUTPUT = '.tap/output.tap';
+const linted = spawnSync('npm', ['run', '--silent', 'lint'], { stdio: 'inherit' }).status === 0;
 
-const passes = (program, ...args) => spawnSync(program, args, { stdio: 'inherit' }).status === 0;
+const tap = spawn('tap', ['run', '--reporter=tap', ...process.argv.slice(2)], {
+  stdio: ['ignore', 'pipe', 'inherit'],
+});
+const ended = once(tap, 'close');
 
-const linted = passes('npm', 'run', '--silent', 'lint');
+// One line for each file, and all the output of a file that fails.
+let details = [];
+let totals = '';
+for await (const line of createInterface(tap.stdout)) {
+  if (line.startsWith('# Subtest')) details = [];
+  if (line.startsWith('# { total')) totals = line;
+  if (line.startsWith('not ok')) console.log(details.join('\n'));
+  if (/^(ok|not ok|Bail out| {2}\S)/.test(line)) console.log(line);
+  else details.push(line);
+}
+const [exitCode] = await ended;
 
-mkdirSync('.tap', { recursive: true });
-writeFileSync(TAP_OUTPUT, '');
-const tested = passes('tap', 'run', `--output-file=${TAP_OUTPUT}`, ...process.argv.slice(2));
-
-const totals =
-  readFileSync(TAP_OUTPUT, 'utf8')
-    .match(/^# \{ total: .*/gm)
-    ?.at(-1) ?? '';
 const total = (name) => Number(new RegExp(`${name}: (\\d+)`).exec(totals)?.[1] ?? 0);
 const passed = total('pass') + Number(linted);
-const failed = Math.max(total('fail'), Number(!tested)) + Number(!linted);
+const failed = Math.max(total('fail'), Number(exitCode !== 0)) + Number(!linted);
 
 if (!linted) console.log('The linter found faults: see the top of this output.');
 if (total('skip') > 0) console.log(`${total('skip')} skipped`);
