@@ -58,6 +58,10 @@ export async function openLocked(
     const file = new IndexFile(site.poolDir, config.pool, readOnly);
     loaded = await loadIndex(store, file, { notify, salvage, acceptRollback });
     if (loaded.doubt) roster.readOnly = true;
+    if (absentCouldGoOn(roster)) {
+      const message = 'So many disks are away that they could hold later changes than these do.';
+      notify({ type: 'pool-doubtful', level: 'warning', message });
+    }
 
     const listings = await Promise.all(roster.all.map((disk) => disk.listShards().catch(() => [])));
     const known = Math.max(store.highestId, loaded.index.segments.highestId);
@@ -91,8 +95,6 @@ async function takeOver(parts: Parts, loaded: Loaded, host: Host): Promise<void>
   if (mayFork) {
     const fork = { id: host.random(2 ** 47), serial: roster.state.serial };
     roster.state = { ...roster.state, forks: [...roster.state.forks, fork] };
-    const message = 'So many disks are away that they could hold later changes than these do.';
-    parts.notify({ type: 'pool-doubtful', level: 'warning', message });
   }
   if (!roster.state.open && !mayFork) return;
   await committer.between(async () => {

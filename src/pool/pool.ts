@@ -248,13 +248,18 @@ export class Pool {
     );
   }
 
+  /** Whether files have changes that are not yet durable. */
+  get hasUncommittedChanges(): boolean {
+    return this.parts.index.hasPendingFileChanges;
+  }
+
   /** Commits, and lets go of the pool. Rejects if changes could not be committed, and so are lost. */
   close(): Promise<void> {
     return (this.#closing ??= this.#commitLast().finally(() => this.abandon()));
   }
 
   async #commitLast(): Promise<void> {
-    const { roster, index, journal, committer, workshop, clock } = this.parts;
+    const { roster, journal, committer, workshop, clock } = this.parts;
     await inTime(clock, LAST_REPAIRS_MS, this.#mender.idle(), undefined);
     await workshop.stop();
     if (roster.readOnly) return;
@@ -262,7 +267,7 @@ export class Pool {
       await this.fs.attempt(() => this.fs.reclaimOrphans());
       await committer.closeSegments();
     } catch (error) {
-      if (!index.hasPendingFileChanges) return;
+      if (!this.hasUncommittedChanges) return;
       throw new MendfsError(
         'commit-failed',
         `The last changes could not be written, and are lost: ${errorMessage(error)}. All that was synced is kept.`,

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { mkdir, open, readFile, rm, stat, symlink, writeFile } from 'node:fs/promises';
+import { mkdir, open, readFile, rename, rm, stat, symlink, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import t from 'tap';
 import { mountAt } from '../../dist/mount/daemon/mount-table.js';
@@ -151,4 +151,28 @@ t.test('with no FUSE, mount says what to do', needs({ root: true }), async (t) =
   const command = [process.execPath, LAUNCHER, 'mount', pool.dir, pool.mnt];
   const result = await run({ reject: false })`unshare --mount sh -c ${hideFuse} sh ${command}`;
   t.match(result, { exitCode: 1, stderr: /^mendfs: .*fuse.*\n.+$/i });
+});
+
+t.test('unmount does not give up changes that cannot be written yet', needs(), async (t) => {
+  const pool = await mountedPool(t, { initArgs: ['--code', '3'] });
+  const file = await open(pool.path('file'), 'w');
+  await file.write('text');
+  // A file at a disk's path is never written to, so the daemon cannot make the disks again.
+  const lost = pool.disks.slice(1);
+  for (const disk of lost) {
+    await rename(disk, `${disk}.away`);
+    await writeFile(disk, '');
+  }
+  await file.write(' and more').catch(() => undefined);
+  const { size } = await file.stat();
+  await t.rejects(file.sync(), { code: 'EIO' });
+  await t.rejects(file.close(), { code: 'EIO' });
+  t.match(await mendfs(['unmount', pool.mnt]), { exitCode: 1, stderr: /stays mounted.*--force/s });
+
+  for (const disk of lost) {
+    await rm(disk);
+    await rename(`${disk}.away`, disk);
+  }
+  await pool.remount();
+  t.equal(await readFile(pool.path('file'), 'utf8'), 'text and more'.slice(0, size));
 });

@@ -2,7 +2,7 @@
  * The process that serves a mount. However it is stopped, the order is the same: the mount goes,
  * the control socket goes, jobs stop, and the pool commits and gives up its lock.
  */
-import { errorMessage } from '../../base/errors.js';
+import { MendfsError, errorMessage } from '../../base/errors.js';
 import type { Pool, Schedule } from '../../pool/pool.js';
 import type { PoolStatus } from '../../pool/status.js';
 import type { Owner } from '../control/messages.js';
@@ -72,9 +72,24 @@ export class Daemon {
 
   readonly #handle: Handler = async (request, job) => {
     if (request.command !== 'unmount') return this.#jobs.run(request, job);
+    if (!request.force) await this.#commitFirst();
     await this.#unmount(request.force);
     return this.#close();
   };
+
+  /** Changes that cannot be committed are safe in memory only while the pool stays mounted. */
+  async #commitFirst(): Promise<void> {
+    try {
+      await this.pool.fs.sync();
+    } catch (error) {
+      if (!this.pool.hasUncommittedChanges) return;
+      throw new MendfsError(
+        'commit-failed',
+        `The last changes cannot be written (${errorMessage(error)}), so the pool stays mounted.`,
+        'Bring disks back or free room on them, and try again. To give the changes up, add --force.',
+      );
+    }
+  }
 
   #mounted(): Promise<Mount> {
     const { poolDir, dir, driver, mountOptions } = this.options;

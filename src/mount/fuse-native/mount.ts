@@ -8,7 +8,7 @@ import type { Mount, MountOptions } from '../driver.js';
 import { errnoOf } from '../errno.js';
 import { fusermountOptions } from '../fusermount.js';
 import { mountRefused, preflight } from '../preflight.js';
-import { unmountOwn } from '../unmount-path.js';
+import { OwnMount } from '../own-mount.js';
 import { type Callbacks, type Done, MAX_ARGUMENT_BYTES, bind } from './binding.js';
 import { operationsOn } from './operations.js';
 
@@ -40,14 +40,16 @@ export async function mountFuseNative(
   });
   const device = (await stat(dir)).dev;
 
+  const own = new OwnMount(dir, device);
   const ended = untilUnmounted(device, end.signal).then(() => {
     end.abort();
+    own.release();
     binding.dispose();
   });
   return {
     ended,
     async unmount({ lazy = false } = {}) {
-      if (!end.signal.aborted) await Promise.race([unmountOwn(dir, device, lazy), ended]);
+      if (!end.signal.aborted) await Promise.race([own.unmount(lazy), ended]);
       end.abort();
       await ended;
     },

@@ -3,8 +3,9 @@ import { errorMessage } from '../../base/errors.js';
 import type { Filesystem } from '../../fs/filesystem.js';
 import { deviceName } from '../device.js';
 import type { Mount, MountOptions } from '../driver.js';
+import { OwnMount } from '../own-mount.js';
 import { mountRefused, preflight } from '../preflight.js';
-import { unmountOwn, unmountPath } from '../unmount-path.js';
+import { unmountPath } from '../unmount-path.js';
 import { attach } from './attach.js';
 import { Channel } from './channel.js';
 import { Session } from './session.js';
@@ -32,11 +33,15 @@ export async function mountKernel(
   }
   await raiseReadAhead(device);
 
-  const ended = channel.closed.then(() => session.end());
+  const own = new OwnMount(dir, device);
+  const ended = channel.closed.then(() => {
+    own.release();
+    return session.end();
+  });
   return {
     ended,
     async unmount({ lazy = false } = {}) {
-      if (channel.isOpen) await Promise.race([unmountOwn(dir, device, lazy), ended]);
+      if (channel.isOpen) await Promise.race([own.unmount(lazy), ended]);
       channel.close();
       await ended;
     },
