@@ -88,14 +88,17 @@ t.test('a dead mount is cleared by mount and by unmount', needs(), async (t) => 
   t.notOk(mountAt(pool.mnt));
 });
 
-t.test('unmount fails loudly when the last commit does', needs(), async (t) => {
+t.test('a forced unmount fails loudly when the last commit does', needs(), async (t) => {
   const pool = await mountedPool(t);
   for (const disk of pool.disks) {
     await run`mv ${disk} ${disk}.away`;
     await writeFile(disk, 'not a disk');
   }
   await mkdir(pool.path('doomed'));
-  t.match(await mendfs(['unmount', pool.mnt]), { exitCode: 1, stderr: /last changes .* are lost/ });
+  t.match(await mendfs(['unmount', pool.mnt, '--force']), {
+    exitCode: 1,
+    stderr: /last changes .* are lost/,
+  });
   t.notOk(mountAt(pool.mnt));
 });
 
