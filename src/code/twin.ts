@@ -10,8 +10,9 @@ import type { Shape } from './shape.js';
 export function xorCells(target: Uint8Array, sources: readonly Uint8Array[]): void {
   target.fill(0);
   for (const source of sources) {
-    for (let at = 0; at < target.length; at++)
+    for (let at = 0; at < target.length; at++) {
       target[at] = present(target[at]) ^ present(source[at]);
+    }
   }
 }
 

@@ -15,8 +15,9 @@ export async function layBallast(disk: Disk): Promise<void> {
   try {
     if (disk.space.freeBytes < 8 * BALLAST_BYTES) return;
     // Random, since zeros take no room on a filesystem that compresses.
-    if ((await disk.shardBytes(NAME)) !== BALLAST_BYTES)
+    if ((await disk.shardBytes(NAME)) !== BALLAST_BYTES) {
       await file.write(randomBytes(BALLAST_BYTES), 0);
+    }
     disk.hasBallast = true;
   } catch {
     // The disk's health record has counted it.

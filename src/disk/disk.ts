@@ -89,8 +89,9 @@ export class Disk {
       return await this.queue.run(() => call(medium));
     } catch (error) {
       if (!BLAMELESS.has(errorCode(error) ?? '')) health.errors[kind]++;
-      if (kind === 'write' && errorCode(error) !== 'ENOENT')
+      if (kind === 'write' && errorCode(error) !== 'ENOENT') {
         health.noteFailedWrite(context.clock.steadyMs());
+      }
       context.suspect(this);
       throw error;
     }

@@ -45,8 +45,9 @@ export class ShardFile {
   sync(): Promise<void> {
     return this.#use(async (file) => {
       await file.sync();
-      if (!(await file.isInPlace()) || this.isStale)
+      if (!(await file.isInPlace()) || this.isStale) {
         throw new PosixError('ENOENT', `${this.name} is gone`);
+      }
       this.disk.health.endRest();
     });
   }

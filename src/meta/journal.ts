@@ -157,8 +157,9 @@ export class Journal {
       index.segments.record({ ...segment, blocks });
       index.segments.putGains();
       const record = encodeRecord(index.pendingChanges());
-      if (HEADER_BYTES + contentBytes + record.length <= lengthBytes)
+      if (HEADER_BYTES + contentBytes + record.length <= lengthBytes) {
         return { record, lengthBytes };
+      }
       lengthBytes = frameBytes(stripe, contentBytes + record.length + LENGTH_SLACK_BYTES);
     }
   }

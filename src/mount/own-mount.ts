@@ -41,8 +41,9 @@ export class OwnMount {
     });
     const gone = () => {
       this.#hasShell = false;
-      for (const answer of Object.values(this.#waiting).flat())
+      for (const answer of Object.values(this.#waiting).flat()) {
         answer('its helper process is gone');
+      }
     };
     this.#shell.on('error', gone).on('close', gone).unref();
     (this.#shell.stdin as Socket).unref().on('error', gone);

@@ -114,11 +114,12 @@ export class DiskChanges {
     const results = await mendAll(parts, triage(parts), () => options, task);
     await parts.committer.commit();
     const [error] = [...results.values()].flatMap(({ errors }) => errors);
-    if (error)
+    if (error) {
       throw new MendfsError(
         'rebuild-unfinished',
         `The rebuild could not be finished: ${error}.`,
         'See what is left with: mendfs fsck POOL --repair',
       );
+    }
   }
 }

@@ -45,8 +45,9 @@ export async function extract(
   let root: string;
   try {
     root = await realLocation(resolve(dest));
-    if (roster.all.some((disk) => isWithin(root, disk.path)))
+    if (roster.all.some((disk) => isWithin(root, disk.path))) {
       throw new Error('it lies in a disk of the pool');
+    }
     await fs.mkdir(root, { recursive: true });
   } catch (error) {
     throw refusal(errorMessage(error));
@@ -113,8 +114,9 @@ class Extractor {
       await fs.mkdir(this.#outside(path), mode);
       return true;
     } catch (error) {
-      if (errorCode(error) === 'EEXIST' && (await fs.lstat(this.#outside(path))).isDirectory())
+      if (errorCode(error) === 'EEXIST' && (await fs.lstat(this.#outside(path))).isDirectory()) {
         return false;
+      }
       throw error;
     }
   }
@@ -209,10 +211,11 @@ class Extractor {
     const mode = isOwned || isFolder(inode) ? inode.mode : withoutPrivileges(inode.mode);
     if (!inode.target) await fs.chmod(target, mode & PERMISSIONS);
     setTimes(target, inode.atime, inode.atimeNs, inode.mtime, inode.mtimeNs);
-    if (failure)
+    if (failure) {
       throw new PosixError(
         'ENOTSUP',
         `it is saved, but not all its xattrs: ${errorMessage(failure)}`,
       );
+    }
   }
 }

@@ -111,8 +111,9 @@ export async function loadIndex(
     const usable =
       loaded ??
       (old && oldHead && { index: new Index(old, oldHead), head: oldHead, entries: [...entries] });
-    if (isUnreadable(error) && usable && options.salvage)
+    if (isUnreadable(error) && usable && options.salvage) {
       return { ...usable, unconfirmed: undefined, doubt: errorMessage(error) };
+    }
     usable?.index.close();
     throw isUnreadable(error)
       ? unreadable(roster, errorMessage(error), usable !== undefined)

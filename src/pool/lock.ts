@@ -26,10 +26,11 @@ export function lockPool(poolDir: string, holder: string | undefined): () => voi
     );
   }
   // The note only improves a message, so a full or read-only pool directory does without it.
-  if (holder)
+  if (holder) {
     unlessItFails(() =>
       fs.writeFileSync(notePath, `${holder}, process ${process.pid}`, { mode: 0o600 }),
     );
+  }
   return () => {
     if (holder) unlessItFails(() => fs.rmSync(notePath));
     fs.closeSync(fd);

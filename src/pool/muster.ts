@@ -81,8 +81,9 @@ export async function muster(
   for (let round = 0, hasMoved = true; hasMoved && round <= members.length; round++) {
     hasMoved = false;
     roster.onMoved = () => (hasMoved = true);
-    for (const disk of roster.all)
+    for (const disk of roster.all) {
       if (!disk.isOnline) await roster.probe(disk, seenBy(disk.member.path));
+    }
   }
 
   const busy = roster.all.find((disk) => disk.reason === IN_USE);

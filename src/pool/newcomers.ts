@@ -66,19 +66,21 @@ export async function checkNewcomers(
     const nested = all.find(
       (other) => other !== path && (isWithin(other, path) || isWithin(path, other)),
     );
-    if (nested)
+    if (nested) {
       throw refusal(
         `The disks ${path} and ${nested} lie one inside the other.`,
         'Give folders that are apart.',
       );
+    }
     const location = locationOf(poolDir, path);
     const medium = mediumAt(location);
     const why = whyNotEmpty(await sightInTime(medium, clock));
-    if (why)
+    if (why) {
       throw refusal(
         `${path} ${why}.`,
         'Give an empty folder. To bring back a lost pool, run: mendfs recover POOL DISK...',
       );
+    }
     newcomers.push({ path: location, group, mountPoint: await medium.mountPoint() });
   }
   return newcomers;

@@ -7,24 +7,21 @@ import {
   unlessIndexDamaged,
   unlessItFails,
 } from '../base/errors.js';
-import { inTime } from '../base/clock.js';
 import type { Job } from '../base/job.js';
 import { Turns } from '../base/turns.js';
 import type { Shape } from '../code/shape.js';
 import { Filesystem } from '../fs/filesystem.js';
 import { buffers } from '../store/buffers.js';
+import { Caretaker, type Schedule } from '../upkeep/caretaker.js';
 import { concluded, fsck } from '../upkeep/fsck/fsck.js';
 import type { FsckOptions, FsckReport } from '../upkeep/fsck/report.js';
-import { Housekeeper } from '../upkeep/housekeeper.js';
 import { drain } from '../upkeep/membership.js';
-import { Mender } from '../upkeep/mender.js';
 import type { Parts } from '../upkeep/parts.js';
 import { compact, deleteEmpty } from '../upkeep/reclaim.js';
 import { hasOldShapes, reshape } from '../upkeep/reshape.js';
-import { Scrubber } from '../upkeep/scrubber.js';
 import { survey } from '../upkeep/survey.js';
+import { runUnasked } from '../upkeep/unasked.js';
 import type { Task } from '../upkeep/workshop.js';
-import { Alarms } from './alarms.js';
 import { assess, withoutIndex } from './assess.js';
 import { type Config, readStoredConfig, writeConfig } from './config.js';
 import { DiskChanges } from './disk-changes.js';
@@ -36,8 +33,6 @@ import { scrubBookIn } from './scrub-book.js';
 import type { PoolStatus } from './status.js';
 
 const TICK_MS = 2000;
-/** How long closing waits for the repairs that reads have asked for. */
-const LAST_REPAIRS_MS = 10_000;
 
 export interface Opening {
   site: Site;
@@ -48,24 +43,15 @@ export interface Opening {
   doubt?: string;
 }
 
-export interface Schedule {
-  /** Null for never. */
-  rebuildAfterMs: number | null;
-  scrubEveryMs: number | null;
-}
-
 /** An open pool: its filesystem, and all that can be asked of it. Made by `openPool`. */
 export class Pool {
   readonly fs: Filesystem;
   readonly #opening: Opening;
-  readonly #mender: Mender;
-  readonly #housekeeper: Housekeeper;
-  readonly #scrubber: Scrubber;
+  readonly #caretaker: Caretaker;
   readonly #keeper: IndexKeeper;
   readonly #changes: DiskChanges;
   /** Changes to the disks and the shape are made one at a time. */
   readonly #changeTurns = new Turns();
-  #alarms: Alarms | undefined;
   #lastStatus: PoolStatus | undefined;
   #cancelTick: () => void;
   #usesAtLastTick = 0;
@@ -76,21 +62,13 @@ export class Pool {
     readonly parts: Parts,
     opening: Opening,
   ) {
-    const { roster, store, committer, contents, publisher, clock } = parts;
+    const { roster, clock } = parts;
     this.#opening = opening;
     this.fs = new Filesystem(parts);
-    this.#mender = new Mender(parts);
-    this.#housekeeper = new Housekeeper(parts);
-    this.#scrubber = new Scrubber(parts, scrubBookIn(opening.site.poolDir));
+    this.#caretaker = new Caretaker(parts, scrubBookIn(opening.site.poolDir));
     this.#keeper = new IndexKeeper(parts, opening.file);
     this.#changes = new DiskChanges(parts, opening.site);
-
-    store.onDamage = (window) => this.#mender.noteRead(window);
     roster.onMoved = () => this.#saveDiskPaths();
-    roster.onBack = (disk) => {
-      publisher.doubt(disk);
-      void this.#mender.catchUp([disk], true);
-    };
     roster.isAnnouncing = true;
     if (opening.rebuiltBecause) this.#keeper.noteRebuilt(opening.rebuiltBecause);
     if (opening.doubt) {
@@ -98,11 +76,6 @@ export class Pool {
       parts.notify({ type: 'pool-doubtful', level: 'error', message });
     }
     if (!roster.readOnly) {
-      contents.brakes = this.#housekeeper;
-      committer.onCommit = () => {
-        contents.admission.reconsider();
-        this.#housekeeper.nudge();
-      };
       this.#saveDiskPaths();
       this.fs.reclaimOrphans();
     }
@@ -117,57 +90,38 @@ export class Pool {
     this.#usesAtLastTick = contents.uses;
     if (this.#closing) return;
     this.#keeper.tick();
-    // Should the index turn out to be damaged, it is rebuilt, and the next tick does this again.
-    unlessIndexDamaged(() => {
-      this.#mender.tick();
-      this.#scrubber.tick();
-      this.#alarms?.check();
-    });
+    this.#caretaker.tick();
   }
 
   #saveDiskPaths(): void {
-    const {
-      site: { poolDir },
-      config,
-    } = this.#opening;
-    const disks = this.parts.roster.all.map(({ member: { number, path } }) => ({ number, path }));
-    if (this.parts.roster.readOnly || JSON.stringify(disks) === JSON.stringify(config.disks))
-      return;
+    const { site, config } = this.#opening;
+    const { all, readOnly } = this.parts.roster;
+    const disks = all.map(({ member: { number, path } }) => ({ number, path }));
+    if (readOnly || JSON.stringify(disks) === JSON.stringify(config.disks)) return;
     config.disks = disks;
     // The labels have the paths too. The settings are read anew, as they may have been edited.
-    unlessItFails(() => writeConfig(poolDir, { ...readStoredConfig(poolDir), disks }));
+    unlessItFails(() => writeConfig(site.poolDir, { ...readStoredConfig(site.poolDir), disks }));
   }
 
-  /** For a daemon: from now on the pool mends itself and raises alarms. */
-  startUpkeep({ rebuildAfterMs, scrubEveryMs }: Schedule): void {
+  /** For a daemon: from now on the pool mends itself, and it finishes an interrupted change. */
+  startUpkeep(schedule: Schedule): void {
     const { parts } = this;
-    const { roster } = parts;
-    this.#alarms = new Alarms(parts);
-    this.status();
-    for (const disk of roster.all) if (!disk.isOnline) roster.announce(disk);
-    if (roster.readOnly) return;
-    this.#mender.rebuildAfterMs = rebuildAfterMs;
-    this.#scrubber.everyMs = scrubEveryMs;
-    // A disk with an old label has been away, or is an old copy, and its files may be short.
-    const stale = parts.publisher.stale;
-    if (stale.length > 0) void this.#mender.catchUp(stale, true);
-    void this.#mender.catchUp(roster.all, false);
-    this.#housekeeper.nudge();
-    this.#change('resuming', {}, async (task) => {
-      for (const disk of roster.all)
-        if (disk.member.leaving) await drain(parts, disk, undefined, task);
+    this.#lastStatus = this.status();
+    this.#caretaker.start(schedule);
+    if (parts.roster.readOnly) return;
+    const resume = async (task: Task) => {
+      const leaving = parts.roster.all.filter(({ member }) => member.leaving);
+      for (const disk of leaving) await drain(parts, disk, undefined, task);
       if (hasOldShapes(parts)) await reshape(parts, parts.store.space.shape, task);
-    }).catch((error: unknown) => {
-      const message = `An interrupted change could not be finished: ${errorMessage(error)}`;
-      if (!this.#closing) parts.notify({ type: 'upkeep-failed', level: 'warning', message });
-    });
+    };
+    void this.#changeTurns.take(() => runUnasked(parts, 'resuming a change', resume));
   }
 
   /** While the index cannot be used, the last status that was given, with the disks' states now. */
   status(): PoolStatus {
     const { parts } = this;
-    const { suspects } = this.#mender;
-    const lastScrubMs = this.#scrubber.record?.lastEndedMs ?? null;
+    const { suspects } = this.#caretaker.readRepair;
+    const lastScrubMs = this.#caretaker.scrubber.record?.lastEndedMs ?? null;
     const current = () => assess(parts, { suspects, doubt: this.#opening.doubt, lastScrubMs });
     const status = this.#lastStatus ? unlessIndexDamaged(current) : current();
     return status ? (this.#lastStatus = status) : withoutIndex(parts, present(this.#lastStatus));
@@ -179,8 +133,7 @@ export class Pool {
     if (parts.index.isDamaged && this.#lastStatus) return parts.roster.probeAll();
     return parts.workshop.run('checking the disks', {}, async () => {
       await parts.roster.probeAll();
-      await survey(parts, parts.publisher.stale, true);
-      await survey(parts, parts.roster.all, false);
+      await survey(parts, parts.publisher.stale, parts.roster.all);
     });
   }
 
@@ -193,8 +146,9 @@ export class Pool {
       fsck(parts, { ...options, repair }, task),
     );
     const problems = [...this.#keeper.problems.splice(0), ...report.problems];
-    if (doubt)
+    if (doubt) {
       problems.push({ message: `The newest changes may be missing: ${doubt}.`, corrected: false });
+    }
     return concluded({ ...report, problems });
   }
 
@@ -259,9 +213,8 @@ export class Pool {
   }
 
   async #commitLast(): Promise<void> {
-    const { roster, journal, committer, workshop, clock } = this.parts;
-    await inTime(clock, LAST_REPAIRS_MS, this.#mender.idle(), undefined);
-    await workshop.stop();
+    const { roster, journal, committer } = this.parts;
+    await this.#caretaker.finish();
     if (roster.readOnly) return;
     try {
       await this.fs.attempt(() => this.fs.reclaimOrphans());
@@ -284,12 +237,11 @@ export class Pool {
   abandon(): void {
     if (this.#isAbandoned) return;
     this.#isAbandoned = true;
-    const { roster, store, index, journal, committer, workshop } = this.parts;
+    const { roster, store, index, journal, committer } = this.parts;
     const { file, unlock } = this.#opening;
     this.#cancelTick();
-    this.#housekeeper.stop();
     committer.stop();
-    void workshop.stop();
+    void this.#caretaker.stop();
     for (const writer of store.writers) store.close(writer);
     roster.close();
     index.close();

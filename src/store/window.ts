@@ -75,8 +75,9 @@ export class Window {
       if (unread.length === 0) return this.#run(plan.steps, 0, this.count);
       const loads = unread.map((position) => this.#load(position));
       if (!isWithoutLate) await Promise.race([...loads, ...this.#loading.values()]);
-      else if (!(await inTime<unknown>(clock, HEDGE_MS, Promise.all(loads), false)))
+      else if (!(await inTime<unknown>(clock, HEDGE_MS, Promise.all(loads), false))) {
         this.#shunLoading(shunned);
+      }
     }
   }
 

@@ -1,4 +1,4 @@
-import { errorMessage, unlessIndexDamaged } from '../base/errors.js';
+import { unlessIndexDamaged } from '../base/errors.js';
 import { layBallast } from '../disk/ballast.js';
 import type { Brakes } from '../fs/data/contents.js';
 import { dataBytes } from '../store/segment.js';
@@ -13,14 +13,13 @@ import {
   loosenSegments,
   worthCompacting,
 } from './reclaim.js';
+import { runUnasked } from './unasked.js';
 import type { Task } from './workshop.js';
 
 /** Segments are compacted at this share of live bytes, which keeps use under twice the live size. */
 const COMPACT_AT = 0.55;
 /** And at this share, before a write is refused for want of room. */
 const COMPACT_WHEN_FULL_AT = 0.9;
-/** Writers wait once the segments hold twice the live bytes and this many segments more. */
-const ALLOWANCE_SEGMENTS = 1;
 const BATCH_SEGMENTS = 4;
 /** More than any one write. */
 const WRITE_BYTES = 2 * 2 ** 20;
@@ -56,7 +55,7 @@ export class Housekeeper implements Brakes {
   #isOverLimit(): boolean {
     const { store, journal } = this.#parts;
     const { storedBytes, liveBytes } = dataTotals(this.#parts);
-    const allowance = ALLOWANCE_SEGMENTS * store.segmentLimitBytes + 4 * journal.checkpointBytes;
+    const allowance = store.segmentLimitBytes + 4 * journal.checkpointBytes;
     return storedBytes > 2 * liveBytes + allowance || journalFullness(this.#parts) > 2;
   }
 
@@ -69,13 +68,7 @@ export class Housekeeper implements Brakes {
   }
 
   async #run(work: (task: Task) => Promise<void>): Promise<void> {
-    const { workshop, committer, notify } = this.#parts;
-    if (committer.problem) return;
-    await workshop.run('compacting', {}, work).catch((error: unknown) => {
-      if (workshop.isStopped || committer.problem) return;
-      const message = `Dead space could not be given back: ${errorMessage(error)}.`;
-      notify({ type: 'upkeep-failed', level: 'warning', message });
-    });
+    if (!this.#parts.committer.problem) await runUnasked(this.#parts, 'compacting', work);
   }
 
   /** Does a bounded amount. Its own commits bring the next round, until nothing is left to do. */
@@ -88,14 +81,10 @@ export class Housekeeper implements Brakes {
       this.#sweptAt = parts.committer.failures;
       await parts.workshop.step(() => deleteStrays(parts, task));
     }
-    await Promise.all(
-      parts.roster.all.filter((disk) => disk.isOnline && !disk.hasBallast).map(layBallast),
-    );
-    const sparse = worthCompacting(parts, parts.index.segments.sparse(COMPACT_AT)).slice(
-      0,
-      BATCH_SEGMENTS,
-    );
-    await compactSegments(parts, sparse, task);
+    const light = parts.roster.all.filter((disk) => disk.isOnline && !disk.hasBallast);
+    await Promise.all(light.map(layBallast));
+    const sparse = worthCompacting(parts, parts.index.segments.sparse(COMPACT_AT));
+    await compactSegments(parts, sparse.slice(0, BATCH_SEGMENTS), task);
   }
 
   /** After too many losses the index is the only whole copy of the metadata. */

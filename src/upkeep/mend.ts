@@ -16,7 +16,7 @@ import {
 } from '../store/segment.js';
 import { inspect } from './inspect.js';
 import type { Parts } from './parts.js';
-import { markMissing, restoreDisk } from './survey.js';
+import { absentOrShort, markMissing, restoreDisk } from './survey.js';
 import type { Task } from './workshop.js';
 
 /** The index keeps at most this many spans of a segment's lost data, joining neighbours to fit. */
@@ -100,9 +100,12 @@ export async function mend(
     await restoreDisk(parts, disk).catch((error) => mended.errors.push(errorMessage(error)));
   }
   if (store.isOpen(id)) await parts.committer.closeSegments();
-  const segment = index.segments.get(id);
-  if (!segment || store.isOpen(id) || segment.blocks === 0) return mended;
+  const known = index.segments.get(id);
+  if (!known || store.isOpen(id) || known.blocks === 0) return mended;
 
+  // A read sees only the shards that it needs.
+  markMissing(parts, id, await absentOrShort(parts, known));
+  const segment = present(index.segments.get(id));
   mended.bad = union(store.shardsOf(segment).unavailable(), options.flawed ?? []);
   let findings = options.findings;
   if (!findings && (segment.lost.length > 0 || !segment.shape.decodable(mended.bad))) {
@@ -157,11 +160,12 @@ export async function moveShards(
     targets.get(position)?.number ?? present(placement[position]);
   const rewritten = await rewriteShards(store.shardsOf(segment), targets, {
     onWindow: ({ steps }) => {
-      if (steps.length > 0)
+      if (steps.length > 0) {
         task.shown.lines = steps.map(({ shard, from }) => ({
           disk: diskAt(shard),
           from: from.map(diskAt),
         }));
+      }
       return task.pause();
     },
   });

@@ -1,14 +1,14 @@
 import { IndexDamagedError, errorMessage } from '../base/errors.js';
 import { lossesToFatal } from '../store/placement/margin.js';
-import { shardBytes } from '../store/segment.js';
+import { shardBytes, union } from '../store/segment.js';
 import { type MendOptions, type Mended, mend } from './mend.js';
 import type { Parts } from './parts.js';
 import type { Task } from './workshop.js';
 
 export interface Patient {
   id: number;
-  /** The positions known to be bad. */
-  bad: number[];
+  /** The disks on which its bad shards belong. */
+  badDisks: number[];
   bytes: number;
   /** How many more of its shards it takes to lose data. */
   margin: number;
@@ -19,39 +19,55 @@ export function triage(parts: Parts, extra = new Map<number, number[]>()): Patie
   const patients: Patient[] = [];
   for (const segment of parts.index.segments.all()) {
     const { id, shape, lost } = segment;
-    const bad = [
-      ...new Set([...parts.store.shardsOf(segment).unavailable(), ...(extra.get(id) ?? [])]),
-    ];
+    const bad = union(parts.store.shardsOf(segment).unavailable(), extra.get(id) ?? []);
     if (segment.blocks === 0 || (bad.length === 0 && lost.length === 0)) continue;
     const bytes = Math.max(1, bad.length) * shardBytes(segment);
-    patients.push({ id, bad, bytes, margin: lossesToFatal(shape, bad) });
+    const badDisks = segment.placement.filter((_, position) => bad.includes(position));
+    patients.push({ id, badDisks, bytes, margin: lossesToFatal(shape, bad) });
   }
   const urgency = ({ margin }: Patient) => margin || Number.MAX_SAFE_INTEGER;
   return patients.sort((a, b) => urgency(a) - urgency(b));
 }
 
-/** Mends segments in the order given. One that fails does not keep the others waiting. */
+/** Mends a segment in a step of its own. A failure is part of the result, unless it ends all work. */
+export async function tryToMend(
+  parts: Parts,
+  id: number,
+  options: MendOptions,
+  task: Task,
+): Promise<Mended> {
+  try {
+    return await parts.workshop.step(() => mend(parts, id, options, task));
+  } catch (error) {
+    if (task.signal.aborted || error instanceof IndexDamagedError) throw error;
+    const segment = parts.index.segments.get(id);
+    const bad = union(
+      segment ? parts.store.shardsOf(segment).unavailable() : [],
+      options.flawed ?? [],
+    );
+    return {
+      bad,
+      repaired: [],
+      lost: [],
+      bytesRead: 0,
+      bytesWritten: 0,
+      errors: [errorMessage(error)],
+    };
+  }
+}
+
+/** Mends segments in the order given. */
 export async function mendAll(
   parts: Parts,
   patients: readonly Patient[],
-  optionsFor: (patient: Patient) => MendOptions,
+  optionsFor: (id: number) => MendOptions,
   task: Task,
 ): Promise<Map<number, Mended>> {
   const results = new Map<number, Mended>();
-  task.begin(
-    patients.reduce((sum, { bytes }) => sum + bytes, 0),
-    'rebuilding',
-  );
-  for (const patient of patients) {
-    const { id, bad, bytes } = patient;
-    const mended = await parts.workshop
-      .step(() => mend(parts, id, optionsFor(patient), task))
-      .catch((error: unknown): Mended => {
-        if (task.signal.aborted || error instanceof IndexDamagedError) throw error;
-        const errors = [errorMessage(error)];
-        return { bad, repaired: [], lost: [], bytesRead: 0, bytesWritten: 0, errors };
-      });
-    results.set(id, mended);
+  const totalBytes = patients.reduce((sum, { bytes }) => sum + bytes, 0);
+  task.begin(totalBytes, 'rebuilding');
+  for (const { id, bytes } of patients) {
+    results.set(id, await tryToMend(parts, id, optionsFor(id), task));
     task.advance(bytes);
   }
   return results;

@@ -1,9 +1,10 @@
-import { errorMessage } from '../base/errors.js';
+import { present } from '../base/errors.js';
 import { shardBytes } from '../store/segment.js';
 import { reportCorruption } from './corruption.js';
 import { inspect } from './inspect.js';
 import { mend } from './mend.js';
 import type { Parts } from './parts.js';
+import { runUnasked } from './unasked.js';
 import type { Task } from './workshop.js';
 
 /** A scrub rests this many times as long as it reads, even when the pool is otherwise idle. */
@@ -47,23 +48,21 @@ export class Scrubber {
 
   /** To be called every few seconds. Begins or resumes a scrub if one is due. */
   tick(): void {
-    const { clock, workshop, notify } = this.#parts;
+    const { clock } = this.#parts;
     if (this.everyMs === null || this.#isRunning || clock.steadyMs() < this.#notBeforeMs) return;
     const nowMs = clock.wallMs();
-    const isUsable = this.record && this.record.sinceMs <= nowMs;
-    const record =
-      (isUsable && this.record) ||
-      this.#keep({ lastEndedMs: null, progress: null, ...this.record, sinceMs: nowMs });
+    let { record } = this;
+    // The schedule starts now if there was none, or if the clock has been set back.
+    if (!record || record.sinceMs > nowMs) {
+      record = this.#keep({ lastEndedMs: null, progress: null, ...record, sinceMs: nowMs });
+    }
     if (!record.progress && nowMs - record.sinceMs < this.everyMs) return;
     this.#isRunning = true;
-    void workshop
-      .run('scrubbing', {}, (task) => this.#scrub(this.record ?? record, task))
-      .catch((error: unknown) => {
-        this.#notBeforeMs = clock.steadyMs() + RETRY_MS;
-        const message = `The scrub stopped, and will resume: ${errorMessage(error)}.`;
-        if (!workshop.isStopped) notify({ type: 'upkeep-failed', level: 'warning', message });
-      })
-      .finally(() => (this.#isRunning = false));
+    const work = (task: Task) => this.#scrub(present(this.record), task);
+    void runUnasked(this.#parts, 'scrubbing', work).then((hasEnded) => {
+      this.#isRunning = false;
+      if (!hasEnded) this.#notBeforeMs = clock.steadyMs() + RETRY_MS;
+    });
   }
 
   async #scrub(record: ScrubRecord, task: Task): Promise<void> {

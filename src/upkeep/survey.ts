@@ -37,15 +37,23 @@ export async function absentOrShort(
 
 /**
  * Marks the shards that disks should hold and do not.
- * @param sizes whether to look at the length of each file too, and not just at the listing
+ * @param measured the disks on which the length of each file is looked at
+ * @param listed those of which a listing is enough
  */
-export async function survey(parts: Parts, disks: readonly Disk[], sizes: boolean): Promise<void> {
-  const listings = new Map<number, Set<string>>();
+export async function survey(
+  parts: Parts,
+  measured: readonly Disk[],
+  listed: readonly Disk[],
+): Promise<void> {
+  // The names that need no closer look, by disk.
+  const listings = new Map(measured.map(({ number }) => [number, new Set<string>()]));
   await Promise.all(
-    disks.map(async (disk) => {
-      const names = sizes ? [] : await disk.listShards().catch(() => undefined);
-      if (names) listings.set(disk.number, new Set(names));
-    }),
+    listed
+      .filter((disk) => !measured.includes(disk))
+      .map(async (disk) => {
+        const names = await disk.listShards().catch(() => undefined);
+        if (names) listings.set(disk.number, new Set(names));
+      }),
   );
   for (const segment of parts.index.segments.all()) {
     const unlisted = segment.placement.flatMap((disk, position) =>

@@ -124,8 +124,9 @@ t.test('damaged requests are refused, and the server goes on', async (t) => {
 t.test('messages are the same however they are cut, and are bounded', async (t) => {
   const collect = async (chunks) => {
     const messages = [];
-    for await (const one of readMessages(chunks, requestSchema, MAX_REQUEST_BYTES))
+    for await (const one of readMessages(chunks, requestSchema, MAX_REQUEST_BYTES)) {
       messages.push(one);
+    }
     return messages;
   };
   const request = fc.string({ unit: 'grapheme' }).map((shape) => ({ command: 'reshape', shape }));

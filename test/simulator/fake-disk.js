@@ -129,8 +129,9 @@ export class FakeDisk {
       if (random.chance(keepChance)) apply(this.#durableNames, pairs);
     }
     for (const name of this.#durableNames.keys()) {
-      if (folderOf(name) && !this.#durableNames.has(folderOf(name)))
+      if (folderOf(name) && !this.#durableNames.has(folderOf(name))) {
         this.#durableNames.delete(name);
+      }
     }
     this.names = new Map(this.#durableNames);
     for (const file of new Set(this.names.values())) file.cutPower?.(random);

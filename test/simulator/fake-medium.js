@@ -32,8 +32,9 @@ export class FakeMedium {
       const finish = () => {
         if (this.mood === 'hung') return void this.#hungCalls.push(finish);
         try {
-          if (this.mood === 'eio' || (this.mood === 'flaky' && random.chance(0.2)))
+          if (this.mood === 'eio' || (this.mood === 'flaky' && random.chance(0.2))) {
             throw ioError('EIO');
+          }
           if (!this.isMounted) throw ioError(isOpenFile ? 'EIO' : 'ENOENT');
           resolve(action(this.disk));
           if (what) world.onWrite(`${what} on ${this.path}`);
@@ -56,8 +57,9 @@ export class FakeMedium {
       if (mode === 'read') return this.#opened(name, disk.get(name));
       this.#checkRoom(0);
       if (mode === 'new') this.world.noteNewShard(name);
-      else if (name.endsWith('.shard') || name === 'label.json')
+      else if (name.endsWith('.shard') || name === 'label.json') {
         this.world.violate(`${name} was opened to be written over`);
+      }
       return this.#opened(name, disk.create(name));
     });
   }
@@ -101,8 +103,9 @@ export class FakeMedium {
   }
 
   makeFolder(name) {
-    if (!this.isMounted)
+    if (!this.isMounted) {
       this.world.violate(`${name} was made on the bare mount point ${this.path}`);
+    }
     return this.#call(`make ${name}`, (disk) => {
       if (!disk.names.has(name)) disk.change([name, 'folder']);
       disk.syncFolder('');

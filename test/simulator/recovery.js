@@ -38,11 +38,12 @@ async function spoilIndex(world, cut, fate) {
     const bytes = random.pick([files['index.db'], files['index.db-wal'] ?? files['index.db']]);
     const at = random.below(bytes?.length ?? 0);
     if (bytes?.length && fate === 'rotten') bytes[at] ^= 1 << random.below(8);
-    else
+    else {
       bytes
         ?.subarray(at - (at % PAGE_BYTES))
         .subarray(0, PAGE_BYTES)
         .fill(0);
+    }
     world.writePoolFiles(files);
   }
   if (fate === 'lost with its directory') {
@@ -121,8 +122,9 @@ export async function checkRecovery(cut, random, tally, log, depth = 0) {
       pool.abandon();
     }
   });
-  for (const next of depth < 2 ? cuts : [])
+  for (const next of depth < 2 ? cuts : []) {
     await checkRecovery(next, random.fork(), tally, log, depth + 1);
+  }
 }
 
 /** A recovered pool takes writes, and can be made whole. Gives the state that is then synced. */
@@ -177,12 +179,12 @@ export async function checkHopeless(cut, random, tally, log) {
   await world.run(async () => {
     let pool;
     try {
-      if (isAhead)
+      if (isAhead) {
         world.writePoolFiles({
           ...cut.laterPoolFiles(),
           'config.json': cut.image.poolFiles['config.json'],
         });
-      else await spoilIndex(world, cut, random.weighted(INDEX_FATES));
+      } else await spoilIndex(world, cut, random.weighted(INDEX_FATES));
       pool = await world.open({ salvage: random.chance(0.5) });
       const tree = await treeOf(pool.fs, { mayBeLost: true });
       // A last commit that is damaged on too many disks looks like one that the crash tore.

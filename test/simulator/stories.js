@@ -78,8 +78,9 @@ export const STORIES = {
     async play(stage) {
       await fill(stage, 2);
       await stage.remount();
-      for (const disk of [0, 2, 6])
+      for (const disk of [0, 2, 6]) {
         stage.world.inflict(disk ? 'wipe' : 'truncate', `/disk/${disk}`);
+      }
       stage.arm();
       await repairAll(stage.world, stage.pool);
       await stage.model.sync(stage.pool.fs);

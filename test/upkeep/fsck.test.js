@@ -208,6 +208,17 @@ testPool(
   },
 );
 
+testPool(t, 'a read has every missing shard of its segment written back', {}, async (t, fake) => {
+  const bytes = await fake.put('file', 261_632);
+  await fake.reopen();
+  const segment = fake.segmentOf('file');
+  for (const position of [0, 2, 8]) fake.shard(segment, position).replace(Buffer.alloc(0));
+  t.ok(await fake.holds('file', bytes));
+  await fake.sleep(1000);
+  t.match(fake.events('segment-repaired'), [{ segment: segment.id, steps: { length: 3 } }]);
+  t.match(await fake.pool.fsck(CHECK), { outcome: 'clean' });
+});
+
 testPool(t, 'repair takes the segments closest to loss first', {}, async (t, fake) => {
   await fake.put('file', 4 * MIB);
   await fake.reopen();

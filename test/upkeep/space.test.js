@@ -65,8 +65,9 @@ testPool(t, 'compaction keeps shared bytes shared, and readers right', {}, async
 async function fill(fake, prefix, sizeBytes) {
   const files = new Map();
   try {
-    for (;;)
+    for (;;) {
       files.set(`${prefix} ${files.size}`, await fake.put(`${prefix} ${files.size}`, sizeBytes));
+    }
   } catch (error) {
     if (error.code !== 'ENOSPC') throw error;
   }

@@ -52,8 +52,9 @@ function variant({ id, label, shape, survives, mountFlags = [] }) {
       async repair() {
         const args = ['fsck', pool, '--repair', '--quick'];
         const { exitCode, stdout, stderr } = await runLong(LAUNCHER, args, { reject: false });
-        if (exitCode !== 1)
+        if (exitCode !== 1) {
           throw new Error(`the repair exited with ${exitCode}: ${stdout}${stderr}`);
+        }
       },
       /** The most that any of its daemons held, from its start to the end of its unmount. */
       peakMemoryBytes: () => peakBytes,

@@ -45,8 +45,9 @@ export const zfsFuse = {
         daemon = startDaemon('zfs-fuse', ['-n', '--no-kstat-mount', '--max-arc-size', '128']);
         await daemon.ready(isListening);
         if (created) await run('zpool', ['import', ...NO_CACHE_FILE, '-d', disks, POOL]);
-        else
+        else {
           await run('zpool', ['create', ...NO_CACHE_FILE, '-m', path, POOL, 'raidz3', ...images]);
+        }
         created = true;
       },
       async unmount() {

@@ -81,7 +81,8 @@ function verdict(
   if (outcome === 'corrected') return style.green('All is corrected.');
   const remains = style.red('Damage remains.');
   if (!repair) return `${remains} To mend what can be mended, run: mendfs fsck ${pool} --repair`;
-  if (lostFiles.length === 0)
+  if (lostFiles.length === 0) {
     return `${remains} To see which disks are away: mendfs status ${pool}`;
+  }
   return `${remains} Bring back a missing disk, or restore the ${count(lostFiles.length, 'lost file')} from a backup.`;
 }

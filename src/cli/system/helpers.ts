@@ -55,8 +55,9 @@ async function mount(
     await runCommand('mount', poolDir, dir, ...options.map((option) => `--options=${option}`));
   }
   if (process.exitCode) process.exitCode = MOUNT_FAILED;
-  else if (flags.v)
+  else if (flags.v) {
     print(escapeText(`${poolDir} ${flags.f ? 'would be' : 'is'} mounted at ${dir}.`));
+  }
 }
 
 /** fstab protects a comma with double quotes, and our `-o` with a backslash. */

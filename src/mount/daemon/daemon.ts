@@ -3,7 +3,8 @@
  * the control socket goes, jobs stop, and the pool commits and gives up its lock.
  */
 import { MendfsError, errorMessage } from '../../base/errors.js';
-import type { Pool, Schedule } from '../../pool/pool.js';
+import type { Pool } from '../../pool/pool.js';
+import type { Schedule } from '../../upkeep/caretaker.js';
 import type { PoolStatus } from '../../pool/status.js';
 import type { Owner } from '../control/messages.js';
 import { type ControlServer, type Handler, serveControl } from '../control/server.js';

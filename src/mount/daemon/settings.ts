@@ -1,6 +1,6 @@
 import { MendfsError } from '../../base/errors.js';
 import type { Config } from '../../pool/config.js';
-import type { Schedule } from '../../pool/pool.js';
+import type { Schedule } from '../../upkeep/caretaker.js';
 
 export const DRIVERS = ['kernel', 'fuse-native'] as const;
 export type Driver = (typeof DRIVERS)[number];

@@ -36,8 +36,9 @@ export function cheapestFatalLoss(shape: Shape, lost: ReadonlySet<number>): Fata
   // In two dimensions, the losses that bring a longer cycle within reach bring a box as near.
   // In any, a stopping set that is no box has at least half as many positions again.
   const leastOther = 1.5 * (shape.t + 1) - lost.size;
-  if (shape.m <= 2 || positions.length <= leastOther)
+  if (shape.m <= 2 || positions.length <= leastOther) {
     return { losses: positions.length, positions };
+  }
 
   const budget: Budget = { steps: shape.n <= SMALL_SHAPE_SHARDS ? Infinity : SEARCH_STEPS };
   let unsettled = Infinity;

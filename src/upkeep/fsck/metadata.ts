@@ -30,8 +30,9 @@ export async function checkJournal(parts: Parts, repair: boolean, task: Task): P
       await fillDatabase(database, store, { checkpoint, entries }, task.signal);
       return database.totals.digest === digest ? undefined : 'they do not match the index';
     } catch (error) {
-      if (error instanceof CorruptionError || error instanceof LostDataError)
+      if (error instanceof CorruptionError || error instanceof LostDataError) {
         return errorMessage(error);
+      }
       throw error;
     } finally {
       database.close();
@@ -52,8 +53,9 @@ export async function checkLabels(parts: Parts, repair: boolean): Promise<Proble
     publisher.doubt(disk);
     damaged.push(disk);
   }
-  if (repair && publisher.stale.length > 0)
+  if (repair && publisher.stale.length > 0) {
     await succeeds(committer.between(() => journal.publish()));
+  }
   return damaged.map((disk) => ({
     message: `The label of ${disk.path} is damaged.`,
     corrected: repair && !publisher.stale.includes(disk),

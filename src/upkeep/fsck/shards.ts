@@ -88,7 +88,7 @@ async function repair(
   const results = await mendAll(
     parts,
     patients,
-    ({ id }) => {
+    (id) => {
       const { bad, inspection } = cases.get(id) ?? {};
       // An open segment may have grown since it was inspected.
       const findings = parts.store.isOpen(id) ? undefined : inspection;

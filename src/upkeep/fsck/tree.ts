@@ -113,13 +113,15 @@ function* wrongCounts(parts: Parts, after: number, last: number): Generator<Faul
     if (isFolder(inode) && names > 0) {
       const { parent } = present(index.names.of(id)[0]);
       if (names > 1) yield [`Folder ${id} has ${names} names.`];
-      else if (parent !== inode.parent)
+      else if (parent !== inode.parent) {
         yield [`Folder ${id} names the wrong parent.`, update({ parent })];
+      }
     }
 
     if (extents > 0 && !isFile(inode)) yield [`Inode ${id} has extents, and is no regular file.`];
-    if (endOffset > inode.size)
+    if (endOffset > inode.size) {
       yield [`Inode ${id} has bytes past its end.`, update({ size: endOffset })];
+    }
     if (extents > 1 && hasOverlaps(index, id)) yield [`The extents of inode ${id} overlap.`];
     const dirty = stager.file(id);
     const allocatedBytes = dirty

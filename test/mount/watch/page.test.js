@@ -76,8 +76,9 @@ t.test("any shape fits a phone's width, with each disk in its place", options, a
     await page.reload();
     const tiles = await boxes(page, '.plane:not(.outside) .disk');
     const distinct = (side) => new Set(tiles.map((tile) => tile[side])).size;
-    if (shape.includes('x'))
+    if (shape.includes('x')) {
       t.strictSame([distinct('top'), distinct('left')], [rows, columns], shape);
+    }
     t.strictSame(
       await page.locator('.plane:not(.outside) .disk b').allTextContents(),
       Array.from({ length: status.code.n }, (_, number) => `bay${number}`),

@@ -1,6 +1,6 @@
 import { formatBytes } from '../base/sizes.js';
 import { unavailableIn } from '../store/shards.js';
-import type { Parts } from '../upkeep/parts.js';
+import type { Parts } from './parts.js';
 
 /** The gap between the two keeps a pool that hovers there from raising the alarm again and again. */
 const NEARLY_FULL_AT = 0.9;
