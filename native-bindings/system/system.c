@@ -86,6 +86,9 @@ NAPI_MODULE_INIT() {
       EXPORT("unwatch", unwatch),
       EXPORT("readMessage", read_message),
       EXPORT("writeMessage", write_message),
+      EXPORT("readNow", read_now),
+      EXPORT("syncFile", sync_file),
+      EXPORT("hugePages", huge_pages),
   };
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
   return exports;

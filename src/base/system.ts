@@ -18,6 +18,9 @@ interface Addon {
   unwatch(watcher: object): void;
   readMessage(fd: number, buffer: Buffer, spinMicroseconds: number): number;
   writeMessage(fd: number, buffer: Buffer, length: number): number;
+  readNow(fd: number, buffer: Buffer, offset: number, waitMicroseconds: number): number;
+  syncFile(fd: number, path: Buffer, bytes: Buffer, offset: number): Promise<number> | number;
+  hugePages(count: number): Buffer | number;
 }
 
 let loaded: Addon | undefined;
@@ -124,4 +127,39 @@ export function readMessage(fd: number, buffer: Buffer, spinMicroseconds: number
 /** One write(2) of the start of `buffer`. Returns the length, or minus an errno. */
 export function writeMessage(fd: number, buffer: Buffer, length: number): number {
   return addon().writeMessage(fd, buffer, length);
+}
+
+/**
+ * Reads from the page cache without blocking, and spins for up to the given time while the kernel
+ * fills it. Returns the length, which may be short, or minus an errno.
+ */
+export function readNow(
+  fd: number,
+  buffer: Buffer,
+  offset: number,
+  waitMicroseconds: number,
+): number {
+  return addon().readNow(fd, buffer, offset, waitMicroseconds);
+}
+
+/**
+ * On one thread of the pool: writes `bytes`, which may be empty, does fdatasync(2), and fails with
+ * ENOENT unless `path` still leads to the file.
+ */
+export async function syncFile(
+  fd: number,
+  path: Buffer,
+  bytes: Buffer,
+  offset: number,
+): Promise<void> {
+  check(await addon().syncFile(fd, path, bytes, offset), 'sync');
+}
+
+export const HUGE_PAGE_BYTES = 2 * 2 ** 20;
+
+/** Zeroed memory, in huge pages if the kernel has them to give. */
+export function hugePages(count: number): Buffer {
+  const memory = addon().hugePages(count);
+  if (typeof memory === 'number') throw systemError(memory, 'mmap');
+  return memory;
 }

@@ -1,9 +1,10 @@
 import fs from 'node:fs';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
+import { Backoff } from '../base/backoff.js';
 import { errorCode } from '../base/errors.js';
-import { tryLock } from '../base/system.js';
-import type { Medium, MediumAt, MediumFile, OpenOptions, Space } from './medium.js';
+import { readNow, syncFile, tryLock } from '../base/system.js';
+import type { Medium, MediumAt, MediumFile, OpenOptions, Space, Write } from './medium.js';
 import { mountPointOf } from './mount-point.js';
 
 const { O_CREAT, O_DIRECT, O_DIRECTORY, O_EXCL, O_NONBLOCK, O_RDONLY, O_TRUNC, O_WRONLY } =
@@ -20,17 +21,17 @@ const open = promisify(fs.open);
 const close = promisify(fs.close);
 const read = promisify(fs.read);
 const write = promisify(fs.write);
-const fstat = promisify(fs.fstat);
-const stat = promisify(fs.stat);
 const fsync = promisify(fs.fsync);
-const fdatasync = promisify(fs.fdatasync);
+
+/** A solid-state disk answers within this, which is less than a trip to the thread pool takes. */
+const WAIT_MICROSECONDS = 300;
+const NO_WRITE = { bytes: Buffer.alloc(0), offset: 0 };
 
 class DirectoryFile implements MediumFile {
-  #own: fs.BigIntStats | undefined;
-
   constructor(
-    readonly path: string,
+    readonly path: Buffer,
     readonly fd: number,
+    readonly eagerness: Backoff,
     /** Present when the file is open with O_DIRECT. */
     readonly onDirectRefused?: () => void,
   ) {}
@@ -56,6 +57,13 @@ class DirectoryFile implements MediumFile {
     return done;
   }
 
+  readNow(target: Buffer, offset: number): boolean {
+    if (!this.eagerness.isDue()) return false;
+    const isRead = readNow(this.fd, target, offset, WAIT_MICROSECONDS) === target.length;
+    this.eagerness.report(isRead);
+    return isRead;
+  }
+
   async write(bytes: Buffer, offset: number): Promise<void> {
     try {
       for (let done = 0; done < bytes.length;) {
@@ -72,14 +80,8 @@ class DirectoryFile implements MediumFile {
     throw error;
   }
 
-  sync(): Promise<void> {
-    return fdatasync(this.fd);
-  }
-
-  async isInPlace(): Promise<boolean> {
-    const own = (this.#own ??= await fstat(this.fd, { bigint: true }));
-    const named = await stat(this.path, { bigint: true }).catch(() => undefined);
-    return named?.ino === own.ino && named.dev === own.dev;
+  sync({ bytes, offset }: Write = NO_WRITE): Promise<void> {
+    return syncFile(this.fd, this.path, bytes, offset).catch((error) => this.#fail(error));
   }
 
   close(): Promise<void> {
@@ -110,6 +112,7 @@ async function spaceAt(path: string): Promise<Space> {
 /** A directory on any local or network filesystem. What it holds is for its owner's eyes alone. */
 class Directory implements Medium {
   #takesDirect = true;
+  readonly #eagerness = new Backoff();
 
   constructor(
     readonly path: string,
@@ -118,13 +121,18 @@ class Directory implements Medium {
   ) {}
 
   async open(name: string, { mode, uncached }: OpenOptions): Promise<MediumFile> {
-    const path = join(this.path, name);
+    const path = Buffer.from(join(this.path, name));
     if (!uncached || !this.#takesDirect) {
-      return new DirectoryFile(path, await open(path, FLAGS[mode], 0o600));
+      return new DirectoryFile(path, await open(path, FLAGS[mode], 0o600), this.#eagerness);
     }
     const stopDirect = () => void (this.#takesDirect = false);
     try {
-      return new DirectoryFile(path, await open(path, FLAGS[mode] | O_DIRECT, 0o600), stopDirect);
+      return new DirectoryFile(
+        path,
+        await open(path, FLAGS[mode] | O_DIRECT, 0o600),
+        this.#eagerness,
+        stopDirect,
+      );
     } catch (error) {
       if (errorCode(error) !== 'EINVAL') throw error;
       stopDirect();

@@ -9,7 +9,9 @@ import { folderName } from './sighting.js';
 import type { DiskState } from './state.js';
 
 /** A file is opened anew after this long, so that one that was deleted is not read for ever. */
-const REOPEN_MS = 250;
+const REOPEN_MS = 500;
+/** A disk that has kept a call waiting this long is not touched from the event loop. */
+const STUCK_MS = 50;
 const MAX_OPEN_FOR_READING = 16;
 /** These say that a file or some room is gone, not that the disk is going bad. */
 const BLAMELESS = new Set(['ENOENT', 'ENOSPC', 'EDQUOT']);
@@ -97,10 +99,25 @@ export class Disk {
     }
   }
 
+  /** Fills `target` without waiting, if the shard has just been read and its bytes are at hand. */
+  readShardNow(name: string, target: Buffer, offset: number): boolean {
+    const file = this.#reading.get(name);
+    return (
+      file !== undefined &&
+      !this.#isOld(file) &&
+      this.queue.stuckMs < STUCK_MS &&
+      file.readNow(target, offset)
+    );
+  }
+
+  #isOld(file: ShardFile): boolean {
+    return this.context.clock.steadyMs() - file.madeMs > REOPEN_MS;
+  }
+
   async readShard(name: string, target: Buffer, offset: number, uncached: boolean) {
     const key = uncached ? `${name} uncached` : name;
     let file = this.#reading.get(key);
-    if (!file || this.context.clock.steadyMs() - file.madeMs > REOPEN_MS) {
+    if (!file || this.#isOld(file)) {
       this.#stopReading(key);
       const [oldest] = this.#reading.keys();
       if (oldest && this.#reading.size >= MAX_OPEN_FOR_READING) this.#stopReading(oldest);
@@ -163,8 +180,7 @@ export class Disk {
     const replace = async (medium: Medium) => {
       const file = await medium.open(temporary, { mode: 'replace' });
       try {
-        await file.write(bytes, 0);
-        await file.sync();
+        await file.sync({ bytes, offset: 0 });
       } finally {
         await file.close();
       }

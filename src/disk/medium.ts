@@ -1,13 +1,22 @@
+export interface Write {
+  bytes: Buffer;
+  offset: number;
+}
+
 /** An open file on a medium. The caller closes it only once its other calls have ended. */
 export interface MediumFile {
   /** Fills `target`, unless the file ends first. Returns how many bytes were read. */
   read(target: Buffer, offset: number): Promise<number>;
+  /** Fills `target` without waiting, if it can. Only for a file that is not `uncached`. */
+  readNow(target: Buffer, offset: number): boolean;
   /** Writes all of `bytes`, or fails. */
   write(bytes: Buffer, offset: number): Promise<void>;
-  /** Makes the bytes and the length durable, but not the name. */
-  sync(): Promise<void>;
-  /** False once its name leads to another file or to none, which fails no call on it. */
-  isInPlace(): Promise<boolean>;
+  /**
+   * Makes the bytes and the length durable, but not the name. Fails with ENOENT if the name now
+   * leads to another file or to none, which fails no other call.
+   * @param last is written first
+   */
+  sync(last?: Write): Promise<void>;
   close(): Promise<void>;
 }
 

@@ -1,10 +1,11 @@
 import { PosixError } from '../base/errors.js';
 import type { Disk } from './disk.js';
-import type { MediumFile, OpenOptions } from './medium.js';
+import type { MediumFile, OpenOptions, Write } from './medium.js';
 
 /** A file in a disk's folder. It is opened by its first use, and may be closed at any time. */
 export class ShardFile {
   #opening: Promise<MediumFile> | undefined;
+  #file: MediumFile | undefined;
   #users = 0;
   #isClosed = false;
   readonly madeMs: number;
@@ -30,10 +31,21 @@ export class ShardFile {
     });
   }
 
+  /** Fills `target` without waiting, if the file is open and its bytes are at hand. */
+  readNow(target: Buffer, offset: number): boolean {
+    const isRead = !this.#isClosed && this.#file?.readNow(target, offset) === true;
+    if (isRead) this.disk.health.noteRead(target.length, 0);
+    return isRead;
+  }
+
   async write(bytes: Buffer, offset: number): Promise<void> {
     await this.#use((file) => file.write(bytes, offset));
-    this.bytesWritten += bytes.length;
-    this.disk.health.bytesWritten += bytes.length;
+    this.#noteWritten(bytes.length);
+  }
+
+  #noteWritten(bytes: number): void {
+    this.bytesWritten += bytes;
+    this.disk.health.bytesWritten += bytes;
   }
 
   /** Whether its disk has been let go of since, so that it may be a file of the disk no more. */
@@ -41,15 +53,15 @@ export class ShardFile {
     return this.#generation !== this.disk.generation;
   }
 
-  /** Fails if the file has been deleted or moved away: what went into it then is on no disk. */
-  sync(): Promise<void> {
-    return this.#use(async (file) => {
-      await file.sync();
-      if (!(await file.isInPlace()) || this.isStale) {
-        throw new PosixError('ENOENT', `${this.name} is gone`);
-      }
-      this.disk.health.endRest();
-    });
+  /**
+   * Fails if the file has been deleted or moved away: what went into it then is on no disk.
+   * @param last is written first
+   */
+  async sync(last?: Write): Promise<void> {
+    await this.#use((file) => file.sync(last));
+    this.#noteWritten(last?.bytes.length ?? 0);
+    if (this.isStale) throw new PosixError('ENOENT', `${this.name} is gone`);
+    this.disk.health.endRest();
   }
 
   async #use<Result>(call: (file: MediumFile) => Promise<Result>): Promise<Result> {
@@ -62,7 +74,7 @@ export class ShardFile {
         hasStarted = true;
         try {
           this.#opening ??= medium.open(disk.inFolder(this.name), this.options);
-          return await call(await this.#opening);
+          return await call((this.#file ??= await this.#opening));
         } finally {
           this.#leave();
         }

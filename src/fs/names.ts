@@ -49,7 +49,7 @@ export class Names {
     return this.index.change(() => {
       this.#checkFree(parent, name);
       const inode = this.#make(parent, wanted, true);
-      this.index.names.put({ parent, name, inode: inode.id, slot: inode.id });
+      this.index.names.put({ parent, name, inode: inode.id, slot: inode.id }, true);
       this.inodes.touchFolder(parent, Number(isFolder(inode)));
       return inode;
     });
@@ -146,7 +146,7 @@ export class Names {
     const made = newInode(this.index.newId(), wanted, folder, defaultAcl, this.inodes.now());
     const inode = isNamed ? made.inode : { ...made.inode, links: 0 };
     this.contents.admit();
-    this.index.inodes.put(inode);
+    this.index.inodes.put(inode, true);
     for (const xattr of made.xattrs) this.index.xattrs.put(xattr);
     return inode;
   }

@@ -6,6 +6,7 @@ import { INODES, SCHEMA, TABLES, type Table, type Value, keyColumns } from './sc
 
 /** Raise this when the schema or the row checksum changes: an older index is then rebuilt. */
 const INDEX_VERSION = 1;
+const MOST_UNWRITTEN_INODES = 4096;
 const CACHE_KIB = 24 * 1024;
 
 /** A point in the journal: just after a commit. */
@@ -55,6 +56,8 @@ export class Database {
   head: Head | undefined;
   readonly #sqlite: Sqlite.Database;
   readonly #statements = new Map<string, Sqlite.Statement<Value[]>>();
+  /** An inode is put several times in quick succession, so SQLite is told only when it must be. */
+  readonly #unwrittenInodes = new Map<Value | undefined, Value[]>();
   #persisted: Totals = { ...this.totals };
 
   /** `path` may also be '' for a temporary file, or ':memory:'. */
@@ -118,8 +121,7 @@ export class Database {
     }
   }
 
-  /** The result of any query, unchecked. */
-  values(sql: string, parameters: readonly Value[]): Value[][] {
+  #all(sql: string, parameters: readonly Value[]): Value[][] {
     try {
       return this.#statement(sql).all(...parameters) as Value[][];
     } catch (error) {
@@ -127,9 +129,7 @@ export class Database {
     }
   }
 
-  /** The result of a query for whole rows of a table, each with its checksum last. */
-  rows(table: Table, sql: string, parameters: readonly Value[]): Value[][] {
-    const rows = this.values(sql, parameters);
+  #checked(table: Table, rows: Value[][]): Value[][] {
     const count = table.columns.length;
     for (const row of rows) {
       if (row[count] !== rowChecksum(table.number, row, count)) {
@@ -139,38 +139,64 @@ export class Database {
     return rows;
   }
 
-  row(table: Table, key: readonly Value[]): Value[] | undefined {
-    return this.rows(table, present(STATEMENTS[table.number]).get, key)[0];
+  /** The result of any query, unchecked. */
+  values(sql: string, parameters: readonly Value[]): Value[][] {
+    if (this.#unwrittenInodes.size > 0 && sql.includes(INODES.name)) this.#writeInodes();
+    return this.#all(sql, parameters);
+  }
+
+  /** The result of a query for whole rows of a table, each with its checksum last. */
+  rows(table: Table, sql: string, parameters: readonly Value[]): Value[][] {
+    return this.#checked(table, this.values(sql, parameters));
+  }
+
+  row(table: Table, key: readonly Value[]): readonly Value[] | undefined {
+    const unwritten = table.number === INODES.number && this.#unwrittenInodes.get(key[0]);
+    if (unwritten) return unwritten;
+    return this.#checked(table, this.#all(present(STATEMENTS[table.number]).get, key))[0];
   }
 
   /**
    * Returns what the change adds to the digest.
-   * @param before the checksum of the row that it replaces (null for none), if that is known
+   * @param isNew saves a lookup, where it is known that no row has the change's key
    */
-  apply(change: Change, before?: number | null): number {
+  apply(change: Change, isNew = false): number {
     const [number, values] = change;
     const table = tableOf(change);
     const statements = present(STATEMENTS[number]);
-    if (before === undefined) {
-      before = (this.row(table, values.slice(0, table.keyLength))?.at(-1) ?? null) as number | null;
+    const old = isNew ? undefined : this.row(table, values.slice(0, table.keyLength));
+    const before = old?.at(-1) as number | undefined;
+    const after = isDeletion(change) ? undefined : rowChecksum(number, values, values.length);
+    const isInode = number === INODES.number;
+    if (after === undefined) {
+      if (isInode) this.#unwrittenInodes.delete(values[0]);
+      this.#run(statements.delete, values);
+    } else if (isInode) {
+      this.#unwrittenInodes.set(values[0], [...values, after]);
+      if (this.#unwrittenInodes.size > MOST_UNWRITTEN_INODES) this.#writeInodes();
+    } else {
+      this.#run(statements.put, [...values, after]);
     }
-    const after = isDeletion(change) ? null : rowChecksum(number, values, values.length);
-    if (after === null) this.#run(statements.delete, values);
-    else this.#run(statements.put, [...values, after]);
 
-    if (number === INODES.number) {
-      this.totals.inodes += Number(after !== null) - Number(before !== null);
-    }
+    if (isInode) this.totals.inodes += Number(after !== undefined) - Number(before !== undefined);
     const delta = ((after ?? 0) - (before ?? 0)) | 0;
     this.totals.digest = (this.totals.digest + delta) | 0;
     return delta;
   }
 
+  #writeInodes(): void {
+    const { put } = present(STATEMENTS[INODES.number]);
+    for (const row of this.#unwrittenInodes.values()) this.#run(put, row);
+    this.#unwrittenInodes.clear();
+  }
+
   /** Remembers the present state. The function returned goes back to it. */
   mark(): () => void {
     const totals = { ...this.totals };
+    this.#writeInodes();
     this.#run('SAVEPOINT mark');
     return () => {
+      this.#unwrittenInodes.clear();
       this.#run('ROLLBACK TO mark');
       this.totals = totals;
     };
@@ -186,6 +212,7 @@ export class Database {
         rowChecksum(-1, [json], 1),
       ]);
     }
+    this.#writeInodes();
     this.#run('COMMIT');
     this.head = head;
     this.#persisted = { ...this.totals };
@@ -194,6 +221,7 @@ export class Database {
 
   /** Drops every change since the last `persist`. */
   rollBack(): void {
+    this.#unwrittenInodes.clear();
     if (this.#sqlite.inTransaction) this.#run('ROLLBACK');
     this.totals = { ...this.#persisted };
     this.#run('BEGIN');

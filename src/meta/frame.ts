@@ -38,6 +38,8 @@ export function encodeFrame(
   record: Uint8Array,
   lengthBytes: number,
 ): Buffer {
+  if (HEADER_BYTES + data.length + record.length > lengthBytes)
+    throw new Error('a frame overflows');
   const frame = buffers.take(lengthBytes);
   const whole = { ...header, dataBytes: data.length, recordBytes: record.length };
   let at = MAGIC.copy(frame);

@@ -1,7 +1,6 @@
 import { IndexDamagedError, PosixError, errorMessage } from '../base/errors.js';
 import { type Change, coalesce, lastChanges } from './change.js';
 import type { Database, Head } from './database.js';
-import { rowChecksum } from './row-checksum.js';
 import { type Rows, owned, rowFrom, valuesOf } from './rows.js';
 import { Scan } from './scan.js';
 import { ROOT_INODE, SEGMENTS, TABLES, type Table } from './schema.js';
@@ -83,12 +82,10 @@ export class Index {
           database.rows(table as Table, `SELECT * FROM ${table.name} ${clause}`, parameters),
         ).map((values) => rowFrom(table, values)),
       query: (sql, ...parameters) => this.#use((database) => database.values(sql, parameters)),
-      put: (table, row, replaced) => {
-        const before =
-          replaced && rowChecksum(table.number, valuesOf(table, replaced), table.columns.length);
-        this.#apply([table.number, valuesOf(table, row)], before);
+      put: (table, row, isNew) => {
+        this.#apply([table.number, valuesOf(table, row)], isNew);
       },
-      delete: (table, ...key) => this.#apply([table.number, key.map(owned)], undefined),
+      delete: (table, ...key) => this.#apply([table.number, key.map(owned)]),
     };
   }
 
@@ -138,9 +135,9 @@ export class Index {
     }
   }
 
-  #apply(change: Change, before: number | null | undefined): void {
+  #apply(change: Change, isNew = false): void {
     if (this.#depth === 0) throw new Error('the index was changed outside an operation');
-    const delta = this.#use((database) => database.apply(change, before));
+    const delta = this.#use((database) => database.apply(change, isNew));
     this.#log.push(change);
     for (const scan of this.#scans) scan.observe(change, delta);
   }
@@ -152,20 +149,22 @@ export class Index {
     if (!this.#damage) this.#use((database) => this.#redoLog(database));
   }
 
-  #redoLog(database: Database): void {
+  #redoLog(database: Database, count = this.#log.length): void {
     this.#backToCut = undefined;
     database.rollBack();
-    for (const change of this.#log) database.apply(change);
+    for (const change of this.#log.slice(0, count)) database.apply(change);
   }
 
   #forgetCached(): void {
     this.inodes.forgetCached();
     this.segments.forgetCached();
+    this.extents.forgetCached();
+    this.xattrs.forgetCached();
   }
 
   /** The changes that wait for a commit, with those left out that later ones make void. */
-  pendingChanges(): Change[] {
-    return coalesce(this.#log.slice(this.#durable));
+  pendingChanges(skip = 0): Change[] {
+    return coalesce(this.#log.slice(this.#durable + skip));
   }
 
   /** Keeps the log from growing with each try at a commit that fails. Only between commits. */
@@ -181,24 +180,28 @@ export class Index {
     return this.#log.slice(this.#durable).some(([table]) => table !== SEGMENTS.number);
   }
 
-  /** Ends the set of changes for a commit: they are those pending now. */
-  cut(): Cut {
+  /**
+   * Ends the set of changes for a commit: they are those pending now.
+   * @param persists whether the file is to follow at once, or may wait for a later `persist`
+   */
+  cut(persists = true): Cut {
     const end = this.#log.length;
-    this.#backToCut = this.#use((database) => database.mark());
+    const backToCut = this.#use((database) => (persists ? database.mark() : undefined));
+    this.#backToCut = backToCut;
     return {
       nextId: this.#nextId,
       digest: this.digest,
       committed: (head) => {
         this.#durable = end;
         this.#durableHead = head;
-        this.persist();
+        if (persists) this.#persist(this.#backToCut === backToCut ? backToCut : undefined);
       },
     };
   }
 
   /** Applies a commit that was read from the journal. The file follows once `committed` is called. */
   replay(changes: readonly Change[], nextId: number): Cut {
-    this.change(() => changes.forEach((change) => this.#apply(change, undefined)));
+    this.change(() => changes.forEach((change) => this.#apply(change)));
     this.#forgetCached();
     this.#nextId = nextId;
     return this.cut();
@@ -206,12 +209,20 @@ export class Index {
 
   /** Brings the file up to the last commit. A failure leaves it behind, to be tried again. */
   persist(): void {
-    if (this.#isClosed) return;
-    if (this.#damage || this.#database.head === this.#durableHead || !this.#durableHead) return;
+    this.#persist(undefined);
+  }
+
+  /** Whether the file lacks a commit. */
+  get isBehind(): boolean {
+    return this.#durableHead !== undefined && this.#database.head !== this.#durableHead;
+  }
+
+  #persist(backToCut: (() => void) | undefined): void {
+    if (this.#isClosed || this.#damage || !this.isBehind) return;
     const database = this.#database;
     try {
       const later = this.#log.slice(this.#durable);
-      if (later.length > 0) this.#backToDurable(database);
+      if (later.length > 0) (backToCut ?? (() => this.#redoLog(database, this.#durable)))();
       this.#backToCut = undefined;
       database.persist(this.#durableHead);
       this.#log = later;
@@ -226,12 +237,6 @@ export class Index {
         this.#noteDamage(new IndexDamagedError(errorMessage(second)));
       }
     }
-  }
-
-  #backToDurable(database: Database): void {
-    if (this.#backToCut && !this.persistProblem) return this.#backToCut();
-    database.rollBack();
-    for (const change of this.#log.slice(0, this.#durable)) database.apply(change);
   }
 
   /** Every row, in batches between which other work may go on. Ends only if all were right. */

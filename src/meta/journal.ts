@@ -13,8 +13,11 @@ import type { Index } from './index.js';
 
 /** The journal's segments are shorter than others, since they stay until the next checkpoint. */
 const SEGMENT_SHARE = 1 / 4;
-/** By how much a record can grow when the segment's length in it is put right. */
-const LENGTH_SLACK_BYTES = 16;
+/** More than an open segment's row can take in a record. */
+const ROW_BYTES = 96;
+const ROW_BYTES_PER_SHARD = 24;
+const PERSIST_EVERY_MS = 100;
+const SMALL_RECORD_BYTES = 16 * 1024;
 
 export function entryOf({ id, shape, placement, blocks, missing }: Segment): SegmentEntry {
   return { id, shape: shape.name, placement: [...placement], blocks, missing: [...missing] };
@@ -56,6 +59,7 @@ export class Journal {
   readonly #publisher: Publisher;
   #writer: SegmentWriter | undefined;
   #limitBytes = 0;
+  #persistedMs = -Infinity;
   #pinned: Set<number>;
 
   constructor(
@@ -118,7 +122,12 @@ export class Journal {
     const index = this.#index;
     const writer = present(this.#writer);
     const { record, lengthBytes } = this.#encode(writer, data.length);
-    const cut = index.cut();
+    // In a quick run of small commits, the index file follows only now and then.
+    const nowMs = this.#store.roster.clock.steadyMs();
+    const persists =
+      nowMs >= this.#persistedMs + PERSIST_EVERY_MS || record.length > SMALL_RECORD_BYTES;
+    if (persists) this.#persistedMs = nowMs;
+    const cut = index.cut(persists);
     const header = {
       segment: writer.id,
       sequence: (this.head?.sequence ?? 0) + 1,
@@ -147,21 +156,19 @@ export class Journal {
     return { write };
   }
 
-  /** The record holds the segment's own row, and so its length with this frame in it. */
-  #encode(writer: SegmentWriter, contentBytes: number) {
+  /** The record ends with the segment's own row, which gives its length with this frame in it. */
+  #encode(writer: SegmentWriter, dataLength: number) {
     const index = this.#index;
     const { segment } = writer;
     const stripe = stripeBytes(segment);
-    for (let lengthBytes = frameBytes(stripe, contentBytes); ;) {
-      const blocks = segment.blocks + lengthBytes / stripe;
-      index.segments.record({ ...segment, blocks });
-      index.segments.putGains();
-      const record = encodeRecord(index.pendingChanges());
-      if (HEADER_BYTES + contentBytes + record.length <= lengthBytes) {
-        return { record, lengthBytes };
-      }
-      lengthBytes = frameBytes(stripe, contentBytes + record.length + LENGTH_SLACK_BYTES);
-    }
+    index.segments.putGains();
+    const changes = encodeRecord(index.pendingChanges());
+    const rowBytes = ROW_BYTES + ROW_BYTES_PER_SHARD * segment.shape.n;
+    const lengthBytes = frameBytes(stripe, dataLength + changes.length + rowBytes);
+    const before = index.pending;
+    index.segments.record({ ...segment, blocks: segment.blocks + lengthBytes / stripe });
+    const record = Buffer.concat([changes, encodeRecord(index.pendingChanges(before))]);
+    return { record, lengthBytes };
   }
 
   #entriesWith(writer: SegmentWriter): SegmentEntry[] {

@@ -42,9 +42,9 @@ export async function fillDatabase(
   signal?: AbortSignal,
 ): Promise<Head> {
   let unwritten = 0;
-  const apply = ({ changes }: Frame, before?: null) => {
+  const apply = ({ changes }: Frame, isNew = false) => {
     signal?.throwIfAborted();
-    for (const change of changes) database.apply(change, before);
+    for (const change of changes) database.apply(change, isNew);
     unwritten += changes.length;
     if (unwritten < CHANGES_PER_TRANSACTION) return;
     database.persist(undefined);
@@ -55,7 +55,7 @@ export async function fillDatabase(
   for (const entry of checkpoint) {
     for await (const frame of readFrames(store, segmentOf(entry))) {
       coveredSequence = frame.sequence;
-      apply(frame, null);
+      apply(frame, true);
     }
   }
   let head: Head | undefined;

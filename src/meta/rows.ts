@@ -7,8 +7,8 @@ export interface Rows {
   select<Row>(table: Table<Row>, clause: string, ...parameters: Value[]): Row[];
   /** For counts and sums, which no row checksum covers. */
   query(sql: string, ...parameters: Value[]): Value[][];
-  /** `replaced` is the row now under that key (null for none), where the caller knows it. */
-  put<Row>(table: Table<Row>, row: Row, replaced?: Row | null): void;
+  /** @param isNew saves a lookup, where the caller knows that no row has that key */
+  put<Row>(table: Table<Row>, row: Row, isNew?: boolean): void;
   delete<Row>(table: Table<Row>, ...key: Value[]): void;
 }
 

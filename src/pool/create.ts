@@ -135,6 +135,7 @@ async function format(site: Site, roster: Roster): Promise<void> {
     await committer.closeSegments();
     await journal.publish();
     await Promise.all(roster.all.map(layBallast));
+    index.persist();
     if (index.persistProblem) throw new Error(index.persistProblem);
   } finally {
     committer.stop();

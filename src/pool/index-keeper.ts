@@ -42,7 +42,7 @@ export class IndexKeeper {
   /** To be called every few seconds. The disks that a rebuild needs may come back. */
   tick(): void {
     const { index, clock, committer, notify } = this.parts;
-    if (index.persistProblem && !index.isDamaged) committer.commit().catch(() => undefined);
+    if (index.isBehind) void committer.between(() => Promise.resolve(index.persist()));
     const failure = index.restoreFailure;
     if (!failure || clock.steadyMs() < (this.#retriedMs ?? -Infinity) + RETRY_MS) return;
     if (this.#retriedMs === undefined) {

@@ -220,6 +220,7 @@ export class Pool {
       await this.fs.attempt(() => this.fs.reclaimOrphans());
       await committer.closeSegments();
     } catch (error) {
+      this.parts.index.persist();
       if (!this.hasUncommittedChanges) return;
       throw new MendfsError(
         'commit-failed',
@@ -231,6 +232,7 @@ export class Pool {
     await succeeds(deleteEmpty(this.parts));
     await succeeds(committer.closeSegments());
     if (roster.state.open) await succeeds(committer.between(() => journal.publish()));
+    this.parts.index.persist();
   }
 
   /** Lets go of the pool at once, and commits nothing, as a crash would. */

@@ -8,8 +8,9 @@ export function unavailableIn(
   { placement, missing }: Pick<Segment, 'placement' | 'missing'>,
 ): number[] {
   const positions = [];
-  for (const [position, disk] of placement.entries()) {
-    if (missing.includes(position) || !roster.get(disk)?.isOnline) positions.push(position);
+  for (let position = 0; position < placement.length; position++) {
+    const isOnline = roster.get(placement[position] ?? -1)?.isOnline;
+    if (!isOnline || missing.includes(position)) positions.push(position);
   }
   return positions;
 }
@@ -17,7 +18,7 @@ export function unavailableIn(
 /** A segment's shards, as they lie on the pool's disks. */
 export class Shards {
   /** What binds a block's checksum to its pool and segment. */
-  readonly key = Buffer.allocUnsafe(24);
+  readonly key = Buffer.alloc(24);
 
   constructor(
     readonly roster: Roster,

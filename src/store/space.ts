@@ -38,6 +38,8 @@ export class Space {
   readonly #usage: Usage;
   readonly #writers: ReadonlyMap<number, SegmentWriter>;
   #turn = 0;
+  #shape: Shape | undefined;
+  #smallestDisk = { version: -1, sizeBytes: 0 };
 
   constructor(roster: Roster, usage: Usage, writers: ReadonlyMap<number, SegmentWriter>) {
     this.#writers = writers;
@@ -45,17 +47,23 @@ export class Space {
     this.#usage = usage;
   }
 
+  /** The shape of new segments. */
   get shape(): Shape {
-    return Shape.parse(this.#roster.state.shape);
+    const name = this.#roster.state.shape;
+    return this.#shape?.name === name ? this.#shape : (this.#shape = Shape.parse(name));
   }
 
   /** How long a shard file may grow: short on small disks, so that the reserve is small too. */
   get shardLimitBytes(): number {
-    const sizes = this.#roster.all.map((disk) => this.#share(disk).sizeBytes).filter(Boolean);
+    const { version } = this.#roster;
+    if (this.#smallestDisk.version !== version) {
+      const sizes = this.#roster.all.map((disk) => this.#share(disk).sizeBytes).filter(Boolean);
+      this.#smallestDisk = { version, sizeBytes: Math.min(...sizes) };
+    }
     const bytes = Math.min(
       MAX_SHARD_BYTES,
       MAX_SEGMENT_BYTES / this.shape.k,
-      Math.min(...sizes) / 256,
+      this.#smallestDisk.sizeBytes / 256,
     );
     return Math.max(2, Math.floor(bytes / CELL_BYTES)) * CELL_BYTES;
   }

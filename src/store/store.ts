@@ -29,6 +29,7 @@ export class Store {
   /** Called after a read of a segment that has shards missing or bad. */
   onDamage: (window: Window) => void = () => undefined;
   readonly #writers = new Map<number, SegmentWriter>();
+  readonly #shards = new WeakMap<Segment, Shards>();
   readonly #reads = new Set<Promise<unknown>>();
 
   /** @param random gives a whole number below its argument */
@@ -42,7 +43,9 @@ export class Store {
   }
 
   shardsOf(segment: Segment): Shards {
-    return new Shards(this.roster, segment);
+    let shards = this.#shards.get(segment);
+    if (!shards) this.#shards.set(segment, (shards = new Shards(this.roster, segment)));
+    return shards;
   }
 
   /** The writer stays known to the store, and can be read from, until `close` is called with it. */

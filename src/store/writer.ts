@@ -2,6 +2,7 @@ import { PosixError, present } from '../base/errors.js';
 import { BLOCK_BYTES, encodeStripes } from '../code/blocks.js';
 import type { Disk } from '../disk/disk.js';
 import { ShardFile } from '../disk/shard-file.js';
+import type { Write } from '../disk/medium.js';
 import { writeFailure } from '../disk/publisher.js';
 import { together } from '../disk/together.js';
 import { buffers } from './buffers.js';
@@ -140,19 +141,22 @@ export class SegmentWriter {
     this.#issue();
   }
 
-  #issue(): void {
+  get #runBytes(): number {
     const stripe = stripeBytes(this.#shards.segment);
+    return Math.max(1, Math.floor(RUN_BYTES / stripe)) * stripe;
+  }
+
+  #issue(): void {
     while (!this.failure && this.#issued < this.#allowed && this.#inFlight < WRITES_IN_FLIGHT) {
-      const held = present(this.held.findLast(({ start }) => start <= this.#issued));
-      const from = this.#issued - held.start;
-      const length = Math.max(1, Math.floor(RUN_BYTES / stripe)) * stripe;
-      void this.#writeRun(held.bytes.subarray(from, from + length));
+      void this.#writeRun((file, { bytes, offset }) => file.write(bytes, offset));
     }
     for (const resolve of this.#onIssued.splice(0)) resolve();
   }
 
-  async #writeRun(data: Buffer): Promise<void> {
+  async #writeRun(put: (file: ShardFile, write: Write) => Promise<void>): Promise<void> {
     const { segment, key } = this.#shards;
+    const held = present(this.held.findLast(({ start }) => start <= this.#issued));
+    const data = held.bytes.subarray(this.#issued - held.start).subarray(0, this.#runBytes);
     const first = this.#blocksIn(this.#issued);
     const encoded = segment.placement.map(() =>
       buffers.take(this.#blocksIn(data.length) * BLOCK_BYTES),
@@ -161,7 +165,7 @@ export class SegmentWriter {
     this.#issued += data.length;
     this.#inFlight++;
     const failed = await this.#onEachLane(({ file, position }) =>
-      file.write(present(encoded[position]), first * BLOCK_BYTES),
+      put(file, { bytes: present(encoded[position]), offset: first * BLOCK_BYTES }),
     );
     encoded.forEach((blocks, position) => failed.includes(position) || buffers.give(blocks));
     this.#inFlight--;
@@ -203,16 +207,22 @@ export class SegmentWriter {
    */
   async sync(lastStep?: () => Promise<void>): Promise<void> {
     const end = this.#appended;
-    this.write();
-    while (!this.failure && this.#issued < end) {
-      await new Promise<void>((resolve) => this.#onIssued.push(resolve));
-    }
-    if (!this.failure && this.#durable < end) {
-      const isFirst = this.#durable === 0;
-      await this.#onEachLane(async ({ file }) => {
-        await file.sync();
-        if (isFirst) await file.disk.syncNames();
-      });
+    const isFirst = this.#durable === 0;
+    const syncFile = async (file: ShardFile, last?: Write) => {
+      await file.sync(last);
+      if (isFirst) await file.disk.syncNames();
+    };
+    const last = this.held.at(-1);
+    if (!this.failure && last?.start === this.#issued && last.bytes.length <= this.#runBytes) {
+      // As with most commits, one run is all that is left. It goes to each disk with the sync.
+      await this.#writeRun(syncFile);
+    } else {
+      this.write();
+      while (!this.failure && this.#issued < end) {
+        await new Promise<void>((resolve) => this.#onIssued.push(resolve));
+      }
+      if (!this.failure && this.#durable < end)
+        await this.#onEachLane(({ file }) => syncFile(file));
     }
     if (!this.failure) await lastStep?.();
     if (this.failure) throw this.failure;

@@ -12,15 +12,16 @@ function scratch(t) {
   return top;
 }
 
-t.test('an open file is no longer in place once a copy has its path', async (t) => {
+t.test('a sync fails once a copy has taken the path of the open file', async (t) => {
   const top = scratch(t);
   const medium = (await directoriesOf(top))('disk');
   await medium.makeFolder('folder');
   const file = await medium.open('folder/shard', { mode: 'new' });
-  t.ok(await file.isInPlace());
+  await t.resolves(file.sync({ bytes: Buffer.from('text'), offset: 0 }));
+  t.equal(fs.readFileSync(join(medium.path, 'folder/shard'), 'utf8'), 'text');
   fs.renameSync(medium.path, join(top, 'old'));
   fs.cpSync(join(top, 'old'), medium.path, { recursive: true });
-  t.notOk(await file.isInPlace());
+  await t.rejects(file.sync(), { code: 'ENOENT' });
   await file.close();
 });
 

@@ -149,7 +149,7 @@ testPool(
   async (t, fake) => {
     await fake.put('first', 10);
     await fake.fs.sync();
-    const cure = fake.tamper(4, () => ({ write: () => Promise.reject(ioError('EIO')) }));
+    const cure = fake.tamper(4, () => ({ sync: () => Promise.reject(ioError('EIO')) }));
     await fake.put('file', MIB);
     await fake.fs.sync();
     fake.crash();

@@ -32,6 +32,7 @@ for (const [name, sql] of Object.entries(EDITS)) {
 function rot(fake, sql) {
   fake.index.rows.query(`${sql} RETURNING 1`);
   fake.index.inodes.forgetCached();
+  fake.index.extents.forgetCached();
 }
 
 testPool(

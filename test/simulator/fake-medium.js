@@ -67,25 +67,35 @@ export class FakeMedium {
   #opened(name, file) {
     const call = (what, action) => this.#call(what, action, { isOpenFile: true });
     let writtenBytes = 0;
+    const copy = (target, offset) =>
+      offset < file.cached.length ? file.cached.copy(target, 0, offset) : 0;
+    const write = (bytes, offset) =>
+      call(`write ${name}`, () => {
+        if (offset < writtenBytes) this.world.violate(`${name} was written over at ${offset}`);
+        this.#checkRoom(bytes.length);
+        file.write(offset, bytes);
+        writtenBytes = offset + bytes.length;
+      });
+    const sync = (disk) => {
+      if (this.mood === 'failing-sync' && this.world.random.chance(0.5)) {
+        file.failSync();
+        throw ioError('EIO');
+      }
+      file.sync();
+      if (disk.names.get(name) !== file) throw ioError('ENOENT');
+    };
     return {
-      read: (target, offset) =>
-        call(undefined, () =>
-          offset < file.cached.length ? file.cached.copy(target, 0, offset) : 0,
-        ),
-      write: (bytes, offset) =>
-        call(`write ${name}`, () => {
-          if (offset < writtenBytes) this.world.violate(`${name} was written over at ${offset}`);
-          this.#checkRoom(bytes.length);
-          file.write(offset, bytes);
-          writtenBytes = offset + bytes.length;
-        }),
-      sync: () =>
-        call(`sync ${name}`, () => {
-          if (this.mood !== 'failing-sync' || !this.world.random.chance(0.5)) return file.sync();
-          file.failSync();
-          throw ioError('EIO');
-        }),
-      isInPlace: () => call(undefined, (disk) => disk.names.get(name) === file),
+      read: (target, offset) => call(undefined, () => copy(target, offset)),
+      readNow: (target, offset) =>
+        !this.mood &&
+        this.isMounted &&
+        this.world.random.chance(0.5) &&
+        copy(target, offset) === target.length,
+      write,
+      async sync(last) {
+        if (last) await write(last.bytes, last.offset);
+        await call(`sync ${name}`, sync);
+      },
       close: () => Promise.resolve(),
     };
   }

@@ -6,7 +6,8 @@ export const MUTATIONS = {
   'shards are not synced': {
     story: 'commit',
     file: 'store/writer.js',
-    find: 'await file.sync();',
+    find: 'await file.sync(last);',
+    put: 'if (last) await file.write(last.bytes, last.offset);',
   },
   'the names of new shards are not synced': {
     story: 'commit',
@@ -23,12 +24,19 @@ export const MUTATIONS = {
   'labels are not synced': {
     story: 'checkpoint',
     file: 'disk/disk.js',
-    find: /await file\.sync\(\);(?=\s*}\s*finally)/,
+    find: 'await file.sync({ bytes, offset: 0 });',
+    put: 'await file.write(bytes, 0);',
   },
   'a repaired shard is not synced': {
     story: 'repair',
     file: 'store/rewrite.js',
     find: 'await onEachFile((file) => file.sync());',
+  },
+  'checksums are not checked on a quick read': {
+    story: 'commit',
+    file: 'store/quick-read.js',
+    find: 'badBlocks(shards.key, position, first, blocks)',
+    put: '[]',
   },
   'checksums are not checked': {
     story: 'commit',

@@ -132,7 +132,6 @@ export class Committer implements Commits {
     }
     if (!isFresh && index.pending === 0 && !stager.hasWork) {
       this.#firstChangeMs = undefined;
-      if (index.persistProblem) index.persist();
       return;
     }
     await this.#write(isFresh);

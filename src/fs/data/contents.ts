@@ -118,7 +118,7 @@ export class Contents {
     const end = offset + bytes.length;
     const gained = bytes.length - this.#allocatedIn(inode, [offset, end]);
     const written = this.#put(inode, Math.max(inode.size, end), gained);
-    this.#stager.write(inode.id, offset, bytes);
+    this.#stager.write(inode.id, offset, bytes, inode.allocatedBytes === 0);
     // After the reply, so that the writer's next copy and our encoding overlap.
     if (this.#stager.hasFullRuns) queueMicrotask(() => void this.#committer.drain());
     return written;
@@ -173,7 +173,9 @@ export class Contents {
       }
       return this.#put(target, Math.max(target.size, span[1]), gained);
     });
-    this.#stager.file(target.id)?.drop(span);
+    const dirty = this.#stager.file(target.id);
+    dirty?.drop(span);
+    if (dirty) dirty.hasNoExtents = false;
     for (const { offset, bytes } of copied) this.#stager.write(target.id, offset, bytes);
     return cloned;
   }

@@ -21,8 +21,14 @@ export class DirtyFile {
   /** In order, and never overlapping. */
   readonly runs: Run[] = [];
 
-  /** @param account is told of each change in the memory held */
-  constructor(readonly account: (bytes: number) => void) {}
+  /**
+   * @param account is told of each change in the memory held
+   * @param hasNoExtents stays true only while that is sure
+   */
+  constructor(
+    readonly account: (bytes: number) => void,
+    public hasNoExtents: boolean,
+  ) {}
 
   /** The index of the first run that ends after `offset`. */
   #firstAfter(offset: number): number {

@@ -28,7 +28,13 @@ export function* partsOf(
 }
 
 function* extentsOf(index: Index, inode: number, [start, end]: Span): Generator<Extent> {
-  for (let at = start; at < end;) {
+  if (start >= end) return;
+  const few = index.extents.ifFew(inode);
+  for (const extent of few ?? []) {
+    if (extent.offset < end && extent.offset + extent.length > start)
+      yield clip(extent, [start, end]);
+  }
+  for (let at = start; !few && at < end;) {
     const extents = index.extents.overlapping(inode, [at, end], EXTENTS_AT_A_TIME);
     for (const extent of extents) {
       yield clip(extent, [start, end]);

@@ -1,6 +1,7 @@
 import { unlessIndexDamaged } from '../../base/errors.js';
 import type { Index } from '../../meta/index.js';
 import type { DataWindow } from '../../store/data-window.js';
+import { quickRead } from '../../store/quick-read.js';
 import { LONG_CELL_BLOCKS, type Segment, type Span, stripeBytes } from '../../store/segment.js';
 import type { Store } from '../../store/store.js';
 
@@ -48,7 +49,7 @@ export class ReadAhead {
     this.#index = index;
   }
 
-  /** Like `Store.read`, from what has been read ahead where it can. */
+  /** Like `Store.read`, from what has been read ahead where it can. Gives what must be waited for. */
   read(segment: Segment, start: number, target: Buffer): Promise<void>[] {
     const reads = [];
     const end = start + target.length;
@@ -61,9 +62,9 @@ export class ReadAhead {
       const chunk = next && next.span[0] <= at ? next : undefined;
       const stop = Math.min(end, chunk?.span[1] ?? next?.span[0] ?? end);
       const part = target.subarray(at - start, stop - start);
-      reads.push(
-        chunk ? this.#readChunk(chunk, segment, at, part) : this.#store.read(segment, at, part),
-      );
+      if (chunk) reads.push(this.#readChunk(chunk, segment, at, part));
+      else if (!quickRead(this.#store.shardsOf(segment), at, part))
+        reads.push(this.#store.read(segment, at, part));
       at = stop;
     }
     return reads;

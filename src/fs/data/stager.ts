@@ -41,9 +41,12 @@ export class Stager {
     return this.#files.get(inode);
   }
 
-  write(inode: number, offset: number, bytes: Buffer): void {
+  readonly #account = (bytes: number) => (this.dirtyBytes += bytes);
+
+  /** @param wasEmpty whether the file had no bytes at all before */
+  write(inode: number, offset: number, bytes: Buffer, wasEmpty = false): void {
     let file = this.#files.get(inode);
-    if (!file) this.#files.set(inode, (file = new DirtyFile((more) => (this.dirtyBytes += more))));
+    if (!file) this.#files.set(inode, (file = new DirtyFile(this.#account, wasEmpty)));
     if (file.write(offset, bytes, this.#streamed.runBytes)) this.#withFullRuns.add(inode);
   }
 
@@ -107,6 +110,7 @@ export class Stager {
 
   #stream(inode: number, file: DirtyFile, run: Run): void {
     const index = this.#index;
+    file.hasNoExtents = false;
     const places = this.#streamed.append(run.buffer.subarray(0, run.length));
     try {
       index.change(() => {
@@ -186,8 +190,11 @@ export class Stager {
       for (const { offset, length, buffer } of file.runs) {
         yield {
           bytes: buffer.subarray(0, length),
-          settle: (into, placed) =>
-            this.#index.extents.write({ inode, offset: offset + into, ...placed }),
+          settle: (into, { segment, start, length }) => {
+            const extent = { inode, offset: offset + into, length, segment, start };
+            if (file.hasNoExtents) this.#index.extents.insert(extent);
+            else this.#index.extents.write(extent);
+          },
         };
       }
     }

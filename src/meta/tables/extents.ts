@@ -1,4 +1,5 @@
 import { present } from '../../base/errors.js';
+import { Recent } from '../../base/recent.js';
 import type { Span } from '../../store/segment.js';
 import type { Rows } from '../rows.js';
 import { EXTENTS, type Extent } from '../schema.js';
@@ -12,6 +13,7 @@ export interface Move {
   readonly start: number;
 }
 
+const FEW = 64;
 const FROM_THE_ONE_AT = `WHERE inode = ? AND offset < ? AND offset >=
   coalesce((SELECT max(offset) FROM extents WHERE inode = ? AND offset <= ?), 0)
   ORDER BY offset LIMIT ?`;
@@ -27,6 +29,7 @@ export function clip(extent: Extent, [start, end]: Span): Extent {
 export class ExtentTable {
   readonly #rows: Rows;
   readonly #segments: SegmentTable;
+  readonly #recent = new Recent<number, readonly Extent[] | 'many'>(64);
 
   constructor(rows: Rows, segments: SegmentTable) {
     this.#rows = rows;
@@ -39,6 +42,28 @@ export class ExtentTable {
     return this.#rows
       .select(EXTENTS, FROM_THE_ONE_AT, inode, stop, inode, start, limit)
       .filter((extent) => extent.offset + extent.length > start);
+  }
+
+  /** All of a file's extents in order, kept for the next read, unless it has many. */
+  ifFew(inode: number): readonly Extent[] | undefined {
+    let extents = this.#recent.get(inode);
+    if (!extents) {
+      const found = this.#rows.select(
+        EXTENTS,
+        `WHERE inode = ? ORDER BY offset LIMIT ${FEW + 1}`,
+        inode,
+      );
+      this.#recent.set(inode, (extents = found.length > FEW ? 'many' : found));
+    }
+    return extents === 'many' ? undefined : extents;
+  }
+
+  #forget(inode: number): void {
+    if (this.#recent.get(inode) !== 'many') this.#recent.delete(inode);
+  }
+
+  forgetCached(): void {
+    this.#recent.clear();
   }
 
   /** The extents that reach into a span of a segment, by their starts. */
@@ -65,7 +90,7 @@ export class ExtentTable {
         joined = { ...old, length: old.length + extent.length };
       }
     }
-    this.#insert(joined);
+    this.insert(joined);
   }
 
   /** Points every extent at the new place of its bytes. `moves` are in order and apart. */
@@ -88,16 +113,19 @@ export class ExtentTable {
 
   #cut(extent: Extent, [start, end]: Span): void {
     this.#delete(extent);
-    if (extent.offset < start) this.#insert(clip(extent, [0, start]));
-    if (extent.offset + extent.length > end) this.#insert(clip(extent, [end, Infinity]));
+    if (extent.offset < start) this.insert(clip(extent, [0, start]));
+    if (extent.offset + extent.length > end) this.insert(clip(extent, [end, Infinity]));
   }
 
-  #insert(extent: Extent): void {
-    this.#rows.put(EXTENTS, extent, null);
+  /** Quicker than `write`, for a place that is known to be a hole. */
+  insert(extent: Extent): void {
+    this.#forget(extent.inode);
+    this.#rows.put(EXTENTS, extent, true);
     this.#segments.gain(extent.segment, extent.length);
   }
 
   #delete(extent: Extent): void {
+    this.#forget(extent.inode);
     this.#rows.delete(EXTENTS, extent.inode, extent.offset);
     this.#segments.gain(extent.segment, -extent.length);
   }

@@ -19,8 +19,8 @@ export class InodeTable {
     return inode;
   }
 
-  put(inode: Inode): void {
-    this.#rows.put(INODES, inode, this.#recent.get(inode.id));
+  put(inode: Inode, isNew = false): void {
+    this.#rows.put(INODES, inode, isNew);
     this.#recent.set(
       inode.id,
       inode.target ? { ...inode, target: Buffer.from(inode.target) } : inode,

@@ -13,8 +13,8 @@ export class NameTable {
   }
 
   /** Replaces any entry with the same parent and name. */
-  put(name: Name): void {
-    this.#rows.put(NAMES, name);
+  put(name: Name, isNew = false): void {
+    this.#rows.put(NAMES, name, isNew);
   }
 
   delete(parent: number, name: Buffer): void {

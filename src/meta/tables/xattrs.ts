@@ -1,23 +1,36 @@
+import { Recent } from '../../base/recent.js';
 import type { Rows } from '../rows.js';
 import { XATTRS, type Xattr } from '../schema.js';
 
 export class XattrTable {
   readonly #rows: Rows;
+  /** Most inodes have none, and are asked again and again. False is always right. */
+  readonly #hasAny = new Recent<number, boolean>(512);
 
   constructor(rows: Rows) {
     this.#rows = rows;
   }
 
   get(inode: number, name: Buffer): Buffer | undefined {
-    return this.#rows.get(XATTRS, inode, name)?.value;
+    let hasAny = this.#hasAny.get(inode);
+    if (hasAny === undefined) {
+      hasAny = this.#rows.query('SELECT 1 FROM xattrs WHERE inode = ? LIMIT 1', inode).length > 0;
+      this.#hasAny.set(inode, hasAny);
+    }
+    return hasAny ? this.#rows.get(XATTRS, inode, name)?.value : undefined;
   }
 
   put(xattr: Xattr): void {
     this.#rows.put(XATTRS, xattr);
+    this.#hasAny.set(xattr.inode, true);
   }
 
   delete(inode: number, name: Buffer): void {
     this.#rows.delete(XATTRS, inode, name);
+  }
+
+  forgetCached(): void {
+    this.#hasAny.clear();
   }
 
   /** In the byte order of their names. */

@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { errorMessage } from '../../base/errors.js';
 import type { Notify, PoolEvent } from '../../base/events.js';
 import { exitNow } from '../../base/system.js';
@@ -20,8 +21,17 @@ export interface StartOptions extends DaemonOptions {
   onNotice: (message: string) => void;
 }
 
+/**
+ * Node 20 has no middle tier of compiler, and optimises so eagerly that its compiler threads take
+ * the processors from a new mount's first thousands of requests. Later versions lack the flag.
+ */
+function optimiseLater(): void {
+  if (process.versions.node.startsWith('20.')) setFlagsFromString('--interrupt-budget=1000000');
+}
+
 /** Turns this process into a pool's daemon. Resolves as `Daemon.run` does. */
 export async function runDaemon(options: StartOptions): Promise<void> {
+  optimiseLater();
   const poolDir = await canonicalPath(options.poolDir);
   const dir = await canonicalPath(options.dir);
   const config = readConfig(poolDir);

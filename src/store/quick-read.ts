@@ -1,0 +1,33 @@
+import { present } from '../base/errors.js';
+import { BLOCK_BYTES, PAYLOAD_BYTES, badBlocks, copyPayloads } from '../code/blocks.js';
+import { shardName } from './segment.js';
+import type { Shards } from './shards.js';
+
+const MOST_BYTES = 64 * 1024;
+const scratch = Buffer.allocUnsafeSlow(MOST_BYTES + 2 * BLOCK_BYTES);
+
+/**
+ * Reads a little of a healthy segment's data with no trip to the thread pool, if the disks have it
+ * at hand. On anything else it returns false, and a `Window` finds out what is the matter.
+ */
+export function quickRead(shards: Shards, start: number, target: Buffer): boolean {
+  if (target.length > MOST_BYTES || shards.unavailable().length > 0) return false;
+  const { id, shape, cellBlocks } = shards.segment;
+  const end = Math.ceil((start + target.length) / PAYLOAD_BYTES);
+  // Blocks are counted through the segment's data here, one cell at a time.
+  for (let block = Math.floor(start / PAYLOAD_BYTES); block < end;) {
+    const cell = Math.floor(block / cellBlocks);
+    const count = Math.min(end, (cell + 1) * cellBlocks) - block;
+    const dataIndex = cell % shape.k;
+    const position = present(shape.dataPositions[dataIndex]);
+    const first = Math.floor(cell / shape.k) * cellBlocks + (block % cellBlocks);
+    const blocks = scratch.subarray(0, count * BLOCK_BYTES);
+    const isRead = shards
+      .diskAt(position)
+      ?.readShardNow(shardName(id, position), blocks, first * BLOCK_BYTES);
+    if (!isRead || badBlocks(shards.key, position, first, blocks).length > 0) return false;
+    copyPayloads(target, start, blocks, first, dataIndex, shape.k, cellBlocks);
+    block += count;
+  }
+  return true;
+}
