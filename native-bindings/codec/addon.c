@@ -1,4 +1,6 @@
 // The Node-API face of the codec. Every length is checked here. src/code/native.ts has the types.
+#include <stdlib.h>
+
 #include "arguments.h"
 #include "blocks.h"
 
@@ -68,21 +70,80 @@ static napi_value js_crc32c(napi_env env, napi_callback_info info) {
   return number(env, (uint32_t)~path->crc32c(~seed, input.bytes, input.length));
 }
 
+struct encoding {
+  struct grid grid;
+  uint64_t cell_blocks;
+  struct run run;
+  const uint8_t *data;
+  uint8_t *shards[MAX_SHARDS];
+};
+
+static void take_encoding(struct call *call, struct encoding *job) {
+  take_grid(call, &job->grid);
+  job->cell_blocks = take_cell_blocks(call);
+  job->run = take_run(call);
+  struct span data = take_bytes(call);
+  job->data = data.bytes;
+  job->run.block_count = whole_blocks(call, take_cells(call, job->shards, job->grid.n));
+  require(call, job->run.block_count % job->cell_blocks == 0, "the shards are not whole cells");
+  require(call, data.length == (uint64_t)job->run.block_count * job->grid.k * PAYLOAD_BYTES,
+          "the data does not fill the shards exactly");
+}
+
+static void run_encoding(napi_env env, void *data) {
+  (void)env;
+  const struct encoding *job = data;
+  encode_stripes(path, &job->grid, job->cell_blocks, job->run, job->data, job->shards);
+}
+
 static napi_value js_encode_stripes(napi_env env, napi_callback_info info) {
   struct call call;
-  struct grid grid;
-  uint8_t *shards[MAX_SHARDS];
+  struct encoding job;
   begin(&call, env, info);
-  take_grid(&call, &grid);
-  uint64_t cell_blocks = take_cell_blocks(&call);
-  struct run run = take_run(&call);
-  struct span data = take_bytes(&call);
-  run.block_count = whole_blocks(&call, take_cells(&call, shards, grid.n));
-  require(&call, run.block_count % cell_blocks == 0, "the shards are not whole cells");
-  require(&call, data.length == (uint64_t)run.block_count * grid.k * PAYLOAD_BYTES,
-          "the data does not fill the shards exactly");
-  if (!call.failed) encode_stripes(path, &grid, cell_blocks, run, data.bytes, shards);
+  take_encoding(&call, &job);
+  if (!call.failed) run_encoding(env, &job);
   return NULL;
+}
+
+struct queued_encoding {
+  struct encoding job;
+  napi_async_work work;
+  napi_deferred deferred;
+  // To an array of the call's arguments, which keeps their buffers alive.
+  napi_ref arguments;
+};
+
+static void end_encoding(napi_env env, napi_status status, void *data) {
+  (void)status;
+  struct queued_encoding *queued = data;
+  napi_resolve_deferred(env, queued->deferred, number(env, 0));
+  napi_delete_reference(env, queued->arguments);
+  napi_delete_async_work(env, queued->work);
+  free(queued);
+}
+
+static napi_value js_encode_stripes_aside(napi_env env, napi_callback_info info) {
+  struct call call;
+  struct encoding job;
+  napi_value arguments = NULL, name, promise = NULL;
+  begin(&call, env, info);
+  napi_create_array_with_length(env, call.count, &arguments);
+  for (size_t i = 0; i < call.count; i++) napi_set_element(env, arguments, i, call.values[i]);
+  take_encoding(&call, &job);
+  if (call.failed) return NULL;
+
+  struct queued_encoding *queued = malloc(sizeof *queued);
+  if (queued) queued->job = job;
+  bool is_queued =
+      queued && napi_create_reference(env, arguments, 1, &queued->arguments) == napi_ok &&
+      napi_create_promise(env, &queued->deferred, &promise) == napi_ok &&
+      napi_create_string_utf8(env, "encode", NAPI_AUTO_LENGTH, &name) == napi_ok &&
+      napi_create_async_work(env, NULL, name, run_encoding, end_encoding, queued, &queued->work) ==
+          napi_ok &&
+      napi_queue_async_work(env, queued->work) == napi_ok;
+  if (!is_queued) free(queued);
+  require(&call, is_queued, "out of memory");
+  return promise;
 }
 
 static napi_value js_count_good_blocks(napi_env env, napi_callback_info info) {
@@ -160,6 +221,7 @@ NAPI_MODULE_INIT() {
       {.utf8name = "xor", .method = js_xor},
       {.utf8name = "crc32c", .method = js_crc32c},
       {.utf8name = "encodeStripes", .method = js_encode_stripes},
+      {.utf8name = "encodeStripesAside", .method = js_encode_stripes_aside},
       {.utf8name = "countGoodBlocks", .method = js_count_good_blocks},
       {.utf8name = "rebuildBlocks", .method = js_rebuild_blocks},
       {.utf8name = "copyPayloads", .method = js_copy_payloads},

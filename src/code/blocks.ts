@@ -24,7 +24,7 @@
  * A cell is `cellBlocks` consecutive blocks of one shard. A stripe holds
  * k * cellBlocks * PAYLOAD_BYTES data bytes, which fill data cell 0, then 1, and so on.
  *
- * All here is synchronous and keeps no buffer. What a call writes must not overlap what it reads.
+ * Nothing here keeps a buffer once it has ended. What a call writes must not overlap what it reads.
  * A wrong length throws a RangeError before anything is written.
  */
 import { native, sidesOf } from './native.js';
@@ -48,6 +48,13 @@ export function encodeStripes(
   shards: readonly Uint8Array[],
 ): void {
   native().encodeStripes(sidesOf(shape), cellBlocks, key, firstBlock, data, ...shards);
+}
+
+/** The same on a thread of the pool. The buffers must be left alone until it has ended. */
+export async function encodeStripesAside(
+  ...[shape, cellBlocks, key, firstBlock, data, shards]: Parameters<typeof encodeStripes>
+): Promise<void> {
+  await native().encodeStripesAside(sidesOf(shape), cellBlocks, key, firstBlock, data, ...shards);
 }
 
 /** The indexes within `blocks`, which must be whole blocks, of those that fail their checksum. */

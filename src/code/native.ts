@@ -14,6 +14,7 @@ interface CodecAddon {
     data: Uint8Array,
     ...shards: readonly Uint8Array[]
   ): void;
+  encodeStripesAside(...same: Parameters<CodecAddon['encodeStripes']>): Promise<unknown>;
   /** How many blocks pass before the first that fails. */
   countGoodBlocks(
     key: Uint8Array,

@@ -28,7 +28,7 @@ export class Assembly {
       grids: () => this.#index?.segments.grids() ?? [],
       checkpointBytes: () => this.#index?.sizeBytes ?? 0,
     };
-    this.store = new Store(roster, usage, host.random);
+    this.store = new Store(roster, usage, host);
   }
 
   finish(

@@ -2,16 +2,16 @@ import { randomInt, randomUUID } from 'node:crypto';
 import { resolve } from 'node:path';
 import { type Clock, systemClock } from '../base/clock.js';
 import { MendfsError, errorMessage } from '../base/errors.js';
+import { encodeStripesAside } from '../code/blocks.js';
 import { directoriesOf } from '../disk/directory.js';
 import type { MediumAt } from '../disk/medium.js';
 import { realLocation } from '../disk/mount-point.js';
+import type { StoreHost } from '../store/store.js';
 
 /** The world outside the pool directory, which the simulator replaces. */
-export interface Host {
+export interface Host extends StoreHost {
   clock: Clock;
   mediaOf: (poolDir: string) => Promise<MediumAt>;
-  /** A whole number below the one given. */
-  random: (below: number) => number;
   newPoolId: () => string;
   /** Makes a path absolute and resolves its symbolic links. Its last parts need not exist. */
   realPath: (path: string) => Promise<string>;
@@ -21,6 +21,7 @@ export const systemHost: Host = {
   clock: systemClock,
   mediaOf: directoriesOf,
   random: (below) => randomInt(below),
+  encodeLong: encodeStripesAside,
   newPoolId: randomUUID,
   realPath: (path) => realLocation(resolve(path)),
 };

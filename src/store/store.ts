@@ -6,7 +6,7 @@ import { type Segment, type Span, dataBytes, segmentName, shardName } from './se
 import { Shards } from './shards.js';
 import { Space, type Usage } from './space.js';
 import type { Window } from './window.js';
-import { SegmentWriter } from './writer.js';
+import { type Encode, SegmentWriter } from './writer.js';
 
 /**
  * A segment's id is a count above every one known, times this, plus a random number below it. The
@@ -22,6 +22,13 @@ export class LostDataError extends PosixError {
   }
 }
 
+export interface StoreHost {
+  /** A whole number below the one given. */
+  random: (below: number) => number;
+  /** For long runs, which are worth another thread. */
+  encodeLong: Encode;
+}
+
 /** Begins segments and reads from them. What a segment holds is the index's business. */
 export class Store {
   readonly space: Space;
@@ -32,11 +39,10 @@ export class Store {
   readonly #shards = new WeakMap<Segment, Shards>();
   readonly #reads = new Set<Promise<unknown>>();
 
-  /** @param random gives a whole number below its argument */
   constructor(
     readonly roster: Roster,
     usage: Usage,
-    readonly random: (below: number) => number,
+    readonly host: StoreHost,
   ) {
     this.space = new Space(roster, usage, this.#writers);
     this.highestId = roster.state.highestSegment;
@@ -52,10 +58,11 @@ export class Store {
   begin(cellBlocks: number): SegmentWriter {
     const chosen = this.space.choose();
     if (!chosen) throw this.refusal();
-    const id = (Math.floor(this.highestId / ID_SPREAD) + 1) * ID_SPREAD + this.random(ID_SPREAD);
+    const id =
+      (Math.floor(this.highestId / ID_SPREAD) + 1) * ID_SPREAD + this.host.random(ID_SPREAD);
     this.highestId = id;
     const segment = { id, shape: this.space.shape, cellBlocks, blocks: 0, ...chosen };
-    const writer = new SegmentWriter(this.shardsOf(segment));
+    const writer = new SegmentWriter(this.shardsOf(segment), this.host.encodeLong);
     this.#writers.set(id, writer);
     return writer;
   }

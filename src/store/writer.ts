@@ -10,9 +10,14 @@ import { type Segment, type Span, dataBytes, shardName, stripeBytes } from './se
 import type { Shards } from './shards.js';
 
 /** Encoded runs on their way to the disks at one time. */
-const WRITES_IN_FLIGHT = 3;
+const WRITES_IN_FLIGHT = 4;
 /** The most data that is encoded in one go, unless a single stripe is larger. */
 export const RUN_BYTES = 2 * 2 ** 20;
+
+/** Less than this is encoded sooner than it could be handed to another thread. */
+const ASIDE_FROM_BYTES = 512 * 1024;
+
+export type Encode = (...same: Parameters<typeof encodeStripes>) => Promise<void> | void;
 
 /** Data that is in a segment from `start` on. */
 export interface Held {
@@ -41,6 +46,7 @@ export class SegmentWriter {
   /** In order. They reach from the end of what is durable to the end of what was appended. */
   readonly held: (Held & { release?: () => void })[] = [];
   readonly #shards: Shards;
+  readonly #encodeLong: Encode;
   readonly #lanes = new Set<Lane>();
   readonly #errors: unknown[] = [];
   /** Where the segment's data ends: appended, handed to the disks, and durable. */
@@ -53,7 +59,8 @@ export class SegmentWriter {
   #onIssued: (() => void)[] = [];
 
   /** @param shards of a segment with no blocks, whose `missing` shards are not to be written */
-  constructor(shards: Shards) {
+  constructor(shards: Shards, encodeLong: Encode) {
+    this.#encodeLong = encodeLong;
     this.#shards = shards;
     const { id, missing } = shards.segment;
     this.#durableMissing = missing;
@@ -161,12 +168,16 @@ export class SegmentWriter {
     const encoded = segment.placement.map(() =>
       buffers.take(this.#blocksIn(data.length) * BLOCK_BYTES),
     );
-    encodeStripes(segment.shape, segment.cellBlocks, key, first, data, encoded);
+    const encode = data.length < ASIDE_FROM_BYTES ? encodeStripes : this.#encodeLong;
+    const encoding = encode(segment.shape, segment.cellBlocks, key, first, data, encoded);
     this.#issued += data.length;
     this.#inFlight++;
-    const failed = await this.#onEachLane(({ file, position }) =>
-      put(file, { bytes: present(encoded[position]), offset: first * BLOCK_BYTES }),
-    );
+    const failed = await this.#onEachLane(async ({ file, position }) => {
+      await encoding;
+      await put(file, { bytes: present(encoded[position]), offset: first * BLOCK_BYTES });
+    });
+    // If every shard failed at once, nothing has waited for it.
+    await encoding;
     encoded.forEach((blocks, position) => failed.includes(position) || buffers.give(blocks));
     this.#inFlight--;
     this.#issue();

@@ -72,6 +72,26 @@ t.test('messages arrive whole, and wake the watcher', async (t) => {
   t.throws(() => system.receiveDescriptor(near), { code: 'EBADMSG' });
 });
 
+t.test('a file is written and synced in one call, and read back without waiting', async (t) => {
+  const path = bytes(t.testdir({ file: '' }), 'file');
+  const fd = fs.openSync(path, 'r+');
+  t.teardown(() => fs.closeSync(fd));
+  await system.syncFile(fd, path, Buffer.from('text'), 2);
+  t.equal(fs.readFileSync(path, 'latin1'), '\0\0text');
+
+  const buffer = Buffer.alloc(8);
+  const length = system.readNow(fd, buffer, 2, 100);
+  // Not every filesystem can read without waiting.
+  if (length !== -constants.errno.EOPNOTSUPP) t.equal(buffer.toString('latin1', 0, length), 'text');
+  fs.rmSync(path);
+  await t.rejects(system.syncFile(fd, path, Buffer.alloc(0), 0), { code: 'ENOENT' });
+});
+
+t.test('huge pages are whole, and zeroed', async (t) => {
+  t.ok(system.hugePages(2).equals(Buffer.alloc(2 * system.HUGE_PAGE_BYTES)));
+  t.throws(() => system.hugePages(0), TypeError);
+});
+
 t.test('lengths and ranges are checked', async (t) => {
   const [fd] = sockets(t);
   const path = bytes(t.testdir({ file: '' }), 'file');
@@ -105,6 +125,9 @@ t.test('each function refuses an argument of the wrong kind', async (t) => {
     unwatch: [{}],
     readMessage: [fd, Buffer.alloc(1), 0],
     writeMessage: [fd, absent, 0],
+    readNow: [fd, Buffer.alloc(1), 0, 0],
+    syncFile: [fd, absent, absent, 0],
+    hugePages: [1],
   };
   const wrong = fc.oneof(
     fc.constantFrom(undefined, null, NaN, Infinity, 0.5, 2 ** 63, 1n, true),

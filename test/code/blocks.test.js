@@ -9,6 +9,7 @@ import {
   copyPayloads,
   crc32c,
   encodeStripes,
+  encodeStripesAside,
   rebuildBlocks,
 } from '../../dist/code/blocks.js';
 import { xorCells } from '../../dist/code/codec.js';
@@ -214,4 +215,11 @@ t.test('wrong lengths are refused', async (t) => {
   t.throws(() => rebuildBlocks(KEY, 0, 0, a, []), /sources/);
   t.throws(() => copyPayloads(data, 0, a, 0, 4, 4, 1), /k must exceed/);
   t.throws(() => copyPayloads(data, 0, a, 0, 0, 4, 0), /blocks in a cell/);
+});
+
+t.test('encoding on another thread gives the same blocks', async (t) => {
+  let done;
+  const shards = pinnedShards((...same) => (done = encodeStripesAside(...same)));
+  await done;
+  t.ok(Buffer.concat(shards).equals(Buffer.concat(pinnedShards(twin.encodeStripes))));
 });

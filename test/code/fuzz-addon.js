@@ -74,6 +74,8 @@ const PLAUSIBLE_CALLS = {
   selectPath: fc.tuple(fc.nat(5)),
 };
 
+PLAUSIBLE_CALLS.encodeStripesAside = PLAUSIBLE_CALLS.encodeStripes;
+
 const wild = fc.oneof(
   fc.constantFrom(undefined, '1', 1n, -1, 0, 255, 256, 2 ** 32 - 1, 2 ** 32, 2 ** 53 - 1, 2 ** 64),
   fc.double(),
@@ -105,16 +107,23 @@ t.same(Object.getOwnPropertyNames(addon).sort(), Object.keys(PLAUSIBLE_CALLS).so
 for (const [name, plausible] of Object.entries(PLAUSIBLE_CALLS)) {
   const outcomes = new Set();
   const mutations = fc.array(mutation, { maxLength: 2 });
-  const property = fc.property(plausible, mutations, fc.nat(), (list, mutations, pick) => {
-    addon.selectPath(pick % pathCount);
-    try {
-      addon[name](...mutations.reduce(mutate, list).map((argument) => make(argument, pick % 3)));
-      outcomes.add('done');
-    } catch (error) {
-      if (!(error instanceof RangeError)) throw error;
-      outcomes.add('refused');
-    }
-  });
+  const property = fc.asyncProperty(
+    plausible,
+    mutations,
+    fc.nat(),
+    async (list, mutations, pick) => {
+      addon.selectPath(pick % pathCount);
+      try {
+        await addon[name](
+          ...mutations.reduce(mutate, list).map((argument) => make(argument, pick % 3)),
+        );
+        outcomes.add('done');
+      } catch (error) {
+        if (!(error instanceof RangeError)) throw error;
+        outcomes.add('refused');
+      }
+    },
+  );
   await checkProperty(t, name, property, { numRuns: 1000 });
   t.equal(outcomes.size, 2, 'some calls were done and some refused');
 }

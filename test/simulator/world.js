@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { encodeStripes } from '../../dist/code/blocks.js';
 import { openPool } from '../../dist/pool/open.js';
 import { FakeClock } from './clock.js';
 import { FakeDisk } from './fake-disk.js';
@@ -36,6 +37,7 @@ export class World {
       clock: this.clock,
       mediaOf: () => (path) => this.media.get(path) ?? this.#nowhere(path),
       random: (below) => random.below(below),
+      encodeLong: (...same) => this.clock.sleep(random.below(3)).then(() => encodeStripes(...same)),
       newPoolId: () => `${random.bytes(4).toString('hex')}-0000-4000-8000-000000000000`,
       realPath: (path) => Promise.resolve(path),
     };
