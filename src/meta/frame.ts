@@ -1,5 +1,5 @@
 /**
- * A frame is one commit, or one part of a checkpoint. It begins at a stripe and is padded to one:
+ * A frame is one commit, or one part of a checkpoint. It begins at a stripe and is padded to whole ones:
  *
  *     header | data (the ends of files) | record (changes to the index) | zeros
  */
@@ -18,12 +18,21 @@ export interface FrameHeader {
   sequence: number;
   /** The next id for an inode or a slot. */
   nextId: number;
+  /** Of the whole frame, padding and all. */
+  lengthBytes: number;
   dataBytes: number;
   recordBytes: number;
 }
 
 /** After the magic, each as an unsigned 64-bit little-endian number. */
-const FIELDS = ['segment', 'sequence', 'nextId', 'dataBytes', 'recordBytes'] as const;
+const FIELDS = [
+  'segment',
+  'sequence',
+  'nextId',
+  'lengthBytes',
+  'dataBytes',
+  'recordBytes',
+] as const;
 export const HEADER_BYTES = MAGIC.length + 8 * FIELDS.length;
 
 /** With its padding. */
@@ -33,15 +42,16 @@ export function frameBytes(stripe: number, contentBytes: number): number {
 
 /** The result comes from the shared buffers. */
 export function encodeFrame(
-  header: Omit<FrameHeader, 'dataBytes' | 'recordBytes'>,
+  header: Omit<FrameHeader, 'lengthBytes' | 'dataBytes' | 'recordBytes'>,
   data: Uint8Array,
   record: Uint8Array,
   lengthBytes: number,
 ): Buffer {
-  if (HEADER_BYTES + data.length + record.length > lengthBytes)
+  if (HEADER_BYTES + data.length + record.length > lengthBytes) {
     throw new Error('a frame overflows');
+  }
   const frame = buffers.take(lengthBytes);
-  const whole = { ...header, dataBytes: data.length, recordBytes: record.length };
+  const whole = { ...header, lengthBytes, dataBytes: data.length, recordBytes: record.length };
   let at = MAGIC.copy(frame);
   for (const field of FIELDS) at = frame.writeBigUInt64LE(BigInt(whole[field]), at);
   frame.set(data, at);
@@ -75,7 +85,14 @@ export async function readFrame(store: Store, segment: Segment, start: number): 
   await store.read(segment, start, first);
   const header = decodeHeader(first, segment.id);
   if (!header) throw new CorruptionError('a frame has no header');
-  const end = start + frameBytes(stripe, header.dataBytes + header.recordBytes);
+  const { lengthBytes } = header;
+  if (
+    lengthBytes % stripe !== 0 ||
+    lengthBytes < HEADER_BYTES + header.dataBytes + header.recordBytes
+  ) {
+    throw new CorruptionError('the lengths in a frame do not fit together');
+  }
+  const end = start + lengthBytes;
   if (end > dataBytes(segment.shape, segment.blocks)) {
     throw new CorruptionError('a frame runs past the end of its segment');
   }

@@ -169,7 +169,9 @@ export class SegmentWriter {
       buffers.take(this.#blocksIn(data.length) * BLOCK_BYTES),
     );
     const encode = data.length < ASIDE_FROM_BYTES ? encodeStripes : this.#encodeLong;
-    const encoding = encode(segment.shape, segment.cellBlocks, key, first, data, encoded);
+    const encoding = Promise.resolve(
+      encode(segment.shape, segment.cellBlocks, key, first, data, encoded),
+    );
     this.#issued += data.length;
     this.#inFlight++;
     const failed = await this.#onEachLane(async ({ file, position }) => {
@@ -232,8 +234,9 @@ export class SegmentWriter {
       while (!this.failure && this.#issued < end) {
         await new Promise<void>((resolve) => this.#onIssued.push(resolve));
       }
-      if (!this.failure && this.#durable < end)
+      if (!this.failure && this.#durable < end) {
         await this.#onEachLane(({ file }) => syncFile(file));
+      }
     }
     if (!this.failure) await lastStep?.();
     if (this.failure) throw this.failure;

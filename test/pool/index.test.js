@@ -28,6 +28,27 @@ for (const [name, sql] of Object.entries(EDITS)) {
   });
 }
 
+testPool(
+  t,
+  'commits of every length around the end of a stripe can be replayed',
+  { shape: '2' },
+  async (t, fake) => {
+    const bytes = fake.random.bytes(4100);
+    const id = fake.create('file');
+    for (let length = 3700; length <= bytes.length; length += 5) {
+      await fake.fs.files.write(id, 0, bytes.subarray(0, length));
+      await fake.fs.sync();
+      const { problems } =
+        length % 25 === 0 ? await fake.pool.fsck({ repair: false, quick: false }) : {};
+      if (problems?.length) t.fail(problems[0].message);
+    }
+    await fake.pool.close();
+    fs.rmSync(indexPath(fake));
+    await fake.open();
+    t.ok(await fake.holds('file', bytes));
+  },
+);
+
 /** Changes the open index behind its back, as rot in a page would. */
 function rot(fake, sql) {
   fake.index.rows.query(`${sql} RETURNING 1`);

@@ -31,8 +31,9 @@ function* extentsOf(index: Index, inode: number, [start, end]: Span): Generator<
   if (start >= end) return;
   const few = index.extents.ifFew(inode);
   for (const extent of few ?? []) {
-    if (extent.offset < end && extent.offset + extent.length > start)
+    if (extent.offset < end && extent.offset + extent.length > start) {
       yield clip(extent, [start, end]);
+    }
   }
   for (let at = start; !few && at < end;) {
     const extents = index.extents.overlapping(inode, [at, end], EXTENTS_AT_A_TIME);

@@ -63,8 +63,9 @@ export class ReadAhead {
       const stop = Math.min(end, chunk?.span[1] ?? next?.span[0] ?? end);
       const part = target.subarray(at - start, stop - start);
       if (chunk) reads.push(this.#readChunk(chunk, segment, at, part));
-      else if (!quickRead(this.#store.shardsOf(segment), at, part))
+      else if (!quickRead(this.#store.shardsOf(segment), at, part)) {
         reads.push(this.#store.read(segment, at, part));
+      }
       at = stop;
     }
     return reads;
