@@ -211,6 +211,8 @@ export class Journal {
    * @param fromSegment the journal segment that was being written when its scan began
    */
   async adopt(checkpoint: readonly SegmentEntry[], fromSegment: number): Promise<void> {
+    // An index file that lies before the checkpoint could only be rebuilt.
+    this.#index.persist();
     this.checkpoint = checkpoint;
     this.entries = this.entries.filter(({ id }) => id >= fromSegment);
     await this.publish();

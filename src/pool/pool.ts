@@ -145,6 +145,7 @@ export class Pool {
     const report = await parts.workshop.run('checking', job, (task) =>
       fsck(parts, { ...options, repair }, task),
     );
+    if (repair) await this.#caretaker.readRepair.idle();
     const problems = [...this.#keeper.problems.splice(0), ...report.problems];
     if (doubt) {
       problems.push({ message: `The newest changes may be missing: ${doubt}.`, corrected: false });

@@ -46,10 +46,14 @@ export class ReadRepair {
         flawed.map(([position]) => position),
       ),
     );
-    if (parts.roster.readOnly) return;
-    this.#running ??= runUnasked(parts, 'repairing', (task) => this.#mendSuspects(task)).finally(
-      () => (this.#running = undefined),
-    );
+    if (!parts.roster.readOnly) this.#running ??= this.#run();
+  }
+
+  async #run(): Promise<void> {
+    const work = (task: Task) => this.#mendSuspects(task);
+    // A read may add a suspect just as a round ends.
+    while ((await runUnasked(this.parts, 'repairing', work)) && this.suspects.size > 0);
+    this.#running = undefined;
   }
 
   async #mendSuspects(task: Task): Promise<void> {
