@@ -30,6 +30,8 @@ napi_value read_now(napi_env env, napi_callback_info info) {
   ssize_t count;
   do count = preadv2(fd, &whole, 1, offset, RWF_NOWAIT);
   while ((count < 0 ? errno == EAGAIN : (size_t)count < buffer.length) && uv_hrtime() < deadline);
+  struct stat status;
+  if (count > 0 && fstat(fd, &status) == 0 && status.st_nlink == 0) return integer(env, -ENOENT);
   return outcome(env, count);
 }
 

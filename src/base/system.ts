@@ -131,7 +131,7 @@ export function writeMessage(fd: number, buffer: Buffer, length: number): number
 
 /**
  * Reads from the page cache without blocking, and spins for up to the given time while the kernel
- * fills it. Returns the length, which may be short, or minus an errno.
+ * fills it. Returns the length, which may be short, or minus an errno: ENOENT for a deleted file.
  */
 export function readNow(
   fd: number,

@@ -3,16 +3,11 @@ import { PosixError, errorCode } from '../base/errors.js';
 import { Health } from './health.js';
 import { LABEL_NAME, type Member } from './label.js';
 import type { Medium, Space } from './medium.js';
+import { OpenShards } from './open-shards.js';
 import { DiskQueue } from './queue.js';
-import { ShardFile } from './shard-file.js';
 import { folderName } from './sighting.js';
 import type { DiskState } from './state.js';
 
-/** A file is opened anew after this long, so that one that was deleted is not read for ever. */
-const REOPEN_MS = 500;
-/** A disk that has kept a call waiting this long is not touched from the event loop. */
-const STUCK_MS = 50;
-const MAX_OPEN_FOR_READING = 16;
 /** These say that a file or some room is gone, not that the disk is going bad. */
 const BLAMELESS = new Set(['ENOENT', 'ENOSPC', 'EDQUOT']);
 
@@ -20,6 +15,7 @@ export interface DiskContext {
   readonly pool: string;
   readonly clock: Clock;
   readonly readOnly: boolean;
+  readonly diskCount: number;
   /** How many calls one disk may have under way. */
   readonly width: number;
   /** Something went wrong that a look at the disk may explain. */
@@ -52,7 +48,7 @@ export class Disk {
   readonly folder: string;
   readonly health = new Health();
   readonly queue: DiskQueue;
-  readonly #reading = new Map<string, ShardFile>();
+  readonly shards = new OpenShards(this);
 
   constructor(
     readonly context: DiskContext,
@@ -99,55 +95,14 @@ export class Disk {
     }
   }
 
-  /** Fills `target` without waiting, if the shard has just been read and its bytes are at hand. */
-  readShardNow(name: string, target: Buffer, offset: number): boolean {
-    const file = this.#reading.get(name);
-    return (
-      file !== undefined &&
-      !this.#isOld(file) &&
-      this.queue.stuckMs < STUCK_MS &&
-      file.readNow(target, offset)
-    );
-  }
-
-  #isOld(file: ShardFile): boolean {
-    return this.context.clock.steadyMs() - file.madeMs > REOPEN_MS;
-  }
-
-  async readShard(name: string, target: Buffer, offset: number, uncached: boolean) {
-    const key = uncached ? `${name} uncached` : name;
-    let file = this.#reading.get(key);
-    if (!file || this.#isOld(file)) {
-      this.#stopReading(key);
-      const [oldest] = this.#reading.keys();
-      if (oldest && this.#reading.size >= MAX_OPEN_FOR_READING) this.#stopReading(oldest);
-      this.#reading.set(key, (file = new ShardFile(this, name, { mode: 'read', uncached })));
-    }
-    try {
-      return await file.read(target, offset);
-    } catch (error) {
-      this.#stopReading(key);
-      throw error;
-    }
-  }
-
-  #stopReading(key: string): void {
-    this.#reading.get(key)?.close();
-    this.#reading.delete(key);
-  }
-
-  closeFiles(): void {
-    for (const key of this.#reading.keys()) this.#stopReading(key);
-  }
-
   async renameShard(from: string, to: string): Promise<void> {
     await this.call('write', (medium) => medium.rename(this.inFolder(from), this.inFolder(to)));
-    this.closeFiles();
+    this.shards.forget(to);
   }
 
   /** It is no error if the file is not there. */
   async removeShard(name: string): Promise<void> {
-    this.closeFiles();
+    this.shards.forget(name);
     await this.call('write', (medium) => unlessAbsent(medium.remove(this.inFolder(name))));
   }
 

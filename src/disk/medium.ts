@@ -7,7 +7,7 @@ export interface Write {
 export interface MediumFile {
   /** Fills `target`, unless the file ends first. Returns how many bytes were read. */
   read(target: Buffer, offset: number): Promise<number>;
-  /** Fills `target` without waiting, if it can. Only for a file that is not `uncached`. */
+  /** Fills `target` without waiting, if it can and the file is not deleted. Only for a file that is not `uncached`. */
   readNow(target: Buffer, offset: number): boolean;
   /** Writes all of `bytes`, or fails. */
   write(bytes: Buffer, offset: number): Promise<void>;

@@ -74,10 +74,14 @@ export class Roster implements DiskContext {
       this.#watchOver();
       this.#giveUpOnStuck();
       for (const disk of this.all) {
-        disk.closeFiles();
+        disk.shards.closeIdle();
         void this.#probeOnce(disk);
       }
     });
+  }
+
+  get diskCount(): number {
+    return this.#disks.size;
   }
 
   get all(): Disk[] {
@@ -270,7 +274,7 @@ export class Roster implements DiskContext {
     const watch = this.#watches.get(disk);
     disk.generation++;
     disk.hasBallast = false;
-    disk.closeFiles();
+    disk.shards.closeIdle(0);
     watch?.unlock?.();
     if (watch) watch.unlock = undefined;
   }

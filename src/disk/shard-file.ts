@@ -2,13 +2,15 @@ import { PosixError } from '../base/errors.js';
 import type { Disk } from './disk.js';
 import type { MediumFile, OpenOptions, Write } from './medium.js';
 
+/** A disk that has kept a call waiting this long is not touched from the event loop. */
+const STUCK_MS = 50;
+
 /** A file in a disk's folder. It is opened by its first use, and may be closed at any time. */
 export class ShardFile {
   #opening: Promise<MediumFile> | undefined;
   #file: MediumFile | undefined;
   #users = 0;
   #isClosed = false;
-  readonly madeMs: number;
   bytesWritten = 0;
   readonly #generation: number;
 
@@ -18,7 +20,6 @@ export class ShardFile {
     readonly options: OpenOptions,
   ) {
     this.#generation = disk.generation;
-    this.madeMs = disk.context.clock.steadyMs();
   }
 
   async read(target: Buffer, offset: number): Promise<number> {
@@ -33,7 +34,8 @@ export class ShardFile {
 
   /** Fills `target` without waiting, if the file is open and its bytes are at hand. */
   readNow(target: Buffer, offset: number): boolean {
-    const isRead = !this.#isClosed && this.#file?.readNow(target, offset) === true;
+    if (this.#isClosed || this.disk.queue.stuckMs > STUCK_MS) return false;
+    const isRead = this.#file?.readNow(target, offset) === true;
     if (isRead) this.disk.health.noteRead(target.length, 0);
     return isRead;
   }

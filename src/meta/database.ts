@@ -7,7 +7,7 @@ import { INODES, SCHEMA, TABLES, type Table, type Value, keyColumns } from './sc
 /** Raise this when the schema or the row checksum changes: an older index is then rebuilt. */
 const INDEX_VERSION = 1;
 const MOST_UNWRITTEN_INODES = 4096;
-const CACHE_KIB = 24 * 1024;
+const CACHE_KIB = 12 * 1024;
 
 /** A point in the journal: just after a commit. */
 export interface Head {

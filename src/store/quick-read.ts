@@ -24,7 +24,7 @@ export function quickRead(shards: Shards, start: number, target: Buffer): boolea
     const blocks = scratch.subarray(0, count * BLOCK_BYTES);
     const isRead = shards
       .diskAt(position)
-      ?.readShardNow(shardName(id, position), blocks, first * BLOCK_BYTES);
+      ?.shards.readNow(shardName(id, position), blocks, first * BLOCK_BYTES);
     if (!isRead || badBlocks(shards.key, position, first, blocks).length > 0) return false;
     copyPayloads(target, start, blocks, first, dataIndex, shape.k, cellBlocks);
     block += count;

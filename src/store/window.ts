@@ -147,7 +147,7 @@ export class Window {
     let bytes;
     try {
       const name = shardName(segment.id, position);
-      bytes = await disk.readShard(name, blocks, first * BLOCK_BYTES, this.uncached);
+      bytes = await disk.shards.read(name, blocks, first * BLOCK_BYTES, this.uncached);
     } catch (error) {
       return allBad(errorCode(error) === 'ENOENT' ? 'absent' : 'unreadable');
     }

@@ -163,7 +163,8 @@ async function chaos(stage) {
     remember: () => world.rememberDisks(),
     cure: () => world.cureAll(),
     fault() {
-      const paths = world.faulty.size < stage.tolerance ? world.media.keys() : world.faulty;
+      const members = stage.pool.status().disks.map(({ path }) => path);
+      const paths = world.faulty.size < stage.tolerance ? members : world.faulty;
       world.inflict(random.pick(faults), random.pick([...paths]));
     },
     async repair() {

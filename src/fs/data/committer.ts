@@ -19,7 +19,7 @@ const BALLAST_SERVES_BYTES = 32 * 1024;
 /** At these amounts a commit or a sync is begun. At twice as much, writers wait for it. */
 const DIRTY_BYTES = 16 * 2 ** 20;
 const HELD_BYTES = 24 * 2 ** 20;
-const PENDING_CHANGES = 20_000;
+const PENDING_CHANGES = 12_000;
 
 export interface CommitterParts {
   store: Store;

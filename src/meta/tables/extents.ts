@@ -13,7 +13,7 @@ export interface Move {
   readonly start: number;
 }
 
-const FEW = 64;
+const FEW = 256;
 const FROM_THE_ONE_AT = `WHERE inode = ? AND offset < ? AND offset >=
   coalesce((SELECT max(offset) FROM extents WHERE inode = ? AND offset <= ?), 0)
   ORDER BY offset LIMIT ?`;

@@ -21,17 +21,17 @@ export interface StartOptions extends DaemonOptions {
   onNotice: (message: string) => void;
 }
 
-/**
- * Node 20 has no middle tier of compiler, and optimises so eagerly that its compiler threads take
- * the processors from a new mount's first thousands of requests. Later versions lack the flag.
- */
-function optimiseLater(): void {
+function tuneEngine(): void {
+  // By default the heap may grow fourfold between collections.
+  setFlagsFromString('--heap-growing-percent=50');
+  // Node 20 optimises so eagerly that its compiler threads take the processors from a new mount's
+  // first thousands of requests. Later versions have a middle tier, and lack the flag.
   if (process.versions.node.startsWith('20.')) setFlagsFromString('--interrupt-budget=1000000');
 }
 
 /** Turns this process into a pool's daemon. Resolves as `Daemon.run` does. */
 export async function runDaemon(options: StartOptions): Promise<void> {
-  optimiseLater();
+  tuneEngine();
   const poolDir = await canonicalPath(options.poolDir);
   const dir = await canonicalPath(options.dir);
   const config = readConfig(poolDir);

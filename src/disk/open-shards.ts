@@ -1,0 +1,66 @@
+import type { Disk } from './disk.js';
+import { ShardFile } from './shard-file.js';
+
+/** A read that waits cannot tell that its file has been deleted, so it opens an old one anew. */
+const REOPEN_MS = 500;
+const IDLE_MS = 10_000;
+/** Over all the disks of a pool. */
+const MOST_FILES = 1024;
+
+interface Entry {
+  file: ShardFile;
+  openedMs: number;
+  usedMs: number;
+}
+
+/** The shard files of one disk that are open for reading. */
+export class OpenShards {
+  /** The oldest first. */
+  readonly #entries = new Map<string, Entry>();
+
+  constructor(readonly disk: Disk) {}
+
+  /** Fills `target` without waiting, if the shard is open and its bytes are at hand. */
+  readNow(name: string, target: Buffer, offset: number): boolean {
+    const entry = this.#entries.get(name);
+    if (!entry?.file.readNow(target, offset)) return false;
+    entry.usedMs = this.disk.context.clock.steadyMs();
+    return true;
+  }
+
+  async read(name: string, target: Buffer, offset: number, uncached: boolean): Promise<number> {
+    const { clock, diskCount } = this.disk.context;
+    const key = uncached ? `${name} uncached` : name;
+    const nowMs = clock.steadyMs();
+    let entry = this.#entries.get(key);
+    if (!entry || nowMs - entry.openedMs > REOPEN_MS) {
+      this.#close(key);
+      const [oldest] = this.#entries.keys();
+      if (oldest && this.#entries.size >= MOST_FILES / diskCount) this.#close(oldest);
+      const file = new ShardFile(this.disk, name, { mode: 'read', uncached });
+      this.#entries.set(key, (entry = { file, openedMs: nowMs, usedMs: nowMs }));
+    }
+    try {
+      return await entry.file.read(target, offset);
+    } catch (error) {
+      this.#close(key);
+      throw error;
+    }
+  }
+
+  #close(key: string): void {
+    this.#entries.get(key)?.file.close();
+    this.#entries.delete(key);
+  }
+
+  /** For a shard that has been deleted or replaced. */
+  forget(name: string): void {
+    this.#close(name);
+    this.#close(`${name} uncached`);
+  }
+
+  closeIdle(idleMs = IDLE_MS): void {
+    const nowMs = this.disk.context.clock.steadyMs();
+    for (const [key, { usedMs }] of this.#entries) if (nowMs - usedMs >= idleMs) this.#close(key);
+  }
+}
