@@ -10,3 +10,9 @@ export function formatBytes(sizeBytes: number): string {
   }
   return `${value.toFixed(unit === 0 ? 0 : 1)} ${BYTE_UNITS[unit]}`;
 }
+
+/** Such as `1 disk` or `1,024 disks`. */
+export function count(amount: number, singular: string, plural = `${singular}s`): string {
+  const digits = String(amount).replace(/\B(?=(\d{3})+$)/g, ',');
+  return `${digits} ${amount === 1 ? singular : plural}`;
+}

@@ -1,11 +1,11 @@
 /** A pool's status, for a person. */
-import { formatBytes } from '../base/sizes.js';
+import { count, formatBytes } from '../base/sizes.js';
 import type { OwnedStatus } from '../mount/control/jobs.js';
 import type { DiskStatus, PoolStatus } from '../pool/status.js';
 import { drawGrid } from './terminal/grid.js';
 import { style } from './terminal/style.js';
 import { drawTable } from './terminal/table.js';
-import { count, escapeText, shellWord } from './terminal/text.js';
+import { escapeText, shellWord } from './terminal/text.js';
 
 const STATE_COLOURS = { healthy: style.green, degraded: style.yellow, damaged: style.red };
 

@@ -1,4 +1,5 @@
-import { readFile, realpath } from 'node:fs/promises';
+import { readFileSync } from 'node:fs';
+import { realpath } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { errorCode } from '../base/errors.js';
 
@@ -16,16 +17,31 @@ export async function realLocation(path: string): Promise<string> {
   }
 }
 
+export interface MountEntry {
+  /** For a pool's mount, the pool directory. */
+  source: string;
+  dir: string;
+  type: string;
+}
+
+export function readMountTable(): MountEntry[] {
+  const unescape = (field: string) =>
+    field.replace(/\\([0-7]{3})/g, (_, octal: string) => String.fromCharCode(parseInt(octal, 8)));
+  return readFileSync('/proc/self/mounts', 'utf8')
+    .split('\n')
+    .filter(Boolean)
+    .map((line) => {
+      const [source = '', dir = '', type = ''] = line.split(' ').map(unescape);
+      return { source, dir, type };
+    });
+}
+
 /** The deepest mount point above an absolute path. */
 export async function mountPointOf(path: string): Promise<string> {
   const real = await realLocation(path);
   let deepest = '/';
-  for (const line of (await readFile('/proc/self/mountinfo', 'utf8')).split('\n')) {
-    const escaped = line.split(' ')[4] ?? '/';
-    const point = escaped.replace(/\\([0-7]{3})/g, (_, octal: string) =>
-      String.fromCharCode(parseInt(octal, 8)),
-    );
-    if (point.length > deepest.length && isWithin(real, point)) deepest = point;
+  for (const { dir } of readMountTable()) {
+    if (dir.length > deepest.length && isWithin(real, dir)) deepest = dir;
   }
   return deepest;
 }

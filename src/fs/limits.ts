@@ -3,7 +3,7 @@ import { PosixError } from '../base/errors.js';
 export const MAX_NAME_BYTES = 255;
 export const MAX_SYMLINK_BYTES = 4095;
 /** Offsets, and the sum of any two, stay exact as JavaScript numbers. */
-export const MAX_FILE_BYTES = 2 ** 52;
+const MAX_FILE_BYTES = 2 ** 52;
 /** Hard links to one file. A folder may hold any number of folders. */
 export const MAX_LINKS = 65_000;
 export const MAX_XATTR_NAME_BYTES = 255;

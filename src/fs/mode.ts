@@ -3,7 +3,7 @@ import { constants } from 'node:fs';
 import type { Inode } from '../meta/schema.js';
 
 export const { S_IFMT, S_IFREG, S_IFDIR, S_IFLNK, S_IFCHR, S_IFBLK, S_IFIFO, S_IFSOCK } = constants;
-export const SETUID = 0o4000;
+const SETUID = 0o4000;
 export const SETGID = 0o2000;
 /** What chmod can change. */
 export const PERMISSIONS = 0o7777;

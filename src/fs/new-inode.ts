@@ -37,7 +37,7 @@ export interface NewInode {
 export function newInode(
   id: number,
   wanted: NewInode,
-  folder: Inode,
+  folder: Pick<Inode, 'id' | 'mode' | 'gid'>,
   defaultAcl: Buffer | undefined,
   { seconds, nanoseconds }: Time,
 ): { inode: Inode; xattrs: Xattr[] } {

@@ -9,6 +9,7 @@ import { Publisher } from '../disk/publisher.js';
 import { Roster } from '../disk/roster.js';
 import { timeFromMs } from '../fs/inodes.js';
 import { S_IFDIR } from '../fs/mode.js';
+import { newInode } from '../fs/new-inode.js';
 import { Index } from '../meta/index.js';
 import { type Inode, ROOT_INODE } from '../meta/schema.js';
 import { Assembly } from './assemble.js';
@@ -150,23 +151,11 @@ async function unformat(poolDir: string, roster: Roster): Promise<void> {
 }
 
 function rootFolder({ clock }: Host): Inode {
-  const { seconds, nanoseconds } = timeFromMs(clock.wallMs());
-  return {
-    id: ROOT_INODE,
+  const wanted = {
     mode: S_IFDIR | 0o755,
     uid: process.getuid?.() ?? 0,
     gid: process.getgid?.() ?? 0,
-    links: 2,
-    size: 0,
-    allocatedBytes: 0,
-    device: 0,
-    parent: ROOT_INODE,
-    atime: seconds,
-    atimeNs: nanoseconds,
-    mtime: seconds,
-    mtimeNs: nanoseconds,
-    ctime: seconds,
-    ctimeNs: nanoseconds,
-    target: null,
   };
+  const itself = { id: ROOT_INODE, ...wanted };
+  return newInode(ROOT_INODE, wanted, itself, undefined, timeFromMs(clock.wallMs())).inode;
 }

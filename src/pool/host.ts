@@ -17,7 +17,7 @@ export interface Host extends StoreHost {
   realPath: (path: string) => Promise<string>;
 }
 
-export const systemHost: Host = {
+const systemHost: Host = {
   clock: systemClock,
   mediaOf: directoriesOf,
   random: (below) => randomInt(below),

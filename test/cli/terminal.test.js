@@ -1,8 +1,8 @@
 import t from 'tap';
-import { formatBytes } from '../../dist/base/sizes.js';
+import { count, formatBytes } from '../../dist/base/sizes.js';
 import { drawGrid } from '../../dist/cli/terminal/grid.js';
 import { drawTable } from '../../dist/cli/terminal/table.js';
-import { count, escapeName, shellWord } from '../../dist/cli/terminal/text.js';
+import { escapeName, shellWord } from '../../dist/cli/terminal/text.js';
 import { stripVTControlCharacters as plain } from 'node:util';
 import { checkProperty, fc } from '../support/property.js';
 

@@ -7,7 +7,7 @@ import { BLOCK_BYTES, PAYLOAD_BYTES } from '../../dist/code/blocks.js';
 import { Shape } from '../../dist/code/shape.js';
 import * as twin from '../../dist/code/twin.js';
 import { scratchDir } from '../support/cli.js';
-import { seededBytes } from './seeded-bytes.js';
+import { seededBytes } from '../support/trees.js';
 
 const [COMPILER, EMULATOR] = ['aarch64-linux-gnu-gcc', 'qemu-aarch64'];
 const missing = [COMPILER, EMULATOR].find((tool) => spawnSync(tool, ['--version']).error);

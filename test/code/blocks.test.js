@@ -17,7 +17,7 @@ import { native, selectVectorPath, vectorPaths } from '../../dist/code/native.js
 import { Shape } from '../../dist/code/shape.js';
 import * as twin from '../../dist/code/twin.js';
 import { checkProperty, fc } from '../support/property.js';
-import { seededBytes } from './seeded-bytes.js';
+import { seededBytes } from '../support/trees.js';
 
 const KEY = Uint8Array.from({ length: 24 }, (_, index) => index);
 

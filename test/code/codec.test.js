@@ -6,7 +6,7 @@ import * as twin from '../../dist/code/twin.js';
 import * as library from '../../dist/index.js';
 import { checkProperty, fc } from '../support/property.js';
 import { range } from './losses.js';
-import { seededBytes } from './seeded-bytes.js';
+import { seededBytes } from '../support/trees.js';
 
 const { Shape, encode, parityCheckMatrix, planRepair, runPlan } = library;
 

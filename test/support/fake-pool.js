@@ -119,11 +119,12 @@ class FakePool {
 }
 
 /** @param sizes of the disks, in bytes; by default one of 64 MiB for each shard */
-export function withFakePool({ shape: name = '3x3', sizes, seed = 1 }, use) {
+export function withFakePool({ shape: name = '3x3', sizes, groups = [], seed = 1 }, use) {
   const world = new World(new Random(seed));
   const shape = Shape.parse(name);
-  const disks = (sizes ?? Array(shape.n).fill(64 * MIB)).map((bytes) => ({
+  const disks = (sizes ?? Array(shape.n).fill(64 * MIB)).map((bytes, at) => ({
     path: world.addDisk(bytes),
+    group: groups[at],
   }));
   const fake = new FakePool(world);
   return world.run(async () => {

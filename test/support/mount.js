@@ -15,8 +15,9 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { execa } from 'execa';
 import tap from 'tap';
 import { isWithin } from '../../dist/disk/mount-point.js';
+import { readMountTable } from '../../dist/disk/mount-point.js';
 import { Connection } from '../../dist/mount/control/client.js';
-import { isOurs, readMountTable } from '../../dist/mount/daemon/mount-table.js';
+import { isOurs } from '../../dist/mount/daemon/mount-table.js';
 import { readConfig } from '../../dist/pool/config.js';
 import { mendfs, mendfsJson, mendfsOk } from './cli.js';
 

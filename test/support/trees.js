@@ -9,9 +9,11 @@ export const KiB = 1024;
 export const MiB = 1024 * KiB;
 
 /** Bytes that look random, and are the same for the same seed. */
-export function seededBytes(seed, sizeBytes) {
+export function seededBytes(seed, sizeBytes, misalignment = 0) {
   const key = createHash('sha256').update(String(seed)).digest();
-  return createCipheriv('aes-256-ctr', key, Buffer.alloc(16)).update(Buffer.alloc(sizeBytes));
+  return createCipheriv('aes-256-ctr', key, Buffer.alloc(16))
+    .update(Buffer.alloc(misalignment + sizeBytes))
+    .subarray(misalignment);
 }
 
 export async function writeSynced(path, bytes) {

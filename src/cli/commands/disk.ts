@@ -1,3 +1,4 @@
+import { count } from '../../base/sizes.js';
 import {
   type NamedDisk,
   groupOption,
@@ -10,7 +11,7 @@ import { UsageError } from '../failure.js';
 import { summarise } from '../pool-report.js';
 import { runWithProgress } from '../run-job.js';
 import { print } from '../terminal/output.js';
-import { count, escapeText } from '../terminal/text.js';
+import { escapeText } from '../terminal/text.js';
 
 export function diskCommand(): MendfsCommand {
   return new MendfsCommand('disk')

@@ -1,10 +1,10 @@
-import { formatBytes } from '../../base/sizes.js';
+import { count, formatBytes } from '../../base/sizes.js';
 import { pathArgument, poolArgument, typedBytes } from '../arguments.js';
 import { MendfsCommand } from '../command.js';
 import { runWithProgress } from '../run-job.js';
 import { print } from '../terminal/output.js';
 import { style } from '../terminal/style.js';
-import { count, escapeName, escapeText } from '../terminal/text.js';
+import { escapeName, escapeText } from '../terminal/text.js';
 
 export function extractCommand(): MendfsCommand {
   return new MendfsCommand('extract')

@@ -1,12 +1,12 @@
 import type { PoolEvent } from '../../base/events.js';
-import { formatBytes } from '../../base/sizes.js';
+import { count, formatBytes } from '../../base/sizes.js';
 import type { JobResults } from '../../mount/control/jobs.js';
 import { poolArgument } from '../arguments.js';
 import { MendfsCommand } from '../command.js';
 import { runWithProgress } from '../run-job.js';
 import { print, printError, printJson } from '../terminal/output.js';
 import { style } from '../terminal/style.js';
-import { count, decodeName, escapeName, escapeText, shellWord } from '../terminal/text.js';
+import { decodeName, escapeName, escapeText, shellWord } from '../terminal/text.js';
 
 const EXIT_CODES = { clean: 0, corrected: 1, damaged: 4 };
 

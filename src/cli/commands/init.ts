@@ -1,11 +1,12 @@
 import { InvalidArgumentError, Option } from 'commander';
+import { count } from '../../base/sizes.js';
 import { pickShape } from '../../code/advice.js';
 import { MAX_SHARDS, Shape } from '../../code/shape.js';
 import { type NamedDisk, groupOption, namedDisks, pathArgument } from '../arguments.js';
 import { MendfsCommand } from '../command.js';
 import { print } from '../terminal/output.js';
 import { style } from '../terminal/style.js';
-import { count, escapeText, shellWord } from '../terminal/text.js';
+import { escapeText, shellWord } from '../terminal/text.js';
 
 interface InitOptions {
   code?: string;

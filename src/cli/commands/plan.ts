@@ -1,3 +1,4 @@
+import { count } from '../../base/sizes.js';
 import { type Plan, planParallelRepair, planRepair } from '../../code/planner.js';
 import { Shape } from '../../code/shape.js';
 import { MendfsCommand } from '../command.js';
@@ -6,7 +7,6 @@ import { drawGrid } from '../terminal/grid.js';
 import { print, printJson } from '../terminal/output.js';
 import { style } from '../terminal/style.js';
 import { drawTable } from '../terminal/table.js';
-import { count } from '../terminal/text.js';
 
 export function planCommand(): MendfsCommand {
   return new MendfsCommand('plan')

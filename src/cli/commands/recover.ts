@@ -1,8 +1,9 @@
+import { count } from '../../base/sizes.js';
 import { pathArgument } from '../arguments.js';
 import { MendfsCommand } from '../command.js';
 import { summarise } from '../pool-report.js';
 import { print, printNotice } from '../terminal/output.js';
-import { count, shellWord } from '../terminal/text.js';
+import { shellWord } from '../terminal/text.js';
 
 export function recoverCommand(): MendfsCommand {
   return new MendfsCommand('recover')

@@ -34,12 +34,6 @@ export function escapeName(name: Buffer): string {
   return escapeText(decodeName(doubled));
 }
 
-/** Such as `1 disk` or `1,024 disks`. */
-export function count(amount: number, singular: string, plural = `${singular}s`): string {
-  const digits = String(amount).replace(/\B(?=(\d{3})+$)/g, ',');
-  return `${digits} ${amount === 1 ? singular : plural}`;
-}
-
 /** The columns that text takes, its colours aside. */
 export function visibleWidth(text: string): number {
   return [...stripVTControlCharacters(text)].length;

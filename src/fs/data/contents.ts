@@ -147,14 +147,10 @@ export class Contents {
     return punched;
   }
 
-  /** Whether a file has bytes that are in no segment yet. `clone` has to copy those. */
-  isDirty(inode: number): boolean {
-    return (this.#stager.file(inode)?.runs.length ?? 0) > 0;
-  }
-
   /**
-   * Makes `length` bytes of `target` share those of `source`, holes included. The span lies within
-   * the source's size, and does not overlap the target's span if they are one file.
+   * Makes `length` bytes of `target` share those of `source`, holes included; bytes that are in
+   * no segment yet are copied. The span lies within the source's size, and does not overlap the
+   * target's span if they are one file.
    */
   clone(source: Inode, from: number, target: Inode, to: number, length: number): Inode {
     const parts = [...this.#partsOf(source.id, [from, from + length])].map((part) => ({

@@ -57,7 +57,7 @@ const ownerSchema = z.object({
 /** The one process that has a pool open. */
 export type Owner = z.infer<typeof ownerSchema>;
 
-export const failureSchema = z.object({
+const failureSchema = z.object({
   message: z.string(),
   code: z.string().optional(),
   cure: z.string().optional(),

@@ -1,36 +1,18 @@
-import { readFileSync } from 'node:fs';
 import { realpath, statfs } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { errorCode } from '../../base/errors.js';
+import { type MountEntry, readMountTable } from '../../disk/mount-point.js';
 import { SUBTYPE } from '../driver.js';
 
 /** How long a path may take to answer before it is taken as hung. */
 const ANSWER_LIMIT_MS = 2000;
-
-export interface MountEntry {
-  /** For one of ours, the pool directory. */
-  source: string;
-  dir: string;
-  type: string;
-}
 
 export const isOurs = (entry: MountEntry) => entry.type === `fuse.${SUBTYPE}`;
 
 /** The mount on top at a path from `canonicalPath`, if it is a mount point. */
 export function mountAt(dir: string): MountEntry | undefined {
   return readMountTable().findLast((entry) => entry.dir === dir);
-}
-
-export function readMountTable(): MountEntry[] {
-  const unescape = (field: string) =>
-    field.replace(/\\([0-7]{3})/g, (_, octal: string) => String.fromCharCode(parseInt(octal, 8)));
-  return readFileSync('/proc/self/mounts', 'utf8')
-    .split('\n')
-    .map((line) => {
-      const [source = '', dir = '', type = ''] = line.split(' ').map(unescape);
-      return { source, dir, type };
-    });
 }
 
 /** Whether a FUSE mount has lost its daemon. statfs is never answered from the kernel's cache. */

@@ -1,8 +1,9 @@
 import { open } from 'node:fs/promises';
 import { MendfsError } from '../../base/errors.js';
+import { readMountTable } from '../../disk/mount-point.js';
 import { Connection } from '../control/client.js';
 import { unmountPath } from '../unmount-path.js';
-import { canonicalPath, isDead, isOurs, mountAt, readMountTable } from './mount-table.js';
+import { canonicalPath, isDead, isOurs, mountAt } from './mount-table.js';
 
 /**
  * Unmounts a pool, and resolves once all is committed and the pool is free.

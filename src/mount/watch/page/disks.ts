@@ -1,6 +1,6 @@
-import { formatBytes } from '../../../base/sizes.js';
+import { count, formatBytes } from '../../../base/sizes.js';
 import type { DiskStatus, PoolStatus } from '../../../pool/status.js';
-import { type Html, count, html } from './html.js';
+import { type Html, html } from './html.js';
 
 /**
  * The disks as their grid. The last coordinate runs across and the one before it down; any before

@@ -19,7 +19,3 @@ function render(part: Part): string {
   if (part === false || part === null) return '';
   return escapeControls(String(part)).replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
 }
-
-export function count(amount: number, singular: string): string {
-  return `${amount.toLocaleString('en')} ${singular}${amount === 1 ? '' : 's'}`;
-}

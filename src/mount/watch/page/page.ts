@@ -1,9 +1,9 @@
 import { basename } from 'node:path';
-import { formatBytes } from '../../../base/sizes.js';
+import { count, formatBytes } from '../../../base/sizes.js';
 import type { PoolStatus, WorkStatus } from '../../../pool/status.js';
 import type { RecentEvent } from '../history.js';
 import { diskGrid, diskNames, diskTable } from './disks.js';
-import { type Html, count, html } from './html.js';
+import { type Html, html } from './html.js';
 
 const STATES = {
   healthy: { title: 'Healthy', tone: 'good' },
