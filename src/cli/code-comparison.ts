@@ -79,7 +79,7 @@ export function drawComparison(shapes: Shape[], disks?: Disks): string[] {
     ...drawTable(columns, rows),
     '',
     'reads: shards read to repair one. RS k+p: Reed-Solomon, k data and p parity.',
-    'It survives as many losses in less space, and reads more to repair.',
+    'Beside a grid, it survives as many losses in less space, and reads more to repair.',
     '',
     ...(disks ? describeModel(disks) : drawBounds(shapes)),
   ];

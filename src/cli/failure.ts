@@ -3,7 +3,7 @@ import { CorruptionError, MendfsError, errorCode, errorMessage } from '../base/e
 import type { MendfsCommand } from './command.js';
 import { printError } from './terminal/output.js';
 import { errorStyle } from './terminal/style.js';
-import { escapeText } from './terminal/text.js';
+import { escapeText, shellWord } from './terminal/text.js';
 
 /** A command line that parses and yet makes no sense. */
 export class UsageError extends MendfsError {
@@ -35,10 +35,16 @@ export function reportFailure(error: unknown, command: MendfsCommand): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : usage;
 
   printError(`${errorStyle.red('mendfs:')} ${escapeText(errorMessage(error))}`);
-  printError(escapeText(cureFor(error)));
+  printError(escapeText(withPool(cureFor(error), command)));
   if (process.env.MENDFS_DEBUG && error instanceof Error) printError(error.stack ?? '');
   if (error instanceof Interrupted) return error.exitCode;
   return error instanceof UsageError ? usage : failure;
+}
+
+/** Puts the pool that the command was given into a cure, so that it can be pasted. */
+function withPool(cure: string, command: MendfsCommand): string {
+  const [poolDir] = command.registeredArguments[0]?.name() === 'POOL' ? command.args : [];
+  return poolDir ? cure.replace(/(?<=mendfs [a-z ]+ )POOL\b/g, () => shellWord(poolDir)) : cure;
 }
 
 function cureFor(error: unknown): string {

@@ -41,7 +41,7 @@ export function describePool(poolDir: string, status: OwnedStatus): string[] {
 /** One line on how a pool stands, for the end of a command that changed it. */
 export function summarise(status: PoolStatus): string {
   const { state, code, disks, space, margin } = status;
-  const pool = `The pool is ${state}: ${code.shape} on ${count(disks.length, 'disk')}`;
+  const pool = `The pool is ${state}: shape ${code.shape} on ${count(disks.length, 'disk')}`;
   return `${pool}, ${formatBytes(space.freeBytes)} free. It ${survives(margin.survives)}.`;
 }
 
@@ -53,7 +53,8 @@ function survives(losses: number): string {
 
 function describeMargin({ margin, disks }: PoolStatus): string {
   const fatal = disks.filter(({ path }) => margin.fatalDisks.includes(path));
-  if (margin.survives < 0 || fatal.length === 0) return survives(margin.survives);
+  if (margin.survives < 0) return 'none: some data cannot be read';
+  if (fatal.length === 0) return survives(margin.survives);
   const numbers = fatal.map(({ number }) => number).join(', ');
   return `${survives(margin.survives)}; losing ${fatal.length === 1 ? 'disk' : 'disks'} ${numbers} would lose data`;
 }
@@ -111,18 +112,24 @@ function listDisks(disks: DiskStatus[]): string[] {
   );
 }
 
-function advise(pool: string, { state, disks }: PoolStatus): string[] {
+function advise(pool: string, { state, disks, code }: PoolStatus): string[] {
   const isAway = ({ state }: DiskStatus) => state !== 'online' && state !== 'wiped';
   const away = disks.find(isAway);
   const failing = disks.find((disk) => disk.failing);
   const leaving = disks.find((disk) => disk.leaving);
   const replace = (disk: DiskStatus) => `mendfs disk replace ${pool} ${shellWord(disk.path)} NEW`;
+  const canRepair = !away || disks.some((disk) => !isAway(disk) && disk.shardsMissing > 0);
   const advice = [
+    state === 'damaged' &&
+      `First put back any lost disk that you can. If it has moved: mendfs recover ${pool} DISK...`,
     away && `Bring disk ${away.number} back, or run: ${replace(away)}`,
     failing && failing !== away && `Disk ${failing.number} is going bad. Run: ${replace(failing)}`,
     leaving && `To finish emptying disk ${leaving.number}, repeat the command that began it.`,
-    state === 'degraded' && `To repair now, run: mendfs fsck ${pool} --repair`,
-    state === 'damaged' && `To mend the rest and list the lost files: mendfs fsck ${pool} --repair`,
+    state === 'degraded' &&
+      (canRepair || disks.length > code.n) &&
+      `To repair now, run: mendfs fsck ${pool} --repair`,
+    state === 'damaged' &&
+      `Then mend what can be mended, and list the lost files: mendfs fsck ${pool} --repair`,
   ].filter((line) => typeof line === 'string');
   return advice.length > 0 ? ['', ...advice] : [];
 }

@@ -121,6 +121,13 @@ export function decodeLabel(bytes: Buffer, what: string): Label {
   return parsed.data;
 }
 
+/** Whether the two have gone separate ways, and neither is merely older. */
+export function areApart(a: PoolState, b: PoolState): boolean {
+  const forksOf = ({ forks }: PoolState) => forks.map(({ id }) => id).join();
+  const [older, newer] = a.serial < b.serial ? [a, b] : [b, a];
+  return forksOf(a) !== forksOf(b) && hasDiverged(older, newer);
+}
+
 /**
  * Whether `other` has a history that `current` lacks. The slack is for labels on which nothing was
  * built: one that a crash left on a few disks, and the two that do no more than record a fork.

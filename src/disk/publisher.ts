@@ -45,6 +45,16 @@ export class Publisher {
   }
 
   /**
+   * Gives the current label to disks that a crash left one behind. Until then, losing the few that
+   * have it would undo a commit which the index may already have learned from it.
+   */
+  async spread(disks: readonly Disk[]): Promise<void> {
+    const attempts = disks.map((disk) => ({ disk, done: disk.writeLabel(this.#labelFor(disk)) }));
+    const failures = await together(attempts, ({ size }) => size === 1);
+    for (const attempt of attempts) if (!failures.has(attempt)) this.#holders.add(attempt.disk);
+  }
+
+  /**
    * @param changes called when its turn has come
    * @returns the disks that took the label
    */

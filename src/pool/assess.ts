@@ -34,8 +34,10 @@ export function assess(parts: Parts, { suspects, doubt, lastScrubMs }: Outlook):
   const lost =
     count(undecodable) +
     rottenAlone.filter(({ id, lost }) => lostInodes(parts, id, lost).length > 0).length;
-  const degraded =
-    count(grids.filter((grid) => decodable(grid) && lostIn(grid).length > 0)) + suspects.size;
+  const degraded = Math.min(
+    count(grids) - lost,
+    count(grids.filter((grid) => decodable(grid) && lostIn(grid).length > 0)) + suspects.size,
+  );
   const isDamaged = lost > 0 || doubt !== undefined;
   const isDegraded = degraded > 0 || lostDisks.size > 0 || rotten.length > 0;
 

@@ -89,6 +89,13 @@ export class DiskChanges {
 
     let heir = this.#at(path);
     if (heir) {
+      if (parts.roster.all.length <= parts.store.space.shape.n) {
+        throw new MendfsError(
+          'disk-refused',
+          `${path} is already a disk of this pool.`,
+          'Give an empty folder as the new disk.',
+        );
+      }
       await this.#bringOnline(heir);
       checkRemovable(parts, old);
     } else {

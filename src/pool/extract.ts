@@ -160,6 +160,7 @@ class Extractor {
     const file = await fs.open(target, 'wx', 0o600);
     const current = () => this.pool.fs.stat(inode.id);
     let lostBytes = 0;
+    let savedBytes = 0;
     const copy = async (offset: number, length: number): Promise<void> => {
       const target = this.#buffer.subarray(0, length);
       lostBytes += length;
@@ -168,7 +169,7 @@ class Extractor {
           at += (await file.write(target, at - offset, end - at, at)).bytesWritten;
         }
         lostBytes -= end - start;
-        this.report.bytes += end - start;
+        savedBytes += end - start;
       }
     };
     try {
@@ -188,13 +189,22 @@ class Extractor {
     } finally {
       await file.close();
     }
+    this.report.bytes += savedBytes;
     if (lostBytes === 0) return;
-    // A link, since a rename would replace a file that has the name.
-    await fs.link(target, Buffer.concat([target, PARTIAL])).finally(() => fs.unlink(target));
-    throw new PosixError(
-      'EIO',
-      `${lostBytes} of its ${inode.size} bytes are lost; the rest is saved as its name with .partial added`,
-    );
+    const lost = `${lostBytes} of its ${inode.size} bytes are lost`;
+    try {
+      if (savedBytes === 0) throw new PosixError('EIO', 'all of it is lost');
+      // A link, since a rename would replace a file that has the name.
+      await fs.link(target, Buffer.concat([target, PARTIAL])).catch(() => {
+        throw new PosixError('EIO', `${lost}, and its name with .partial added is taken`);
+      });
+    } catch (error) {
+      this.report.bytes -= savedBytes;
+      throw error;
+    } finally {
+      await fs.unlink(target);
+    }
+    throw new PosixError('EIO', `${lost}; the rest is saved as its name with .partial added`);
   }
 
   /** Only root can give a file its owner, so for others it loses setuid and setgid too. */

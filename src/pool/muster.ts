@@ -1,5 +1,6 @@
 import { MendfsError } from '../base/errors.js';
 import type { Notify } from '../base/events.js';
+import type { Disk } from '../disk/disk.js';
 import { type Label, hasDiverged } from '../disk/label.js';
 import { Publisher } from '../disk/publisher.js';
 import { IN_USE, Roster } from '../disk/roster.js';
@@ -30,7 +31,7 @@ export async function muster(
   config: Config,
   { clock, mediumAt }: Site,
   options: { readOnly: boolean; notify: Notify },
-): Promise<{ roster: Roster; publisher: Publisher }> {
+): Promise<{ roster: Roster; publisher: Publisher; oneBehind: Disk[] }> {
   const { pool } = config;
   const sightings = new Map<string, Sighting>();
   const look = (paths: string[]) =>
@@ -95,8 +96,10 @@ export async function muster(
       'Unmount that first.',
     );
   }
-  const holders = roster.all.filter(
-    ({ member }) => labelAt(member.path)?.state.serial === label.state.serial,
-  );
-  return { roster, publisher: new Publisher(roster, holders) };
+  const behindBy = (serials: number) =>
+    roster.all.filter(
+      ({ isOnline, member }) =>
+        isOnline && labelAt(member.path)?.state.serial === label.state.serial - serials,
+    );
+  return { roster, publisher: new Publisher(roster, behindBy(0)), oneBehind: behindBy(1) };
 }

@@ -20,7 +20,12 @@ export async function realDiskPaths(given: readonly string[], site: Site): Promi
   const paths = await Promise.all(given.map((path) => realFolder(path, site)));
   const twice = paths.findIndex((path, at) => paths.indexOf(path) < at);
   if (twice >= 0) {
-    throw refusal(`${given[twice]} is given twice: it is ${paths[twice]}.`, 'Name each disk once.');
+    throw refusal(
+      given[twice] === paths[twice]
+        ? `${given[twice]} is given twice.`
+        : `${given[twice]} is given twice: it is ${paths[twice]}.`,
+      'Name each disk once.',
+    );
   }
   return paths;
 }

@@ -49,10 +49,11 @@ export async function openLocked(
 ): Promise<Pool> {
   const { readOnly = false, salvage = false, acceptRollback = false } = options;
   const { notify = () => undefined } = options;
-  const { roster, publisher } = await muster(config, site, { readOnly, notify });
+  const { roster, publisher, oneBehind } = await muster(config, site, { readOnly, notify });
   let loaded: Loaded | undefined;
   let parts: Parts | undefined;
   try {
+    if (!readOnly && roster.state.open) await publisher.spread(oneBehind);
     const assembly = new Assembly(roster, publisher, site, notify);
     const { store } = assembly;
     const file = new IndexFile(site.poolDir, config.pool, readOnly);

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { MendfsError, errorCode } from '../base/errors.js';
 import type { Notify } from '../base/events.js';
-import { type Label, hasDiverged } from '../disk/label.js';
+import { type Label, areApart } from '../disk/label.js';
 import { sightInTime } from '../disk/sighting.js';
 import {
   CONFIG_NAME,
@@ -79,7 +79,9 @@ async function identify(paths: string[], site: Site, notify: Notify) {
   for (const [at, location] of locations.entries()) {
     const label = labelIn(sightings[at]);
     if (!label) {
-      const message = `${paths[at]} has no label that can be read.`;
+      const why =
+        sightings[at]?.kind === 'empty' ? 'is empty or not there' : 'has no label that can be read';
+      const message = `${paths[at]} ${why}.`;
       notify({ type: 'pool-doubtful', level: 'warning', disk: paths[at], message });
       continue;
     }
@@ -137,9 +139,7 @@ async function locate(
       if (path === undefined) {
         path = known ?? labelled;
         const label = labelIn(await sightInTime(site.mediumAt(path), site.clock), newest.pool);
-        const isApart =
-          label &&
-          (hasDiverged(label.state, newest.state) || hasDiverged(newest.state, label.state));
+        const isApart = label && areApart(label.state, newest.state);
         if (found.has(path) || isApart || (label && hasMoved && !known)) path = `missing/${number}`;
       }
       return { number, path };

@@ -1,4 +1,6 @@
+import { stat } from 'node:fs/promises';
 import { count } from '../../base/sizes.js';
+import type { PoolStatus } from '../../pool/status.js';
 import {
   type NamedDisk,
   groupOption,
@@ -10,8 +12,26 @@ import { MendfsCommand } from '../command.js';
 import { UsageError } from '../failure.js';
 import { summarise } from '../pool-report.js';
 import { runWithProgress } from '../run-job.js';
-import { print } from '../terminal/output.js';
+import { print, printNotice } from '../terminal/output.js';
 import { escapeText } from '../terminal/text.js';
+
+/** A mistyped path, or a disk that is not mounted yet, lands on some other disk's device. */
+async function warnIfShared(
+  paths: string[],
+  poolDir: string,
+  { disks }: PoolStatus,
+): Promise<void> {
+  const identify = (path: string) => stat(path).catch(() => undefined);
+  const online = disks.filter(({ state }) => state === 'online').map(({ path }) => path);
+  const others = await Promise.all([...online, poolDir].map(identify));
+  for (const path of paths) {
+    const own = await identify(path);
+    if (!own || !others.some((other) => other?.dev === own.dev && other.ino !== own.ino)) continue;
+    printNotice(
+      `${path} shares a device with another disk or the pool directory, so it only stands in for a disk.`,
+    );
+  }
+}
 
 export function diskCommand(): MendfsCommand {
   return new MendfsCommand('disk')
@@ -42,6 +62,11 @@ function addCommand(): MendfsCommand {
       }
       const status = await runWithProgress(poolDir, { command: 'disk add', disks });
       print(`Added ${count(disks.length, 'disk')}.`, summarise(status));
+      await warnIfShared(
+        disks.map(({ path }) => path),
+        poolDir,
+        status,
+      );
     });
 }
 
@@ -69,5 +94,6 @@ function replaceCommand(): MendfsCommand {
     .action(async (poolDir: string, oldPath: string, newPath: string) => {
       const status = await runWithProgress(poolDir, { command: 'disk replace', oldPath, newPath });
       print(`Replaced ${escapeText(oldPath)} with ${escapeText(newPath)}.`, summarise(status));
+      await warnIfShared([newPath], poolDir, status);
     });
 }

@@ -61,7 +61,7 @@ export function concluded(tally: Tally): FsckReport {
 async function checkWiped(parts: Parts, repair: boolean): Promise<Problem[]> {
   const problems = [];
   for (const disk of parts.roster.all.filter(({ state }) => state === 'wiped')) {
-    const message = `Disk ${disk.path} is wiped: ${disk.reason}.`;
+    const message = `Disk ${disk.path} was found wiped: ${disk.reason}.`;
     if (repair) await succeeds(parts.workshop.step(() => restoreDisk(parts, disk)));
     problems.push({ message, corrected: disk.isOnline });
   }

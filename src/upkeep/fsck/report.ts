@@ -19,7 +19,7 @@ export interface FsckReport {
   bytesWritten: number;
   /** Paths from the pool's root. */
   lostFiles: Buffer[];
-  /** Everything but bad shards. */
+  /** What is wrong with the disks and the metadata. */
   problems: Problem[];
   outcome: 'clean' | 'corrected' | 'damaged';
 }

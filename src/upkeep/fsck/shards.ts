@@ -1,4 +1,5 @@
 import { succeeds } from '../../base/errors.js';
+import { count } from '../../base/sizes.js';
 import type { IndexedSegment } from '../../meta/tables/segments.js';
 import { type Span, segmentName, shardBytes, union } from '../../store/segment.js';
 import { type Inspection, inspect } from '../inspect.js';
@@ -42,9 +43,30 @@ export async function checkShards(
     task.advance(bytes);
     task.signal.throwIfAborted();
   }
+  const rotten = disksWithRot(parts, cases);
   if (options.repair) await repair(parts, cases, options, tally, task);
   else for (const { bad } of cases.values()) tally.shardsBad += bad.length;
+  const corrected = tally.shardsRepaired >= tally.shardsBad;
+  for (const [path, shards] of rotten) {
+    tally.problems.push({
+      message: `Disk ${path} has wrong bytes in ${count(shards, 'shard')}.`,
+      corrected,
+    });
+  }
   return new Set([...cases].flatMap(([id, { lost }]) => lostInodes(parts, id, lost)));
+}
+
+/** By path, how many of a disk's shards fail their checksums. */
+function disksWithRot({ index, store }: Parts, cases: Map<number, Case>): Map<string, number> {
+  const counts = new Map<string, number>();
+  for (const [id, { inspection }] of cases) {
+    const segment = index.segments.get(id);
+    for (const [position, flaw] of inspection?.flaws ?? []) {
+      const path = segment && flaw === 'corrupt' && store.shardsOf(segment).diskAt(position)?.path;
+      if (path) counts.set(path, (counts.get(path) ?? 0) + 1);
+    }
+  }
+  return counts;
 }
 
 async function examine(
