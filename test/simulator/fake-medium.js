@@ -10,6 +10,8 @@ export class FakeMedium {
   isMounted = true;
   /** How it misbehaves now: 'eio', 'flaky', 'full', 'failing-sync', 'hung' or 'crawling'. */
   mood = undefined;
+  /** When its last crawling call ends. */
+  slowUntilMs = 0;
   #hungCalls = [];
 
   constructor(world, path, disk) {
@@ -42,6 +44,7 @@ export class FakeMedium {
           reject(error);
         }
       };
+      if (this.mood === 'crawling') this.slowUntilMs = clock.nowMs + CRAWL_MS;
       const isSlow = what?.startsWith('sync') && random.chance(0.3);
       clock.after(this.mood === 'crawling' ? CRAWL_MS : 1 + random.below(isSlow ? 20 : 2), finish);
     });

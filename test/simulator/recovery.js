@@ -147,10 +147,10 @@ async function carryOn(world, pool, tree) {
 /** With every disk working again, one fsck makes the pool whole, so any t disks may fail next. */
 export async function repairAll(world, pool) {
   world.log('cure the disks, and repair');
-  const wasCrawling = [...world.media.values()].some(({ mood }) => mood === 'crawling');
   world.cureAll();
   // Calls that began before the cure still take their time.
-  if (wasCrawling) await world.clock.sleep(6000);
+  if ([...world.media.values()].some(({ slowUntilMs }) => slowUntilMs > world.clock.nowMs))
+    await world.clock.sleep(6000);
   for (
     let tries = 0;
     tries < 100 && pool.status().disks.some(({ state }) => state === 'hung' || state === 'offline');
