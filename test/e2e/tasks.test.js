@@ -103,7 +103,11 @@ t.test('a reshape outlives an interruption, a killed daemon and a umount', needs
   await pool.mount();
   const third = await startReshape('3x4');
   await run`fusermount3 -u ${pool.mnt}`;
-  t.match(await third.command, { exitCode: 0, stdout: /healthy: 3x4/ }, 'it goes on unmounted');
+  t.match(
+    await third.command,
+    { exitCode: 0, stdout: /healthy: shape 3x4/ },
+    'it goes on unmounted',
+  );
 
   await pool.loseDisks(0, 5, 11);
   await pool.mount();

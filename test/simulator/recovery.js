@@ -149,8 +149,9 @@ export async function repairAll(world, pool) {
   world.log('cure the disks, and repair');
   world.cureAll();
   // Calls that began before the cure still take their time.
-  if ([...world.media.values()].some(({ slowUntilMs }) => slowUntilMs > world.clock.nowMs))
+  if ([...world.media.values()].some(({ slowUntilMs }) => slowUntilMs > world.clock.nowMs)) {
     await world.clock.sleep(6000);
+  }
   for (
     let tries = 0;
     tries < 100 && pool.status().disks.some(({ state }) => state === 'hung' || state === 'offline');

@@ -32,8 +32,9 @@ testPool(
     let writtenBytes = 0;
     await t.rejects(
       async () => {
-        for (; ; writtenBytes += piece.length)
+        for (; ; writtenBytes += piece.length) {
           await fake.fs.attempt(() => fake.fs.files.write(id, writtenBytes, piece));
+        }
       },
       { code: 'ENOSPC' },
     );
