@@ -1,7 +1,7 @@
 import { closeSync } from 'node:fs';
 import { constants } from 'node:os';
 import { readMessage, systemError, watchReadable, writeMessage } from '../../base/system.js';
-import { viewOf } from './layout.js';
+import { type View, viewOf } from './layout.js';
 import { MAX_TRANSFER_BYTES, Opcode } from './protocol.js';
 import { Request } from './request.js';
 import { Spin } from './spin.js';
@@ -21,7 +21,7 @@ type Serve = (request: Request) => Promise<void> | undefined;
 
 interface Inbox {
   buffer: Buffer;
-  view: DataView;
+  view: View;
 }
 
 function newInbox(): Inbox {

@@ -1,20 +1,29 @@
-import { type Layout, viewOf } from './layout.js';
+import { type Layout, type View, viewOf } from './layout.js';
 import { MAX_TRANSFER_BYTES, OutHeader } from './protocol.js';
 
 /** Room for the largest xattr value, and so for every reply but a long READ or listing. */
 const SMALL_BYTES = 64 * 1024;
 const MAX_SPARE_REPLIES = 16;
 
+/** Replies of one size that are free to be used again. */
+interface Spares {
+  readonly capacityBytes: number;
+  /** The usual request takes this one and gives it back, which costs less than `pop` and `push`. */
+  first: Reply | undefined;
+  readonly others: Reply[];
+}
+
+const SMALL: Spares = { capacityBytes: SMALL_BYTES, first: undefined, others: [] };
+const LARGE: Spares = { capacityBytes: MAX_TRANSFER_BYTES, first: undefined, others: [] };
+
 /** A message to the kernel, built from front to back in a buffer that is used again. */
 export class Reply {
-  static readonly #small: Reply[] = [];
-  static readonly #large: Reply[] = [];
-
   /** An empty reply with room for at least `capacityBytes`, up to MAX_TRANSFER_BYTES. */
   static begin(capacityBytes = 0): Reply {
-    return capacityBytes <= SMALL_BYTES
-      ? (Reply.#small.pop() ?? new Reply(SMALL_BYTES, Reply.#small))
-      : (Reply.#large.pop() ?? new Reply(MAX_TRANSFER_BYTES, Reply.#large));
+    const spares = capacityBytes <= SMALL_BYTES ? SMALL : LARGE;
+    const reply = spares.first ?? spares.others.pop() ?? new Reply(spares);
+    spares.first = undefined;
+    return reply;
   }
 
   static of<Name extends string>(
@@ -25,14 +34,11 @@ export class Reply {
   }
 
   readonly #buffer: Buffer;
-  readonly #view: DataView;
+  readonly #view: View;
   #end = OutHeader.sizeBytes;
 
-  private constructor(
-    capacityBytes: number,
-    private readonly spares: Reply[],
-  ) {
-    this.#buffer = Buffer.allocUnsafeSlow(OutHeader.sizeBytes + capacityBytes);
+  private constructor(private readonly spares: Spares) {
+    this.#buffer = Buffer.allocUnsafeSlow(OutHeader.sizeBytes + spares.capacityBytes);
     this.#view = viewOf(this.#buffer);
   }
 
@@ -46,7 +52,8 @@ export class Reply {
     values: Partial<Record<NoInfer<Name>, number>>,
   ): this {
     layout.write(this.#view, this.#end, values);
-    return this.advance(layout.sizeBytes);
+    this.#end += layout.sizeBytes;
+    return this;
   }
 
   /** Adds `bytes`, then zeros up to `paddedBytes`. */
@@ -71,7 +78,9 @@ export class Reply {
     OutHeader.write(this.#view, 0, { length: this.#end, error, unique });
     send(this.#buffer, this.#end);
     this.#end = OutHeader.sizeBytes;
-    if (this.spares.length < MAX_SPARE_REPLIES) this.spares.push(this);
+    const { spares } = this;
+    if (!spares.first) spares.first = this;
+    else if (spares.others.length < MAX_SPARE_REPLIES) spares.others.push(this);
   }
 }
 

@@ -1,5 +1,5 @@
 import { PosixError } from '../../base/errors.js';
-import { type Layout, viewOf } from './layout.js';
+import { type Layout, type View, viewOf } from './layout.js';
 import { InHeader } from './protocol.js';
 
 /**
@@ -22,7 +22,7 @@ export class Request {
   /** The message is the first `length` bytes of `buffer`, which are at least a header. */
   constructor(
     private buffer: Buffer,
-    private view: DataView,
+    private view: View,
     private readonly length: number,
   ) {
     const header = InHeader.read(view, 0);
@@ -45,9 +45,10 @@ export class Request {
 
   /** The bytes up to the next zero. */
   name(): Buffer {
-    const end = this.buffer.indexOf(0, this.#at);
-    if (end < 0) throw new PosixError('EINVAL', 'a name in a request has no end');
-    return this.buffer.subarray(this.#advance(end + 1 - this.#at), end);
+    const { buffer, length } = this;
+    let end = this.#at;
+    while (end < length && buffer[end] !== 0) end++;
+    return buffer.subarray(this.#advance(end + 1 - this.#at), end);
   }
 
   /** Goes back to the start of the arguments. */

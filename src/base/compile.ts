@@ -1,0 +1,11 @@
+/**
+ * Makes a function from its source, which may use the names in `scope`.
+ *
+ * A loop over the names of fields costs V8 a lookup for each, and is several times slower than code
+ * that spells them out. The source must be built from the program's own constants alone.
+ */
+export function compile<Compiled>(source: string, scope: Record<string, unknown> = {}): Compiled {
+  // eslint-disable-next-line @typescript-eslint/no-implied-eval
+  const make = new Function(...Object.keys(scope), `'use strict'; return ${source};`);
+  return (make as (...values: unknown[]) => Compiled)(...Object.values(scope));
+}
