@@ -1,7 +1,7 @@
 import { PosixError } from '../base/errors.js';
 import type { Inode } from '../meta/schema.js';
 import type { Contents } from './data/contents.js';
-import type { Inodes } from './inodes.js';
+import { type Inodes, modified } from './inodes.js';
 import { checkFileSize } from './limits.js';
 
 export interface AllocateOptions {
@@ -33,11 +33,16 @@ export class Files {
     caller?: { readonly hasLeft: boolean },
   ): void | Promise<void> {
     checkFileSize(offset + bytes.length);
-    const write = (): void => {
+    const ready = this.contents.ready();
+    if (!ready) return this.#write(id, offset, bytes);
+    return ready.then(() => {
       if (caller?.hasLeft) throw new PosixError('EINTR');
-      if (bytes.length > 0) this.contents.write(this.#modified(id), offset, bytes);
-    };
-    return this.contents.ready()?.then(write) ?? write();
+      this.#write(id, offset, bytes);
+    });
+  }
+
+  #write(id: number, offset: number, bytes: Buffer): void {
+    if (bytes.length > 0) this.contents.write(this.#modified(id), offset, bytes);
   }
 
   /**
@@ -80,10 +85,7 @@ export class Files {
     return found;
   }
 
-  /** The file as it is to be stored by a change to its bytes. */
   #modified(id: number): Inode {
-    const { seconds, nanoseconds } = this.inodes.now();
-    const inode = this.inodes.file(id);
-    return { ...inode, mtime: seconds, mtimeNs: nanoseconds, ctime: seconds, ctimeNs: nanoseconds };
+    return modified(this.inodes.file(id), this.inodes.now());
   }
 }

@@ -54,18 +54,20 @@ export class Filesystem {
 
   /** Runs an operation; and once more, after a wait, if the index was damaged or the pool full. */
   attempt<Result>(operation: () => Result | Promise<Result>): Result | Promise<Result> {
-    const retry = (error: unknown): Promise<Result> => {
-      if (error instanceof IndexDamagedError) return this.#index.restored().then(operation);
-      const makingRoom = errorCode(error) === 'ENOSPC' ? this.#contents.makeRoom() : undefined;
-      if (!makingRoom) throw error;
-      return makingRoom.then(operation);
-    };
     try {
       const result = operation();
-      return result instanceof Promise ? result.catch(retry) : result;
+      if (!(result instanceof Promise)) return result;
+      return result.catch((error: unknown) => this.#retry(operation, error));
     } catch (error) {
-      return retry(error);
+      return this.#retry(operation, error);
     }
+  }
+
+  #retry<Result>(operation: () => Result | Promise<Result>, error: unknown): Promise<Result> {
+    if (error instanceof IndexDamagedError) return this.#index.restored().then(operation);
+    const makingRoom = errorCode(error) === 'ENOSPC' ? this.#contents.makeRoom() : undefined;
+    if (!makingRoom) throw error;
+    return makingRoom.then(operation);
   }
 
   /** ESTALE if the inode is gone. */

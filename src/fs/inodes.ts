@@ -1,7 +1,8 @@
 import type { Clock } from '../base/clock.js';
 import { IndexDamagedError, PosixError } from '../base/errors.js';
 import type { Index } from '../meta/index.js';
-import type { Inode } from '../meta/schema.js';
+import type { Draft } from '../meta/row-form.js';
+import { INODES, type Inode } from '../meta/schema.js';
 import type { Contents } from './data/contents.js';
 import { Holds } from './holds.js';
 import { isFile, isFolder } from './mode.js';
@@ -15,6 +16,14 @@ export interface Time {
 export function timeFromMs(ms: number): Time {
   const seconds = Math.floor(ms / 1000);
   return { seconds, nanoseconds: Math.min(Math.floor((ms - seconds * 1000) * 1e6), 999_999_999) };
+}
+
+/** An inode as it is to be stored by a change to its contents. */
+export function modified(inode: Inode, { seconds, nanoseconds }: Time): Draft<Inode> {
+  const draft = INODES.draftOf(inode);
+  draft.mtime = draft.ctime = seconds;
+  draft.mtimeNs = draft.ctimeNs = nanoseconds;
+  return draft;
 }
 
 /**
@@ -58,15 +67,18 @@ export class Inodes {
 
   /** Stores changes to an inode, and moves its ctime. */
   update(id: number, changes: Partial<Inode> = {}, now = this.now()): Inode {
-    const inode = { ...this.get(id), ...changes, ctime: now.seconds, ctimeNs: now.nanoseconds };
+    const inode = Object.assign(INODES.draftOf(this.get(id)), changes);
+    inode.ctime = now.seconds;
+    inode.ctimeNs = now.nanoseconds;
     this.index.inodes.put(inode);
     return inode;
   }
 
   /** Notes that a folder's names changed, and how many folders it gained. */
   touchFolder(id: number, gainedFolders = 0, now = this.now()): void {
-    const links = this.get(id).links + gainedFolders;
-    this.update(id, { links, mtime: now.seconds, mtimeNs: now.nanoseconds }, now);
+    const folder = modified(this.get(id), now);
+    folder.links += gainedFolders;
+    this.index.inodes.put(folder);
   }
 
   /** Notes that one of an inode's names is gone. It may drop buffered bytes, so it comes last. */

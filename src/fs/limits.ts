@@ -23,8 +23,11 @@ export function checkNameLength(name: Buffer): void {
 /** Refuses what cannot be one step of a path. */
 export function checkNewName(name: Buffer): void {
   checkNameLength(name);
-  const isEmptyOrDots = name.length <= 2 && name.every((byte) => byte === DOT);
-  if (isEmptyOrDots || name.includes(SLASH) || name.includes(0)) throw new PosixError('EINVAL');
+  const { length } = name;
+  if (length <= 2 && name.every((byte) => byte === DOT)) throw new PosixError('EINVAL');
+  for (let at = 0; at < length; at++) {
+    if (name[at] === SLASH || name[at] === 0) throw new PosixError('EINVAL');
+  }
 }
 
 export function checkFileSize(sizeBytes: number): void {

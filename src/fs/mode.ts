@@ -16,8 +16,10 @@ export const isSymlink = ({ mode }: HasMode): boolean => (mode & S_IFMT) === S_I
 export const isDevice = ({ mode }: HasMode): boolean =>
   (mode & S_IFMT) === S_IFCHR || (mode & S_IFMT) === S_IFBLK;
 
+const KNOWN_TYPES = [S_IFREG, S_IFDIR, S_IFLNK, S_IFCHR, S_IFBLK, S_IFIFO, S_IFSOCK];
+
 export function hasKnownType({ mode }: HasMode): boolean {
-  return [S_IFREG, S_IFDIR, S_IFLNK, S_IFCHR, S_IFBLK, S_IFIFO, S_IFSOCK].includes(mode & S_IFMT);
+  return KNOWN_TYPES.includes(mode & S_IFMT);
 }
 
 /** The mode after a write or a chown. Setgid without group execute grants nothing, and stays. */

@@ -3,7 +3,7 @@ import type { Index } from '../meta/index.js';
 import { type Inode, type Name, ROOT_INODE } from '../meta/schema.js';
 import { DEFAULT_ACL } from './acl.js';
 import type { Contents } from './data/contents.js';
-import type { Inodes } from './inodes.js';
+import type { Inodes, Time } from './inodes.js';
 import { MAX_LINKS, checkNameLength, checkNewName } from './limits.js';
 import { isFile, isFolder } from './mode.js';
 import { type NewInode, newInode } from './new-inode.js';
@@ -47,10 +47,11 @@ export class Names {
   /** Makes a file, folder, symlink, device node, FIFO or socket. */
   create(parent: number, name: Buffer, wanted: NewInode): Inode {
     return this.index.change(() => {
-      this.#checkFree(parent, name);
-      const inode = this.#make(parent, wanted, true);
+      const now = this.inodes.now();
+      const inode = this.#make(this.#checkFree(parent, name), wanted, true, now);
       this.index.names.put({ parent, name, inode: inode.id, slot: inode.id }, true);
-      this.inodes.touchFolder(parent, Number(isFolder(inode)));
+      this.inodes.touchFolder(parent, Number(isFolder(inode)), now);
+      if (isFolder(inode)) this.index.names.noteEmpty(inode.id);
       return inode;
     });
   }
@@ -58,7 +59,9 @@ export class Names {
   /** Makes a file with no name, as O_TMPFILE does. It lasts as long as the caller's hold on it. */
   createUnnamed(parent: number, wanted: NewInode): Inode {
     if (!isFile(wanted)) throw new PosixError('EINVAL');
-    const inode = this.index.change(() => this.#make(parent, wanted, false));
+    const inode = this.index.change(() =>
+      this.#make(this.inodes.folder(parent), wanted, false, this.inodes.now()),
+    );
     this.inodes.noteOrphan(inode.id);
     return inode;
   }
@@ -140,10 +143,9 @@ export class Names {
     this.inodes.touchFolder(second, secondGained);
   }
 
-  #make(parent: number, wanted: NewInode, isNamed: boolean): Inode {
-    const folder = this.inodes.folder(parent);
-    const defaultAcl = this.index.xattrs.get(parent, DEFAULT_ACL);
-    const made = newInode(this.index.newId(), wanted, folder, defaultAcl, this.inodes.now());
+  #make(folder: Inode, wanted: NewInode, isNamed: boolean, now: Time): Inode {
+    const defaultAcl = this.index.xattrs.get(folder.id, DEFAULT_ACL);
+    const made = newInode(this.index.newId(), wanted, folder, defaultAcl, now);
     const inode = isNamed ? made.inode : { ...made.inode, links: 0 };
     this.contents.admit();
     this.index.inodes.put(inode, true);
@@ -174,14 +176,18 @@ export class Names {
     return entry;
   }
 
-  #liveFolder(id: number): void {
-    if (this.inodes.folder(id).links === 0) throw new PosixError('ENOENT');
+  #liveFolder(id: number): Inode {
+    const folder = this.inodes.folder(id);
+    if (folder.links === 0) throw new PosixError('ENOENT');
+    return folder;
   }
 
-  #checkFree(parent: number, name: Buffer): void {
+  /** Returns the folder. */
+  #checkFree(parent: number, name: Buffer): Inode {
     checkNewName(name);
-    this.#liveFolder(parent);
+    const folder = this.#liveFolder(parent);
     if (this.index.names.get(parent, name)) throw new PosixError('EEXIST');
+    return folder;
   }
 
   #checkRemovable(inode: Inode, asFolder: boolean): void {

@@ -1,6 +1,7 @@
-import { Decoder, Encoder } from '@msgpack/msgpack';
+import { Decoder } from '@msgpack/msgpack';
 import { CorruptionError, errorMessage, present } from '../base/errors.js';
-import { TABLES, type Table, type Value } from './schema.js';
+import type { Value } from './row-form.js';
+import { TABLES, type Table } from './schema.js';
 
 /**
  * A row put (all of its values) or deleted (its key alone), by table number. Applying a change
@@ -19,13 +20,15 @@ export function isDeletion(change: Change): boolean {
 /** Drops each change to an inode or a segment that a later one makes void. */
 export function coalesce(changes: readonly Change[]): Change[] {
   const seen = TABLES.map((table) => (table.keyLength === 1 ? new Set<unknown>() : undefined));
-  return changes
-    .toReversed()
-    .filter(([table, [id]]) => {
-      const ids = seen[table];
-      return !ids || (!ids.has(id) && ids.add(id));
-    })
-    .reverse();
+  const kept: Change[] = [];
+  for (let at = changes.length - 1, change; (change = changes[at]); at--) {
+    const ids = seen[change[0]];
+    const id = change[1][0];
+    if (ids?.has(id)) continue;
+    ids?.add(id);
+    kept.push(change);
+  }
+  return kept.reverse();
 }
 
 /** Keeps only the last change to each row of every table. Slower than `coalesce`. */
@@ -41,21 +44,12 @@ export function lastChanges(changes: readonly Change[]): Change[] {
   return [...byRow.values()];
 }
 
-const encoder = new Encoder();
-
 /** No array in a record is longer than a row, which bounds what a damaged one can allocate. */
 const LIMITS = {
   maxArrayLength: Math.max(...TABLES.map(({ columns }) => columns.length)),
   maxMapLength: 0,
   maxExtLength: 0,
 };
-
-/** Each change in MessagePack, one after another. So records can be joined end to end. */
-export function encodeRecord(changes: readonly Change[]): Uint8Array {
-  // It is quicker to encode them as one array, and to leave off the array's own header.
-  const headerBytes = changes.length < 2 ** 4 ? 1 : changes.length < 2 ** 16 ? 3 : 5;
-  return encoder.encode(changes).subarray(headerBytes);
-}
 
 export function decodeRecords(bytes: Uint8Array): Change[] {
   let changes: unknown[];

@@ -4,10 +4,10 @@ import { buffers } from '../store/buffers.js';
 import { SHORT_CELL_BLOCKS, stripeBytes } from '../store/segment.js';
 import type { Store } from '../store/store.js';
 import type { SegmentWriter } from '../store/writer.js';
-import { encodeRecord } from './change.js';
 import { encodeFrame, frameBytes } from './frame.js';
 import type { Index } from './index.js';
 import { type Journal, entryOf } from './journal.js';
+import { encodeRecord } from './record-encoder.js';
 
 const FRAME_RECORD_BYTES = 2 * 2 ** 20;
 

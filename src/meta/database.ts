@@ -1,12 +1,15 @@
 import Sqlite from 'better-sqlite3';
 import { IndexDamagedError, errorCode, errorMessage, present } from '../base/errors.js';
+import { Backlog } from './backlog.js';
 import { type Change, isDeletion, tableOf } from './change.js';
 import { rowChecksum } from './row-checksum.js';
-import { INODES, SCHEMA, TABLES, type Table, type Value, keyColumns } from './schema.js';
+import type { Value } from './row-form.js';
+import { INODES, SCHEMA, TABLES, type Table, keyColumns } from './schema.js';
 
 /** Raise this when the schema or the row checksum changes: an older index is then rebuilt. */
 const INDEX_VERSION = 1;
-const MOST_UNWRITTEN_INODES = 4096;
+/** Of one table. Writing them keeps requests waiting for about 10 ms. */
+const MOST_UNWRITTEN_ROWS = 4096;
 const CACHE_KIB = 12 * 1024;
 
 /** A point in the journal: just after a commit. */
@@ -51,14 +54,15 @@ function translated(error: unknown): unknown {
  * so the file only ever holds the state at some commit. Every row read is checked.
  */
 export class Database {
-  totals: Totals = { digest: 0, inodes: 0 };
   /** The commit that the file holds. Undefined for a database that is still being filled. */
   head: Head | undefined;
   readonly #sqlite: Sqlite.Database;
   readonly #statements = new Map<string, Sqlite.Statement<Value[]>>();
-  /** An inode is put several times in quick succession, so SQLite is told only when it must be. */
-  readonly #unwrittenInodes = new Map<Value | undefined, Value[]>();
-  #persisted: Totals = { ...this.totals };
+  /** By table. Each is written before SQLite is asked anything that it could change. */
+  readonly #backlogs = TABLES.map((table) => new Backlog(table));
+  /** Of the rows that SQLite has. */
+  #totals: Totals = { digest: 0, inodes: 0 };
+  #persisted: Totals = { ...this.#totals };
 
   /** `path` may also be '' for a temporary file, or ':memory:'. */
   private constructor(
@@ -99,7 +103,7 @@ export class Database {
     if (version !== INDEX_VERSION) throw new IndexDamagedError('another version made it');
     if (pool !== this.pool) throw new IndexDamagedError('it belongs to another pool');
     this.head = head;
-    this.totals = totals;
+    this.#totals = totals;
     this.#persisted = { ...totals };
   }
 
@@ -141,7 +145,9 @@ export class Database {
 
   /** The result of any query, unchecked. */
   values(sql: string, parameters: readonly Value[]): Value[][] {
-    if (this.#unwrittenInodes.size > 0 && sql.includes(INODES.name)) this.#writeInodes();
+    for (const backlog of this.#backlogs) {
+      if (backlog.length > 0 && sql.includes(backlog.table.name)) this.#drain(backlog);
+    }
     return this.#all(sql, parameters);
   }
 
@@ -151,79 +157,104 @@ export class Database {
   }
 
   row(table: Table, key: readonly Value[]): readonly Value[] | undefined {
-    const unwritten = table.number === INODES.number && this.#unwrittenInodes.get(key[0]);
-    if (unwritten) return unwritten;
+    const backlog = this.#backlogOf(table.number);
+    const unwritten = backlog.find(key[0]);
+    if (unwritten) return isDeletion(unwritten) ? undefined : unwritten[1];
+    if (table.keyLength > 1) this.#drain(backlog);
+    return this.#writtenRow(table, key);
+  }
+
+  #writtenRow(table: Table, key: readonly Value[]): Value[] | undefined {
     return this.#checked(table, this.#all(present(STATEMENTS[table.number]).get, key))[0];
   }
 
-  /**
-   * Returns what the change adds to the digest.
-   * @param isNew saves a lookup, where it is known that no row has the change's key
-   */
-  apply(change: Change, isNew = false): number {
-    const [number, values] = change;
-    const table = tableOf(change);
-    const statements = present(STATEMENTS[number]);
-    const old = isNew ? undefined : this.row(table, values.slice(0, table.keyLength));
-    const before = old?.at(-1) as number | undefined;
-    const after = isDeletion(change) ? undefined : rowChecksum(number, values, values.length);
-    const isInode = number === INODES.number;
-    if (after === undefined) {
-      if (isInode) this.#unwrittenInodes.delete(values[0]);
-      this.#run(statements.delete, values);
-    } else if (isInode) {
-      this.#unwrittenInodes.set(values[0], [...values, after]);
-      if (this.#unwrittenInodes.size > MOST_UNWRITTEN_INODES) this.#writeInodes();
-    } else {
-      this.#run(statements.put, [...values, after]);
-    }
-
-    if (isInode) this.totals.inodes += Number(after !== undefined) - Number(before !== undefined);
-    const delta = ((after ?? 0) - (before ?? 0)) | 0;
-    this.totals.digest = (this.totals.digest + delta) | 0;
-    return delta;
+  #backlogOf(table: number): Backlog {
+    return present(this.#backlogs[table]);
   }
 
-  #writeInodes(): void {
-    const { put } = present(STATEMENTS[INODES.number]);
-    for (const row of this.#unwrittenInodes.values()) this.#run(put, row);
-    this.#unwrittenInodes.clear();
+  /** @param isNew saves a lookup, where it is known that no row has the change's key */
+  apply(change: Change, isNew = false): void {
+    const backlog = this.#backlogOf(change[0]);
+    if (backlog.length >= MOST_UNWRITTEN_ROWS) this.#drain(backlog);
+    backlog.add(change, isNew);
+  }
+
+  /** Like `apply`, but slower. Returns what the change adds to the digest. */
+  applyNow(change: Change, isNew: boolean): number {
+    this.#drain(this.#backlogOf(change[0]));
+    return this.#write(change, isNew);
+  }
+
+  #drain(backlog: Backlog): void {
+    if (backlog.length > 0) backlog.drain(this.#write);
+  }
+
+  readonly #write = (change: Change, isNew: boolean): number => {
+    const table = tableOf(change);
+    const values = change[1];
+    const statements = present(STATEMENTS[table.number]);
+    const old = isNew ? undefined : this.#writtenRow(table, values.slice(0, table.keyLength));
+    const before = old?.at(-1) as number | undefined;
+    const after = isDeletion(change) ? undefined : rowChecksum(table.number, values, values.length);
+    if (after === undefined) this.#run(statements.delete, values);
+    else this.#run(statements.put, [...values, after]);
+
+    const totals = this.#totals;
+    if (table.number === INODES.number) {
+      totals.inodes += Number(after !== undefined) - Number(before !== undefined);
+    }
+    const delta = ((after ?? 0) - (before ?? 0)) | 0;
+    totals.digest = (totals.digest + delta) | 0;
+    return delta;
+  };
+
+  /** Tells SQLite of every change so far, and so meets any damage in the rows that they replace. */
+  catchUp(): void {
+    for (const backlog of this.#backlogs) this.#drain(backlog);
+  }
+
+  totals(): Totals {
+    this.catchUp();
+    return { ...this.#totals };
+  }
+
+  #dropBacklogs(): void {
+    for (const backlog of this.#backlogs) backlog.clear();
   }
 
   /** Remembers the present state. The function returned goes back to it. */
   mark(): () => void {
-    const totals = { ...this.totals };
-    this.#writeInodes();
+    const totals = this.totals();
     this.#run('SAVEPOINT mark');
     return () => {
-      this.#unwrittenInodes.clear();
+      this.#dropBacklogs();
       this.#run('ROLLBACK TO mark');
-      this.totals = totals;
+      this.#totals = totals;
     };
   }
 
   /** Writes the changes so far to the file. If this fails, `rollBack` must follow. */
   persist(head: Head | undefined): void {
+    const totals = this.totals();
     if (head) {
-      const state: State = { version: INDEX_VERSION, pool: this.pool, head, ...this.totals };
+      const state: State = { version: INDEX_VERSION, pool: this.pool, head, ...totals };
       const json = JSON.stringify(state);
       this.#run('INSERT OR REPLACE INTO state VALUES (1, ?, ?)', [
         json,
         rowChecksum(-1, [json], 1),
       ]);
     }
-    this.#writeInodes();
     this.#run('COMMIT');
     this.head = head;
-    this.#persisted = { ...this.totals };
+    this.#persisted = totals;
     this.#run('BEGIN');
   }
 
   /** Drops every change since the last `persist`. */
   rollBack(): void {
-    this.#unwrittenInodes.clear();
+    this.#dropBacklogs();
     if (this.#sqlite.inTransaction) this.#run('ROLLBACK');
-    this.totals = { ...this.#persisted };
+    this.#totals = { ...this.#persisted };
     this.#run('BEGIN');
   }
 

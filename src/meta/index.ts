@@ -1,9 +1,10 @@
-import { IndexDamagedError, PosixError, errorMessage } from '../base/errors.js';
+import { IndexDamagedError, PosixError, errorMessage, unlessIndexDamaged } from '../base/errors.js';
 import { type Change, coalesce, lastChanges } from './change.js';
 import type { Database, Head } from './database.js';
-import { type Rows, owned, rowFrom, valuesOf } from './rows.js';
+import { owned } from './row-form.js';
+import type { Rows } from './rows.js';
 import { Scan } from './scan.js';
-import { ROOT_INODE, SEGMENTS, TABLES, type Table } from './schema.js';
+import { ROOT_INODE, SEGMENTS, TABLES } from './schema.js';
 import { ExtentTable } from './tables/extents.js';
 import { InodeTable } from './tables/inodes.js';
 import { NameTable } from './tables/names.js';
@@ -54,6 +55,7 @@ export class Index {
   #durable = 0;
   #durableHead: Head | undefined;
   #nextId: number;
+  #inodeCount = 0;
   #depth = 0;
   #isClosed = false;
   #backToCut: (() => void) | undefined;
@@ -74,16 +76,16 @@ export class Index {
   #makeRows(): Rows {
     return {
       get: (table, ...key) => {
-        const values = this.#use((database) => database.row(table as Table, key));
-        return values && rowFrom(table, values);
+        const values = this.#use((database) => database.row(table, key));
+        return values && table.rowFrom(values);
       },
       select: (table, clause, ...parameters) =>
         this.#use((database) =>
-          database.rows(table as Table, `SELECT * FROM ${table.name} ${clause}`, parameters),
-        ).map((values) => rowFrom(table, values)),
+          database.rows(table, `SELECT * FROM ${table.name} ${clause}`, parameters),
+        ).map((values) => table.rowFrom(values)),
       query: (sql, ...parameters) => this.#use((database) => database.values(sql, parameters)),
       put: (table, row, isNew) => {
-        this.#apply([table.number, valuesOf(table, row)], isNew);
+        this.#apply([table.number, table.valuesOf(row)], isNew);
       },
       delete: (table, ...key) => this.#apply([table.number, key.map(owned)]),
     };
@@ -101,11 +103,14 @@ export class Index {
 
   /** A sum of the checksums of all rows. */
   get digest(): number {
-    return this.#database.totals.digest;
+    return this.#use((database) => database.totals().digest);
   }
 
+  /** While the index cannot be used, the last count that was made. */
   get inodeCount(): number {
-    return this.#database.totals.inodes;
+    const count = () => (this.#inodeCount = this.#use((database) => database.totals().inodes));
+    if (!this.#isClosed) unlessIndexDamaged(count);
+    return this.#inodeCount;
   }
 
   /** How many changes wait for a commit. */
@@ -137,9 +142,16 @@ export class Index {
 
   #apply(change: Change, isNew = false): void {
     if (this.#depth === 0) throw new Error('the index was changed outside an operation');
-    const delta = this.#use((database) => database.apply(change, isNew));
+    if (this.#scans.size === 0) this.#use((database) => database.apply(change, isNew));
+    else this.#applyUnderScans(change, isNew);
     this.#log.push(change);
-    for (const scan of this.#scans) scan.observe(change, delta);
+  }
+
+  #applyUnderScans(change: Change, isNew: boolean): void {
+    const past = [...this.#scans].filter((scan) => scan.hasPassed(change));
+    if (past.length === 0) return this.#use((database) => database.apply(change, isNew));
+    const delta = this.#use((database) => database.applyNow(change, isNew));
+    for (const scan of past) scan.count(delta);
   }
 
   #undoTo(length: number): void {
@@ -157,6 +169,7 @@ export class Index {
 
   #forgetCached(): void {
     this.inodes.forgetCached();
+    this.names.forgetCached();
     this.segments.forgetCached();
     this.extents.forgetCached();
     this.xattrs.forgetCached();
@@ -233,6 +246,7 @@ export class Index {
       this.persistProblem = errorMessage(error);
       try {
         this.#redoLog(database);
+        database.catchUp();
       } catch (second) {
         this.#noteDamage(new IndexDamagedError(errorMessage(second)));
       }
@@ -312,6 +326,7 @@ export class Index {
       this.#log = this.#log.slice(this.#durable);
       this.#durable = 0;
       this.#durableHead = this.#database.head;
+      this.persistProblem = undefined;
       this.#redoLog(this.#database);
     } catch (error) {
       throw new PosixError('EIO', `the index cannot be rebuilt: ${errorMessage(error)}`);

@@ -6,10 +6,10 @@ import { buffers } from '../store/buffers.js';
 import { SHORT_CELL_BLOCKS, type Segment, dataBytes, stripeBytes } from '../store/segment.js';
 import type { Store } from '../store/store.js';
 import type { SegmentWriter } from '../store/writer.js';
-import { encodeRecord } from './change.js';
 import type { Head } from './database.js';
 import { HEADER_BYTES, encodeFrame, frameBytes } from './frame.js';
 import type { Index } from './index.js';
+import { encodeRecord } from './record-encoder.js';
 
 /** The journal's segments are shorter than others, since they stay until the next checkpoint. */
 const SEGMENT_SHARE = 1 / 4;

@@ -1,5 +1,5 @@
 import { crc32c } from '../code/blocks.js';
-import type { Value } from './schema.js';
+import type { Value } from './row-form.js';
 
 /** Above this, a call into the addon is quicker than a loop. */
 const LONG_VALUE_BYTES = 64;
@@ -9,14 +9,22 @@ function mix(state: number, word: number): number {
   return product ^ (product >>> 15);
 }
 
+function mixBytes(state: number, bytes: Buffer): number {
+  const { length } = bytes;
+  let mixed = mix(state, length);
+  if (length > LONG_VALUE_BYTES) return mix(mixed, crc32c(bytes));
+  for (let at = 0; at < length; at++) mixed = mix(mixed, bytes[at] ?? 0);
+  return mixed;
+}
+
 function mixValue(state: number, value: Value | undefined): number {
   if (typeof value === 'number') return mix(mix(state, value | 0), Math.floor(value / 2 ** 32));
   if (value === null || value === undefined) return mix(state, -1);
-  const bytes = typeof value === 'string' ? Buffer.from(value) : value;
-  let mixed = mix(state, bytes.length);
-  if (bytes.length > LONG_VALUE_BYTES) return mix(mixed, crc32c(bytes));
-  for (const byte of bytes) mixed = mix(mixed, byte);
-  return mixed;
+  return mixBytes(state, typeof value === 'string' ? Buffer.from(value) : value);
+}
+
+export function hashOfBytes(bytes: Buffer): number {
+  return mixBytes(0, bytes);
 }
 
 /**

@@ -1,7 +1,8 @@
 import { IndexDamagedError } from '../base/errors.js';
 import type { Change } from './change.js';
 import type { Database } from './database.js';
-import { TABLES, type Table, type Value, keyColumns } from './schema.js';
+import type { Value } from './row-form.js';
+import { TABLES, type Table, keyColumns } from './schema.js';
 
 const BATCH_ROWS = 1000;
 /** An xattr may be 64 KiB long. */
@@ -30,11 +31,14 @@ export class Scan {
 
   constructor(readonly database: Database) {}
 
-  observe([table, values]: Change, delta: number): void {
-    const passed =
-      table < this.#table ||
-      (table === this.#table && this.#cursor && compareKeys(values, this.#cursor) <= 0);
-    if (passed) this.#digest = (this.#digest + delta) | 0;
+  hasPassed([table, values]: Change): boolean {
+    if (table !== this.#table) return table < this.#table;
+    return this.#cursor !== undefined && compareKeys(values, this.#cursor) <= 0;
+  }
+
+  /** Adds a row's checksum, or what a change behind the cursor added to the digest. */
+  count(delta: number): void {
+    this.#digest = (this.#digest + delta) | 0;
   }
 
   /** The next rows, as changes that put them; undefined once all are read and found right. */
@@ -43,10 +47,10 @@ export class Scan {
       const rows = this.#rowsAfterCursor(table);
       if (rows.length === 0) continue;
       this.#cursor = rows.at(-1)?.slice(0, table.keyLength);
-      for (const row of rows) this.#digest = (this.#digest + (row.pop() as number)) | 0;
+      for (const row of rows) this.count(row.pop() as number);
       return rows.map((row) => [this.#table, row]);
     }
-    if (this.#digest !== this.database.totals.digest) {
+    if (this.#digest !== this.database.totals().digest) {
       throw new IndexDamagedError('rows have been added, lost or changed behind its back');
     }
     return undefined;

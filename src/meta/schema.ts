@@ -3,6 +3,8 @@
  * because the journal and checkpoints store rows as lists of values.
  */
 
+import { type ColumnType, type RowForm, rowForm } from './row-form.js';
+
 export const ROOT_INODE = 1;
 
 /** Every number in a row is a safe integer. Times are whole seconds since 1970 and nanoseconds. */
@@ -65,30 +67,31 @@ export interface SegmentRow {
   readonly liveBytes: number;
 }
 
-export type Value = number | string | Buffer | null;
-type ColumnType = 'INTEGER' | 'TEXT' | 'BLOB' | 'BLOB OR NULL';
-
-export interface Table<Row = Record<string, Value>> {
+export interface Table {
   readonly number: number;
   readonly name: string;
-  readonly columns: readonly (keyof Row & string)[];
+  readonly columns: readonly string[];
   readonly types: readonly ColumnType[];
   /** How many of the first columns make the primary key. */
   readonly keyLength: number;
 }
 
+export type TableOf<Row> = Table & RowForm<Row>;
+
 const tables: Table[] = [];
 export const TABLES: readonly Table[] = tables;
 
 function table<Row>(name: string, keyLength: number, types: Record<keyof Row, ColumnType>) {
-  const made: Table<Row> = {
+  const columns = Object.keys(types);
+  const made: TableOf<Row> = {
     number: tables.length,
     name,
     keyLength,
-    columns: Object.keys(types) as (keyof Row & string)[],
+    columns,
     types: Object.values(types),
+    ...rowForm<Row>(columns),
   };
-  tables.push(made as Table);
+  tables.push(made);
   return made;
 }
 

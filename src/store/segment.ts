@@ -29,6 +29,12 @@ export function stripeBytes({ shape, cellBlocks }: Geometry): number {
   return shape.k * cellBlocks * PAYLOAD_BYTES;
 }
 
+/** The bytes of as many whole stripes as fit in `bytes`, and of one at least. */
+export function inWholeStripes(bytes: number, geometry: Geometry): number {
+  const stripe = stripeBytes(geometry);
+  return Math.max(1, Math.floor(bytes / stripe)) * stripe;
+}
+
 /** The data bytes that the first `blocks` blocks of the shards hold between them. */
 export function dataBytes(shape: Shape, blocks: number): number {
   return blocks * shape.k * PAYLOAD_BYTES;

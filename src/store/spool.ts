@@ -1,5 +1,5 @@
 import { buffers } from './buffers.js';
-import { LONG_CELL_BLOCKS, stripeBytes } from './segment.js';
+import { type Geometry, LONG_CELL_BLOCKS, inWholeStripes, stripeBytes } from './segment.js';
 import type { Store } from './store.js';
 import { RUN_BYTES, type SegmentWriter } from './writer.js';
 
@@ -22,12 +22,23 @@ export class Spool {
   }
 
   get stripeBytes(): number {
-    return stripeBytes({ shape: this.#store.space.shape, cellBlocks: LONG_CELL_BLOCKS });
+    return stripeBytes(this.#geometry);
+  }
+
+  get #geometry(): Geometry {
+    return { shape: this.#store.space.shape, cellBlocks: LONG_CELL_BLOCKS };
   }
 
   /** The whole stripes that are best written in one go. */
   get runBytes(): number {
-    return Math.max(1, Math.floor(RUN_BYTES / this.stripeBytes)) * this.stripeBytes;
+    return inWholeStripes(RUN_BYTES, this.#geometry);
+  }
+
+  /** What has been appended, and is not durable. */
+  get heldBytes(): number {
+    let bytes = this.#current?.heldBytes ?? 0;
+    for (const writer of this.#earlier) bytes += writer.heldBytes;
+    return bytes;
   }
 
   /** Those that have not been closed. */

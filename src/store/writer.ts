@@ -6,7 +6,14 @@ import type { Write } from '../disk/medium.js';
 import { writeFailure } from '../disk/publisher.js';
 import { together } from '../disk/together.js';
 import { buffers } from './buffers.js';
-import { type Segment, type Span, dataBytes, shardName, stripeBytes } from './segment.js';
+import {
+  type Segment,
+  type Span,
+  dataBytes,
+  inWholeStripes,
+  shardName,
+  stripeBytes,
+} from './segment.js';
 import type { Shards } from './shards.js';
 
 /** Encoded runs on their way to the disks at one time. */
@@ -149,8 +156,7 @@ export class SegmentWriter {
   }
 
   get #runBytes(): number {
-    const stripe = stripeBytes(this.#shards.segment);
-    return Math.max(1, Math.floor(RUN_BYTES / stripe)) * stripe;
+    return inWholeStripes(RUN_BYTES, this.#shards.segment);
   }
 
   #issue(): void {

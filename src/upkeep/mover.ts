@@ -5,7 +5,7 @@ import {
   type Segment,
   type Span,
   dataBytes,
-  stripeBytes,
+  inWholeStripes,
 } from '../store/segment.js';
 import type { Parts } from './parts.js';
 import type { Task } from './workshop.js';
@@ -33,8 +33,10 @@ export async function evacuate(parts: Parts, id: number, task: Task): Promise<vo
   const { index, store, stager, committer } = parts;
   const segment = index.segments.get(id);
   if (!segment || segment.liveBytes === 0 || store.isOpen(id)) return;
-  const stripe = stripeBytes({ shape: segment.shape, cellBlocks: LONG_CELL_BLOCKS });
-  const chunkBytes = Math.max(1, Math.floor(CHUNK_BYTES / stripe)) * stripe;
+  const chunkBytes = inWholeStripes(CHUNK_BYTES, {
+    shape: segment.shape,
+    cellBlocks: LONG_CELL_BLOCKS,
+  });
 
   const copy = async (live: Span[]) => {
     const hull = [present(live[0])[0], present(live.at(-1))[1]] as const;

@@ -3,9 +3,10 @@ import { encode } from '@msgpack/msgpack';
 import t from 'tap';
 import { CorruptionError } from '../../dist/base/errors.js';
 import { Shape } from '../../dist/code/shape.js';
-import { decodeRecords, encodeRecord } from '../../dist/meta/change.js';
+import { decodeRecords } from '../../dist/meta/change.js';
 import { Database } from '../../dist/meta/database.js';
 import { encodeFrame, readFrames } from '../../dist/meta/frame.js';
+import { encodeRecord } from '../../dist/meta/record-encoder.js';
 import { TABLES } from '../../dist/meta/schema.js';
 import { damaged } from '../support/damaged.js';
 import { MIB, withFakePool } from '../support/fake-pool.js';
@@ -55,16 +56,34 @@ await checkProperty(
         return assert.ok(error instanceof CorruptionError, error);
       }
       for (const each of changes) database.apply(each);
+      database.catchUp();
     },
   ),
   { numRuns: 2000 },
 );
 
-t.test('at each length where an array gets a longer header', async (t) => {
-  for (const length of [15, 16, 65_535, 65_536]) {
-    t.equal(decodeRecords(encodeRecord(Array(length).fill([0, [1]]))).length, length);
-  }
-});
+t.test(
+  'at each size where a value gets a longer header, it is as the library writes it',
+  async (t) => {
+    const around = (limits) => limits.flatMap((limit) => [limit - 1, limit]);
+    const values = [
+      ...around([1, 2 ** 7, 2 ** 8, 2 ** 16, 2 ** 31, 2 ** 32, Number.MAX_SAFE_INTEGER]),
+      ...around([1, 2 ** 8, 2 ** 16]).map((length) => Buffer.alloc(length, 0xe9)),
+      ...around([1, 2 ** 5, 2 ** 8, 2 ** 16]).map((length) => 'x'.repeat(length)),
+      'é'.repeat(16),
+      -(2 ** 32),
+      Number.MIN_SAFE_INTEGER,
+      null,
+    ];
+    const changes = values.flatMap((value) => [1, 15, 16].map((n) => [4, Array(n).fill(value)]));
+    const expected = changes.map((each) => Buffer.from(encode(each)));
+    t.same(
+      changes.filter((each, at) => !encodeRecord([each]).equals(expected[at])),
+      [],
+    );
+    t.ok(encodeRecord(changes).equals(Buffer.concat(expected)));
+  },
+);
 
 t.test('lengths are checked before anything is allocated', async (t) => {
   const hugeArray = Buffer.from('ddffffffff', 'hex');

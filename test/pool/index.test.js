@@ -72,6 +72,18 @@ testPool(
   },
 );
 
+testPool(t, 'damage under a row that is replaced later is mended', {}, async (t, fake) => {
+  const id = fake.create('file');
+  await fake.fs.sync();
+  fake.index.rows.query('UPDATE inodes SET gid = 9 RETURNING 1');
+  fake.fs.setAttributes(id, { uid: 8 });
+  await fake.fs.sync();
+  t.equal(fake.events('index-rebuilt').length, 1);
+  fake.create('another');
+  await fake.reopen();
+  t.match(fake.fs.stat(id), { uid: 8, gid: 0 });
+});
+
 testPool(t, 'a bad index never becomes a checkpoint', {}, async (t, fake) => {
   const bytes = await fake.put('file', 10_000);
   await fake.fs.sync();

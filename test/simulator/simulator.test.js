@@ -4,6 +4,7 @@ import { newTally, simulate } from './simulate.js';
 /** By story: how many seeds, and after every how many writes the power is cut. */
 const QUICK_SET = {
   commit: [1, 1],
+  packing: [2, 15],
   checkpoint: [1, 1],
   repair: [1, 1],
   compaction: [1, 3],

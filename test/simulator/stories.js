@@ -65,6 +65,24 @@ export const STORIES = {
       }
     },
   },
+  packing: {
+    shapes: ['3x3', '2x3'],
+    async play(stage) {
+      const { model, pool, random, world } = stage;
+      await fill(stage, 1);
+      stage.arm();
+      for (let file = 0; file < 120; file++) await model.step(pool.fs, 'create');
+      for (let packings = 0; packings < 2;) {
+        const heldBefore = pool.parts.stager.heldBytes;
+        await model.step(pool.fs, random.chance(0.8) ? 'write' : undefined, { 30_000: 1 });
+        await world.clock.sleep(1);
+        if (pool.parts.stager.heldBytes <= heldBefore) continue;
+        if (++packings === 1 && random.chance(0.5)) world.inflict('eio', '/disk/1');
+      }
+      await model.check(pool.fs);
+      await model.sync(pool.fs);
+    },
+  },
   checkpoint: {
     shapes: ['3x3'],
     async play(stage) {

@@ -205,9 +205,9 @@ export class Committer implements Commits {
   drain(): Promise<void> | undefined {
     const { index, stager } = this.#parts;
     if (this.problem) return undefined;
-    if (stager.hasFullRuns) {
+    if (stager.hasRunsToSend) {
       try {
-        stager.streamFullRuns();
+        stager.sendRuns();
       } catch {
         // The runs are still dirty, so the commit meets the same trouble, and reports it.
         this.#commitUnlessFailing();

@@ -1,5 +1,5 @@
 import type { Index } from '../../meta/index.js';
-import type { Extent, Inode } from '../../meta/schema.js';
+import { type Extent, INODES, type Inode } from '../../meta/schema.js';
 import type { Span } from '../../store/segment.js';
 import type { Store } from '../../store/store.js';
 import { Admission, type AdmissionParts, type SpaceTotals } from './admission.js';
@@ -120,12 +120,14 @@ export class Contents {
     const written = this.#put(inode, Math.max(inode.size, end), gained);
     this.#stager.write(inode.id, offset, bytes, inode.allocatedBytes === 0);
     // After the reply, so that the writer's next copy and our encoding overlap.
-    if (this.#stager.hasFullRuns) queueMicrotask(() => void this.#committer.drain());
+    if (this.#stager.hasRunsToSend) queueMicrotask(() => void this.#committer.drain());
     return written;
   }
 
   #put(inode: Inode, size: number, gainedBytes: number): Inode {
-    const changed = { ...inode, size, allocatedBytes: inode.allocatedBytes + gainedBytes };
+    const changed = INODES.draftOf(inode);
+    changed.size = size;
+    changed.allocatedBytes += gainedBytes;
     this.#index.change(() => this.#index.inodes.put(changed));
     return changed;
   }

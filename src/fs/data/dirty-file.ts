@@ -1,9 +1,8 @@
 import { present } from '../../base/errors.js';
-import { buffers } from '../../store/buffers.js';
 import type { Span } from '../../store/segment.js';
+import { type RunMemory, isShort } from './run-memory.js';
 
-/** Below this, a run takes memory from Node's own slabs. */
-const POOLED_FROM_BYTES = 4096;
+const NO_BYTES = Buffer.alloc(0);
 
 /** `length` bytes of a file from `offset` on are at the start of `buffer`. */
 export interface Run {
@@ -12,21 +11,14 @@ export interface Run {
   buffer: Buffer;
 }
 
-function allocate(bytes: number): Buffer {
-  return bytes < POOLED_FROM_BYTES ? Buffer.allocUnsafe(bytes) : buffers.take(bytes);
-}
-
 /** The bytes written to one file that are in no segment yet. They hide the extents under them. */
 export class DirtyFile {
   /** In order, and never overlapping. */
-  readonly runs: Run[] = [];
+  runs: Run[] = [];
 
-  /**
-   * @param account is told of each change in the memory held
-   * @param hasNoExtents stays true only while that is sure
-   */
+  /** @param hasNoExtents stays true only while that is sure */
   constructor(
-    readonly account: (bytes: number) => void,
+    readonly memory: RunMemory,
     public hasNoExtents: boolean,
   ) {}
 
@@ -54,6 +46,12 @@ export class DirtyFile {
    * @param fullBytes no run grows longer than this
    */
   write(offset: number, bytes: Buffer, fullBytes: number): boolean {
+    if (this.runs.length === 0 && bytes.length < fullBytes) {
+      const buffer = this.memory.take(bytes.length);
+      buffer.set(bytes);
+      this.runs = [{ offset, length: bytes.length, buffer }];
+      return false;
+    }
     let hasFilled = false;
     for (let done = 0; done < bytes.length;) {
       const at = offset + done;
@@ -66,13 +64,17 @@ export class DirtyFile {
       }
       let run = this.runs[index - 1];
       if (!run || run.offset + run.length !== at || run.length >= fullBytes) {
-        this.runs.splice(index, 0, (run = { offset: at, length: 0, buffer: Buffer.alloc(0) }));
+        this.runs.splice(index, 0, (run = { offset: at, length: 0, buffer: NO_BYTES }));
       }
       const gap = (next?.offset ?? Infinity) - at;
       const length = Math.min(bytes.length - done, gap, fullBytes - run.length);
       // A file that has filled one run is likely to fill the next.
       this.#reserve(run, hasFilled ? fullBytes : run.length + length, fullBytes);
-      run.length += bytes.copy(run.buffer, run.length, done, done + length);
+      run.buffer.set(
+        length === bytes.length ? bytes : bytes.subarray(done, done + length),
+        run.length,
+      );
+      run.length += length;
       done += length;
       hasFilled ||= run.length === fullBytes;
     }
@@ -81,10 +83,9 @@ export class DirtyFile {
 
   #reserve(run: Run, bytes: number, fullBytes: number): void {
     if (bytes <= run.buffer.length) return;
-    const grown = allocate(Math.min(fullBytes, Math.max(bytes, 4 * run.buffer.length)));
-    run.buffer.copy(grown, 0, 0, run.length);
-    this.account(grown.length - run.buffer.length);
-    buffers.give(run.buffer);
+    const grown = this.memory.take(Math.min(fullBytes, Math.max(bytes, 4 * run.buffer.length)));
+    if (run.length > 0) run.buffer.copy(grown, 0, 0, run.length);
+    this.memory.give(run.buffer);
     run.buffer = grown;
   }
 
@@ -93,28 +94,29 @@ export class DirtyFile {
     for (const run of this.overlapping([start, end])) {
       const afterBytes = run.offset + run.length - end;
       if (afterBytes > 0) {
-        const buffer = allocate(afterBytes);
+        const buffer = this.memory.take(afterBytes);
         run.buffer.copy(buffer, 0, end - run.offset, run.length);
-        this.account(buffer.length);
         const after = { offset: end, length: afterBytes, buffer };
         this.runs.splice(this.#firstAfter(run.offset) + 1, 0, after);
       }
       if (run.offset < start) run.length = start - run.offset;
-      else buffers.give(this.take(run));
+      else this.memory.give(this.remove(run));
     }
   }
 
-  /** Removes a run, and hands over its buffer. */
-  take(run: Run): Buffer {
+  /** Returns the run's buffer. */
+  remove(run: Run): Buffer {
     this.runs.splice(this.runs.indexOf(run), 1);
-    this.account(-run.buffer.length);
     return run.buffer;
   }
 
+  /** For when they have been given extents. */
+  dropShortRuns(): void {
+    this.runs = this.runs.filter(({ buffer }) => !isShort(buffer));
+    this.hasNoExtents = false;
+  }
+
   clear(): void {
-    for (const { buffer } of this.runs.splice(0)) {
-      this.account(-buffer.length);
-      buffers.give(buffer);
-    }
+    for (const { buffer } of this.runs.splice(0)) this.memory.give(buffer);
   }
 }

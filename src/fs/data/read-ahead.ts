@@ -2,7 +2,7 @@ import { unlessIndexDamaged } from '../../base/errors.js';
 import type { Index } from '../../meta/index.js';
 import type { DataWindow } from '../../store/data-window.js';
 import { quickRead } from '../../store/quick-read.js';
-import { LONG_CELL_BLOCKS, type Segment, type Span, stripeBytes } from '../../store/segment.js';
+import { LONG_CELL_BLOCKS, type Segment, type Span, inWholeStripes } from '../../store/segment.js';
 import type { Store } from '../../store/store.js';
 
 const CHUNK_BYTES = 2 * 2 ** 20;
@@ -121,8 +121,10 @@ export class ReadAhead {
     for (const extent of this.#index.extents.overlapping(stream.inode, ahead, MOST_EXTENTS)) {
       const segment = this.#index.segments.get(extent.segment);
       if (!segment || extent.length < SHORTEST_EXTENT_BYTES) continue;
-      const stripe = stripeBytes({ shape: segment.shape, cellBlocks: LONG_CELL_BLOCKS });
-      const chunkBytes = Math.max(1, Math.floor(CHUNK_BYTES / stripe)) * stripe;
+      const chunkBytes = inWholeStripes(CHUNK_BYTES, {
+        shape: segment.shape,
+        cellBlocks: LONG_CELL_BLOCKS,
+      });
       const toFile = extent.offset - extent.start;
       const stop = Math.min(extent.start + extent.length, this.#store.durableBytes(segment));
       let at = Math.max(extent.start, stream.aheadOffset - toFile);

@@ -7,25 +7,28 @@ import type { Store } from '../../store/store.js';
 import type { Held, SegmentWriter } from '../../store/writer.js';
 import { DirtyFile, type Run } from './dirty-file.js';
 import { liveSpans, totalLength } from './layout.js';
+import { DirtyPiece } from './dirty-piece.js';
 import { type Piece, pack } from './pack.js';
+import { RunMemory, isShort } from './run-memory.js';
 
 /**
  * Holds what has been written, and gives it places in segments.
  *
- * A file that fills a run goes at once into stripes of its own. Everything else waits for the next
- * commit, and is then packed end to end: whole stripes into a segment, the rest into the commit's
- * frame. Nothing leaves memory before it is durable, so a failed write can be made again elsewhere.
+ * A file that fills a run goes at once into stripes of its own. Everything else is packed end to
+ * end: short runs as soon as they would fill one together, and what is left at the next commit, whose
+ * frame takes the last part of a stripe. Nothing leaves memory before it is durable, so a failed write can be made again elsewhere.
  */
 export class Stager {
-  /** The memory that dirty files hold. */
-  dirtyBytes = 0;
   readonly #store: Store;
   readonly #index: Index;
   readonly #journal: Journal;
+  readonly #memory = new RunMemory();
   readonly #files = new Map<number, DirtyFile>();
   readonly #withFullRuns = new Set<number>();
   readonly #streamed: Spool;
   readonly #packed: Spool;
+  /** How much memory the short runs held when they were last packed; Infinity if that failed. */
+  #keptShortBytes = 0;
   /** Copies of segments' data, by segment, for which the next commit finds new places. */
   #carried = new Map<number, Held[]>();
   /** Journal segments in which a commit failed. */
@@ -41,12 +44,15 @@ export class Stager {
     return this.#files.get(inode);
   }
 
-  readonly #account = (bytes: number) => (this.dirtyBytes += bytes);
+  /** The memory that dirty files hold. */
+  get dirtyBytes(): number {
+    return this.#memory.shortBytes + this.#memory.longBytes;
+  }
 
   /** @param wasEmpty whether the file had no bytes at all before */
   write(inode: number, offset: number, bytes: Buffer, wasEmpty = false): void {
     let file = this.#files.get(inode);
-    if (!file) this.#files.set(inode, (file = new DirtyFile(this.#account, wasEmpty)));
+    if (!file) this.#files.set(inode, (file = new DirtyFile(this.#memory, wasEmpty)));
     if (file.write(offset, bytes, this.#streamed.runBytes)) this.#withFullRuns.add(inode);
   }
 
@@ -67,7 +73,7 @@ export class Stager {
 
   /** What is in segments but not durable. */
   get heldBytes(): number {
-    return this.#writers.reduce((sum, writer) => sum + writer.heldBytes, 0);
+    return this.#streamed.heldBytes + this.#packed.heldBytes;
   }
 
   /** What has been written and has no place yet. */
@@ -81,8 +87,13 @@ export class Stager {
     return this.unplacedBytes + this.heldBytes + inFrames;
   }
 
-  get hasFullRuns(): boolean {
-    return this.#withFullRuns.size > 0;
+  get hasRunsToSend(): boolean {
+    return this.#withFullRuns.size > 0 || this.#hasShortRunsToPack;
+  }
+
+  get #hasShortRunsToPack(): boolean {
+    const newBytes = this.#memory.shortBytes - this.#keptShortBytes;
+    return newBytes > 0 && newBytes >= this.#packed.runBytes;
   }
 
   get hasWork(): boolean {
@@ -93,8 +104,13 @@ export class Stager {
     return [...this.#writers.filter((writer) => writer.failure), ...this.#failedFrames];
   }
 
-  /** Sends the full runs on their way to the disks. If it throws, they stay dirty. */
-  streamFullRuns(): void {
+  /** Sends what need not wait for a commit on its way to the disks. If it throws, that stays dirty. */
+  sendRuns(): void {
+    if (this.#withFullRuns.size > 0) this.#streamFullRuns();
+    if (this.#hasShortRunsToPack) this.#packShortRuns();
+  }
+
+  #streamFullRuns(): void {
     const spool = this.#streamed;
     try {
       for (const inode of this.#withFullRuns) {
@@ -128,7 +144,41 @@ export class Stager {
       run.buffer = copy;
       throw error;
     }
-    file.take(run);
+    this.#memory.disown(file.remove(run));
+  }
+
+  /** Packs as many whole stripes as the short runs fill. The rest of them moves to fresh memory. */
+  #packShortRuns(): void {
+    this.#keptShortBytes = Infinity;
+    const short = this.#dirtyPieces().filter(({ buffer }) => isShort(buffer));
+    const totalBytes = totalLength(short);
+    let leftBytes = totalBytes - (totalBytes % this.#packed.stripeBytes);
+    const kept = [];
+    for (const piece of short) {
+      const length = Math.min(piece.length, leftBytes);
+      if (length < piece.length) {
+        const bytes = Buffer.from(piece.buffer.subarray(length, piece.length));
+        kept.push({ inode: piece.inode, offset: piece.offset + length, bytes });
+      }
+      piece.length = length;
+      leftBytes -= length;
+    }
+    this.#index.change(() => {
+      pack(
+        short.filter(({ length }) => length > 0),
+        this.#packed,
+      );
+      this.recordSegments();
+    });
+
+    for (const [inode, file] of this.#files) {
+      file.dropShortRuns();
+      if (file.runs.length === 0) this.#files.delete(inode);
+    }
+    this.#memory.freeSlabs();
+    for (const { inode, offset, bytes } of kept) this.write(inode, offset, bytes);
+    this.#keptShortBytes = this.#memory.shortBytes;
+    this.#packed.write();
   }
 
   /** Brings the index's rows for the segments being written up to date. */
@@ -178,6 +228,8 @@ export class Stager {
 
     for (const file of this.#files.values()) file.clear();
     this.#files.clear();
+    this.#memory.freeSlabs();
+    this.#keptShortBytes = 0;
     this.#withFullRuns.clear();
     this.dropCarried();
     this.#failedFrames = [];
@@ -185,19 +237,12 @@ export class Stager {
     return pending;
   }
 
-  *#dirtyPieces(): Generator<Piece> {
-    for (const [inode, file] of this.#files) {
-      for (const { offset, length, buffer } of file.runs) {
-        yield {
-          bytes: buffer.subarray(0, length),
-          settle: (into, { segment, start, length }) => {
-            const extent = { inode, offset: offset + into, length, segment, start };
-            if (file.hasNoExtents) this.#index.extents.insert(extent);
-            else this.#index.extents.write(extent);
-          },
-        };
-      }
-    }
+  #dirtyPieces(): DirtyPiece[] {
+    const pieces: DirtyPiece[] = [];
+    this.#files.forEach((file, inode) => {
+      for (const run of file.runs) pieces.push(new DirtyPiece(this.#index, inode, file, run));
+    });
+    return pieces;
   }
 
   /** What was carried, and what failed writers hold, as far as extents still point to it. */
@@ -209,7 +254,8 @@ export class Stager {
           const list = moves.get(segment) ?? [];
           moves.set(segment, list);
           yield {
-            bytes: bytes.subarray(from - start, to - start),
+            buffer: bytes.subarray(from - start),
+            length: to - from,
             settle: (into, placed) => list.push({ from: from + into, ...placed }),
           };
         }

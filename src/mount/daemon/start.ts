@@ -24,9 +24,6 @@ export interface StartOptions extends DaemonOptions {
 function tuneEngine(): void {
   // By default the heap may grow fourfold between collections.
   setFlagsFromString('--heap-growing-percent=50');
-  // Node 20 optimises so eagerly that its compiler threads take the processors from a new mount's
-  // first thousands of requests. Later versions have a middle tier, and lack the flag.
-  if (process.versions.node.startsWith('20.')) setFlagsFromString('--interrupt-budget=1000000');
 }
 
 /** Turns this process into a pool's daemon. Resolves as `Daemon.run` does. */

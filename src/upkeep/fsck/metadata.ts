@@ -28,7 +28,7 @@ export async function checkJournal(parts: Parts, repair: boolean, task: Task): P
     const database = Database.create('', roster.pool);
     try {
       await fillDatabase(database, store, { checkpoint, entries }, task.signal);
-      return database.totals.digest === digest ? undefined : 'they do not match the index';
+      return database.totals().digest === digest ? undefined : 'they do not match the index';
     } catch (error) {
       if (error instanceof CorruptionError || error instanceof LostDataError) {
         return errorMessage(error);
