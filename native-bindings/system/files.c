@@ -99,15 +99,14 @@ napi_value sync_file(napi_env env, napi_callback_info info) {
 }
 
 static void unmap(napi_env env, void *start, void *hint) {
-  int64_t total;
+  (void)env;
   munmap(start, (size_t)hint);
-  napi_adjust_external_memory(env, -(int64_t)(size_t)hint, &total);
 }
 
 // (count)
 napi_value huge_pages(napi_env env, napi_callback_info info) {
   napi_value args[1], buffer;
-  int64_t count, total;
+  int64_t count;
   if (!get_arguments(env, info, 1, args) || !get_integer(env, args[0], 1, 512, &count)) return NULL;
 
   size_t length = (size_t)count * HUGE_PAGE_BYTES;
@@ -123,6 +122,5 @@ napi_value huge_pages(napi_env env, napi_callback_info info) {
     munmap(start, length);
     return integer(env, -ENOMEM);
   }
-  napi_adjust_external_memory(env, (int64_t)length, &total);
   return buffer;
 }

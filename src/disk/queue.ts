@@ -58,6 +58,7 @@ export class DiskQueue {
 
   /** How long the oldest call has been running. */
   get stuckMs(): number {
+    if (this.isIdle) return 0;
     const [oldest] = this.#running;
     return oldest ? this.clock.steadyMs() - oldest.startedMs : 0;
   }

@@ -1,6 +1,9 @@
 import type { Value } from './row-form.js';
 import type { TableOf } from './schema.js';
 
+/** SQLite plans a query anew each time that a bare `LIMIT ?` is bound, at six times its cost. */
+export const LIMIT = 'LIMIT ? + 0';
+
 /** What the tables need of the index. Each method throws IndexDamagedError on a wrong answer. */
 export interface Rows {
   get<Row>(table: TableOf<Row>, ...key: Value[]): Row | undefined;

@@ -1,6 +1,5 @@
 import { present } from '../base/errors.js';
 import { BLOCK_BYTES, PAYLOAD_BYTES, badBlocks, copyPayloads } from '../code/blocks.js';
-import { shardName } from './segment.js';
 import type { Shards } from './shards.js';
 
 const MOST_BYTES = 64 * 1024;
@@ -12,7 +11,7 @@ const scratch = Buffer.allocUnsafeSlow(MOST_BYTES + 2 * BLOCK_BYTES);
  */
 export function quickRead(shards: Shards, start: number, target: Buffer): boolean {
   if (target.length > MOST_BYTES || shards.unavailable().length > 0) return false;
-  const { id, shape, cellBlocks } = shards.segment;
+  const { shape, cellBlocks } = shards.segment;
   const end = Math.ceil((start + target.length) / PAYLOAD_BYTES);
   // Blocks are counted through the segment's data here, one cell at a time.
   for (let block = Math.floor(start / PAYLOAD_BYTES); block < end;) {
@@ -24,7 +23,7 @@ export function quickRead(shards: Shards, start: number, target: Buffer): boolea
     const blocks = scratch.subarray(0, count * BLOCK_BYTES);
     const isRead = shards
       .diskAt(position)
-      ?.shards.readNow(shardName(id, position), blocks, first * BLOCK_BYTES);
+      ?.shards.readNow(shards.nameAt(position), blocks, first * BLOCK_BYTES);
     if (!isRead || badBlocks(shards.key, position, first, blocks).length > 0) return false;
     copyPayloads(target, start, blocks, first, dataIndex, shape.k, cellBlocks);
     block += count;

@@ -1,6 +1,6 @@
 import type { Disk } from '../disk/disk.js';
 import type { Roster } from '../disk/roster.js';
-import type { Segment } from './segment.js';
+import { type Segment, shardName } from './segment.js';
 
 /** The positions whose shards are missing, or on disks that are not online. */
 export function unavailableIn(
@@ -19,6 +19,7 @@ export function unavailableIn(
 export class Shards {
   /** What binds a block's checksum to its pool and segment. */
   readonly key = Buffer.alloc(24);
+  readonly #names: string[] = [];
 
   constructor(
     readonly roster: Roster,
@@ -31,6 +32,10 @@ export class Shards {
   /** Undefined for a disk that is no longer a member. */
   diskAt(position: number): Disk | undefined {
     return this.roster.get(this.segment.placement[position] ?? -1);
+  }
+
+  nameAt(position: number): string {
+    return (this.#names[position] ??= shardName(this.segment.id, position));
   }
 
   unavailable(): number[] {

@@ -101,9 +101,9 @@ export class Store {
     return [...this.#writers.values()];
   }
 
-  /** Copies what is still in memory of a span. Returns the part of it that is only on the disks. */
-  copyHeld(id: number, start: number, target: Buffer): Span {
-    return this.#writers.get(id)?.copyHeld(target, start) ?? [start, start + target.length];
+  /** Copies what is still in memory of a span. Returns how much at its front is only on the disks. */
+  copyHeld(id: number, start: number, target: Buffer): number {
+    return this.#writers.get(id)?.copyHeld(target, start) ?? target.length;
   }
 
   /** How much of a segment's data is on the disks. */

@@ -4,7 +4,7 @@ import { BLOCK_BYTES, badBlocks, rebuildBlocks } from '../code/blocks.js';
 import { type Plan, type Step, planRepair } from '../code/planner.js';
 import type { Disk } from '../disk/disk.js';
 import { buffers } from './buffers.js';
-import { type Span, dataOfBlock, joinSpans, shardName } from './segment.js';
+import { type Span, dataOfBlock, joinSpans } from './segment.js';
 import type { Shards } from './shards.js';
 
 /** After this long a read is tried from other disks too, and for a while they go first. */
@@ -134,7 +134,7 @@ export class Window {
   }
 
   async #read(position: number, from = 0, count = this.count): Promise<Piece & { flaw?: Flaw }> {
-    const { segment, key } = this.shards;
+    const { key } = this.shards;
     const disk = this.#disk(position);
     const first = this.first + from;
     const blocks = buffers.take(count * BLOCK_BYTES);
@@ -146,7 +146,7 @@ export class Window {
     if (!disk?.isOnline) return allBad('unreadable');
     let bytes;
     try {
-      const name = shardName(segment.id, position);
+      const name = this.shards.nameAt(position);
       bytes = await disk.shards.read(name, blocks, first * BLOCK_BYTES, this.uncached);
     } catch (error) {
       return allBad(errorCode(error) === 'ENOENT' ? 'absent' : 'unreadable');

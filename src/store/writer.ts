@@ -6,14 +6,7 @@ import type { Write } from '../disk/medium.js';
 import { writeFailure } from '../disk/publisher.js';
 import { together } from '../disk/together.js';
 import { buffers } from './buffers.js';
-import {
-  type Segment,
-  type Span,
-  dataBytes,
-  inWholeStripes,
-  shardName,
-  stripeBytes,
-} from './segment.js';
+import { type Segment, dataBytes, inWholeStripes, shardName, stripeBytes } from './segment.js';
 import type { Shards } from './shards.js';
 
 /** Encoded runs on their way to the disks at one time. */
@@ -138,15 +131,15 @@ export class SegmentWriter {
     return start;
   }
 
-  /** Copies what is held of `target`'s span into it. Returns the span left to read from the disks. */
-  copyHeld(target: Buffer, start: number): Span {
+  /** Copies what is held of `target`'s span into it. Returns how much at its front is not held. */
+  copyHeld(target: Buffer, start: number): number {
     const end = start + target.length;
     for (const held of this.held) {
       const from = Math.max(start, held.start);
       const to = Math.min(end, held.start + held.bytes.length);
       if (from < to) held.bytes.copy(target, from - start, from - held.start, to - held.start);
     }
-    return [start, Math.max(start, Math.min(end, this.#durable))];
+    return Math.max(0, Math.min(end, this.#durable) - start);
   }
 
   /** Starts writing what has been appended. */

@@ -1,10 +1,11 @@
+import { present } from '../../base/errors.js';
 import type { Index } from '../../meta/index.js';
 import { type Extent, INODES, type Inode } from '../../meta/schema.js';
-import type { Span } from '../../store/segment.js';
+import type { Segment, Span } from '../../store/segment.js';
 import type { Store } from '../../store/store.js';
 import { Admission, type AdmissionParts, type SpaceTotals } from './admission.js';
 import type { Committer } from './committer.js';
-import { type Part, partsOf, totalLength } from './layout.js';
+import { type Part, listParts, partsOf, totalLength } from './layout.js';
 import { ReadAhead } from './read-ahead.js';
 import type { Stager } from './stager.js';
 
@@ -63,36 +64,32 @@ export class Contents {
     const length = Math.max(0, Math.min(target.length, inode.size - offset));
     if (length === 0) return 0;
     this.uses++;
-    const located = [...this.#partsOf(inode.id, [offset, offset + length])].map((part) => ({
-      part,
-      segment: 'bytes' in part ? undefined : this.#segmentOf(part),
-    }));
-    const hasHole = totalLength(located.map(({ part }) => part)) < length;
-    if (hasHole && inode.allocatedBytes === inode.size) {
-      this.#index.reportDamage(`it lacks an extent of inode ${inode.id}`);
+    const { id } = inode;
+    const parts = listParts(this.#index, id, this.#stager.file(id), [offset, offset + length]);
+    // The index may be found damaged, and that must be before any read into `target` has begun.
+    const segments = parts.map((part) => ('bytes' in part ? undefined : this.#segmentOf(part)));
+    if (totalLength(parts) < length && inode.allocatedBytes === inode.size) {
+      this.#index.reportDamage(`it lacks an extent of inode ${id}`);
     }
     const reads: Promise<void>[] = [];
     let filled = 0;
-    for (const { part, segment } of located) {
+    parts.forEach((part, at) => {
       const from = part.offset - offset;
       if (from > filled) target.fill(0, filled, from);
       filled = from + part.length;
-      if ('bytes' in part) {
-        part.bytes.copy(target, from);
-      } else if (segment) {
-        const [start, end] = this.#store.copyHeld(
-          segment.id,
-          part.start,
-          target.subarray(from, filled),
-        );
-        reads.push(
-          ...this.readAhead.read(segment, start, target.subarray(from, from + end - start)),
-        );
-      }
-    }
+      if ('bytes' in part) return target.set(part.bytes, from);
+      const room = part.length === target.length ? target : target.subarray(from, filled);
+      this.#readExtent(present(segments[at]), part.start, room, reads);
+    });
     if (filled < length) target.fill(0, filled, length);
-    this.readAhead.follow(inode.id, offset, length);
+    this.readAhead.follow(id, offset, length);
     return reads.length === 0 ? length : this.#store.track(allEnded(reads)).then(() => length);
+  }
+
+  #readExtent(segment: Segment, start: number, target: Buffer, reads: Promise<void>[]): void {
+    const storedBytes = this.#store.copyHeld(segment.id, start, target);
+    const room = storedBytes === target.length ? target : target.subarray(0, storedBytes);
+    this.readAhead.read(segment, start, room, reads);
   }
 
   #segmentOf({ segment }: Extent) {

@@ -27,15 +27,28 @@ export function* partsOf(
   yield* extentsOf(index, inode, [at, end]);
 }
 
+/** As `partsOf`, and quicker for the usual file: one with no dirty bytes and few extents. */
+export function listParts(
+  index: Index,
+  inode: number,
+  dirty: DirtyFile | undefined,
+  span: Span,
+): Part[] {
+  const few = dirty ? undefined : index.extents.ifFew(inode);
+  return few ? clipAll(few, span) : [...partsOf(index, inode, dirty, span)];
+}
+
+function clipAll(extents: readonly Extent[], span: Span): Extent[] {
+  return extents
+    .filter(({ offset, length }) => offset < span[1] && offset + length > span[0])
+    .map((extent) => clip(extent, span));
+}
+
 function* extentsOf(index: Index, inode: number, [start, end]: Span): Generator<Extent> {
   if (start >= end) return;
   const few = index.extents.ifFew(inode);
-  for (const extent of few ?? []) {
-    if (extent.offset < end && extent.offset + extent.length > start) {
-      yield clip(extent, [start, end]);
-    }
-  }
-  for (let at = start; !few && at < end;) {
+  if (few) return yield* clipAll(few, [start, end]);
+  for (let at = start; at < end;) {
     const extents = index.extents.overlapping(inode, [at, end], EXTENTS_AT_A_TIME);
     for (const extent of extents) {
       yield clip(extent, [start, end]);

@@ -40,7 +40,7 @@ export class ReadAhead {
   readonly #store: Store;
   readonly #index: Index;
   /** The latest first. */
-  #streams: Stream[] = [];
+  readonly #streams: Stream[] = [];
   readonly #chunks = new Set<Chunk>();
   #bytes = 0;
 
@@ -49,9 +49,8 @@ export class ReadAhead {
     this.#index = index;
   }
 
-  /** Like `Store.read`, from what has been read ahead where it can. Gives what must be waited for. */
-  read(segment: Segment, start: number, target: Buffer): Promise<void>[] {
-    const reads = [];
+  /** Like `Store.read`, from what has been read ahead where it can. Adds any waits to `reads`. */
+  read(segment: Segment, start: number, target: Buffer, reads: Promise<void>[]): void {
     const end = start + target.length;
     for (let at = start; at < end;) {
       let next: Chunk | undefined;
@@ -61,14 +60,13 @@ export class ReadAhead {
       }
       const chunk = next && next.span[0] <= at ? next : undefined;
       const stop = Math.min(end, chunk?.span[1] ?? next?.span[0] ?? end);
-      const part = target.subarray(at - start, stop - start);
+      const part = stop - at === target.length ? target : target.subarray(at - start, stop - start);
       if (chunk) reads.push(this.#readChunk(chunk, segment, at, part));
       else if (!quickRead(this.#store.shardsOf(segment), at, part)) {
         reads.push(this.#store.read(segment, at, part));
       }
       at = stop;
     }
-    return reads;
   }
 
   async #readChunk(chunk: Chunk, segment: Segment, start: number, target: Buffer): Promise<void> {
@@ -100,8 +98,8 @@ export class ReadAhead {
     );
     const stream = found ?? { inode, nextOffset: 0, sequentialBytes: 0, aheadOffset: 0 };
     if (this.#streams[0] !== stream) {
-      const others = this.#streams.filter((other) => other !== stream);
-      this.#streams = [stream, ...others.slice(0, MOST_STREAMS - 1)];
+      if (found) this.#streams.splice(this.#streams.indexOf(found), 1);
+      if (this.#streams.unshift(stream) > MOST_STREAMS) this.#streams.pop();
     }
     stream.nextOffset = Math.max(stream.nextOffset, offset + length);
     stream.sequentialBytes += length;

@@ -1,7 +1,7 @@
 import { present } from '../../base/errors.js';
 import { Recent } from '../../base/recent.js';
 import type { Span } from '../../store/segment.js';
-import type { Rows } from '../rows.js';
+import { LIMIT, type Rows } from '../rows.js';
 import { EXTENTS, type Extent } from '../schema.js';
 import type { SegmentTable } from './segments.js';
 
@@ -16,13 +16,14 @@ export interface Move {
 const FEW = 256;
 const FROM_THE_ONE_AT = `WHERE inode = ? AND offset < ? AND offset >=
   coalesce((SELECT max(offset) FROM extents WHERE inode = ? AND offset <= ?), 0)
-  ORDER BY offset LIMIT ?`;
+  ORDER BY offset ${LIMIT}`;
 
 /** The part of an extent that lies within a span of its file. */
-export function clip(extent: Extent, [start, end]: Span): Extent {
-  const offset = Math.max(extent.offset, start);
-  const length = Math.min(extent.offset + extent.length, end) - offset;
-  return { ...extent, offset, length, start: extent.start + offset - extent.offset };
+export function clip(extent: Extent, span: Span): Extent {
+  const offset = Math.max(extent.offset, span[0]);
+  const length = Math.min(extent.offset + extent.length, span[1]) - offset;
+  const start = extent.start + offset - extent.offset;
+  return { inode: extent.inode, offset, length, segment: extent.segment, start };
 }
 
 /** A file's extents never overlap, and each segment's `liveBytes` follows them. */

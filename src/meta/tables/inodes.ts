@@ -1,5 +1,5 @@
 import { Recent } from '../../base/recent.js';
-import type { Rows } from '../rows.js';
+import { LIMIT, type Rows } from '../rows.js';
 import { INODES, type Inode } from '../schema.js';
 
 export class InodeTable {
@@ -39,7 +39,7 @@ export class InodeTable {
   }
 
   after(id: number, limit: number): Inode[] {
-    return this.#rows.select(INODES, 'WHERE id > ? ORDER BY id LIMIT ?', id, limit);
+    return this.#rows.select(INODES, `WHERE id > ? ORDER BY id ${LIMIT}`, id, limit);
   }
 
   forgetCached(): void {

@@ -1,6 +1,6 @@
 import { Recent } from '../../base/recent.js';
 import { hashOfBytes } from '../row-checksum.js';
-import type { Rows } from '../rows.js';
+import { LIMIT, type Rows } from '../rows.js';
 import { NAMES, type Name } from '../schema.js';
 
 const MOST_HASHES = 4096;
@@ -44,7 +44,7 @@ export class NameTable {
 
   /** Up to `limit` entries of a folder whose slots are above `afterSlot`, in slot order. */
   list(parent: number, afterSlot: number, limit: number): Name[] {
-    const clause = 'WHERE parent = ? AND slot > ? ORDER BY slot LIMIT ?';
+    const clause = `WHERE parent = ? AND slot > ? ORDER BY slot ${LIMIT}`;
     return this.#rows.select(NAMES, clause, parent, afterSlot, limit);
   }
 
