@@ -97,9 +97,9 @@ export class Housekeeper implements Brakes {
   }
 
   #hasDeadOpenSegment(): boolean {
-    const { store, index, journal } = this.#parts;
-    return store.writers.some(({ id }) => {
-      const segment = journal.pins(id) ? undefined : index.segments.get(id);
+    const { stager, index } = this.#parts;
+    return stager.writers.some(({ id }) => {
+      const segment = index.segments.get(id);
       const storedBytes = segment ? dataBytes(segment.shape, segment.blocks) : 0;
       return storedBytes > 0 && (segment?.liveBytes ?? 0) <= storedBytes * COMPACT_AT;
     });

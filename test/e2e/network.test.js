@@ -94,3 +94,33 @@ t.test('a hung disk stops nothing, not even the daemon from stopping', withSshfs
   await pool.fsck('--repair');
   t.match(await pool.fsck(), { exitCode: 0 });
 });
+
+t.test('a crawling disk is left out, and mended once it is well', withSshfs, async (t) => {
+  const root = await mountArea(t);
+  const host = await sshfsHost(t, join(root, 'far'));
+  const disks = [...(await folderDisks(host.path, 1)), ...(await folderDisks(root, 8))];
+  const pool = await mountedPool(t, { root, disks });
+  const isLeftOut = async () => (await pool.log()).some(({ message }) => /crawling/.test(message));
+
+  // It answers every call, and never late enough to count as hung.
+  let written = 0;
+  for (; written < 12 && !(await isLeftOut()); written++) {
+    host.freeze();
+    const thawed = delay(1500).then(host.thaw);
+    await Promise.all([writeSynced(pool.path(`${written}`), seededBytes(written, KiB)), thawed]);
+  }
+  t.ok(await isLeftOut(), `after ${written} slow writes`);
+  host.freeze();
+  await writeSynced(pool.path('without it'), contents(0)).finally(host.thaw);
+
+  await pool.unmount();
+  await pool.fsck('--repair');
+  t.match(await pool.status(), { state: 'healthy' });
+  await pool.loseDisks(1, 2, 3);
+  await pool.mount('--read-only');
+  t.ok(await holds(pool.path('without it'), contents(0)));
+  for (let serial = 0; serial < written; serial++) {
+    t.ok(await holds(pool.path(`${serial}`), seededBytes(serial, KiB)));
+  }
+  await pool.unmount();
+});

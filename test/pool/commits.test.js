@@ -32,6 +32,23 @@ testPool(t, 'one round of syncs serves all who wait', {}, async (t, fake) => {
   t.equal(syncs.length, 9);
 });
 
+testPool(t, 'a slow first commit does not end its journal segment', {}, async (t, fake) => {
+  fake.pool.startUpkeep({ rebuildAfterMs: null, scrubEveryMs: null });
+  await fake.sleep(10_000);
+  const { committer, journal } = fake.pool.parts;
+  const sync = () => fake.sleep(3000);
+  const restore = fake.tamper(0, (name) => (name.endsWith('.shard') ? { sync } : {}));
+  fake.create('first');
+  committer.onCommit();
+  await fake.fs.sync();
+  restore();
+  const { segment } = journal.head;
+  await fake.sleep(100);
+  fake.create('second');
+  await fake.fs.sync();
+  t.equal(journal.head.segment, segment);
+});
+
 testPool(t, 'an idle pool writes nothing', {}, async (t, fake) => {
   fake.pool.startUpkeep({ rebuildAfterMs: 0, scrubEveryMs: null });
   await fake.put('file', MIB);

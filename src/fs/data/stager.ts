@@ -67,7 +67,8 @@ export class Stager {
     this.#carried = new Map();
   }
 
-  get #writers(): SegmentWriter[] {
+  /** The open segments of files' data. The journal's is not among them. */
+  get writers(): SegmentWriter[] {
     return [...this.#streamed.writers, ...this.#packed.writers];
   }
 
@@ -101,7 +102,7 @@ export class Stager {
   }
 
   get #failed(): SegmentWriter[] {
-    return [...this.#writers.filter((writer) => writer.failure), ...this.#failedFrames];
+    return [...this.writers.filter((writer) => writer.failure), ...this.#failedFrames];
   }
 
   /** Sends what need not wait for a commit on its way to the disks. If it throws, that stays dirty. */
@@ -183,12 +184,12 @@ export class Stager {
 
   /** Brings the index's rows for the segments being written up to date. */
   recordSegments(): void {
-    for (const writer of this.#writers) this.#index.segments.record(writer.segment);
+    for (const writer of this.writers) this.#index.segments.record(writer.segment);
   }
 
   async sync(): Promise<void> {
     // Every sync must have ended before a writer that failed is closed.
-    const results = await Promise.allSettled(this.#writers.map((writer) => writer.sync()));
+    const results = await Promise.allSettled(this.writers.map((writer) => writer.sync()));
     for (const result of results) if (result.status === 'rejected') throw result.reason;
   }
 
