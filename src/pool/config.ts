@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { join, relative, resolve } from 'node:path';
 import { z } from 'zod';
 import { MendfsError, errorCode, errorMessage } from '../base/errors.js';
-import { FORMAT_VERSION, MAX_DISKS, refuseUnknown } from '../disk/label.js';
+import { FORMAT_VERSION, LABEL_NAME, MAX_DISKS, refuseUnknown } from '../disk/label.js';
 import { isWithin } from '../disk/mount-point.js';
 import { replaceFile } from './replace-file.js';
 
@@ -10,6 +10,13 @@ export const CONFIG_NAME = 'config.json';
 const MAX_CONFIG_BYTES = 2 ** 20;
 
 const text = z.string().refine((value) => value !== '' && !value.includes('\0'), 'not usable');
+
+const settingsSchema = z.strictObject({
+  rebuildAfter: text,
+  scrubEvery: text,
+  onEvent: text,
+  http: z.union([text, z.number().transform(String)]),
+});
 
 const schema = z.strictObject({
   format: z.number().int().positive(),
@@ -19,15 +26,7 @@ const schema = z.strictObject({
     .array(z.strictObject({ number: z.number().int().nonnegative(), path: text }))
     .max(MAX_DISKS + 1),
   /** As the flags of `mount` take them. */
-  settings: z
-    .strictObject({
-      rebuildAfter: text,
-      scrubEvery: text,
-      onEvent: text,
-      http: z.union([text, z.number().transform(String)]),
-    })
-    .partial()
-    .default({}),
+  settings: settingsSchema.partial().default({}),
 });
 
 /** A disk's path is relative if it lies in the pool directory, so that the two can move together. */
@@ -45,6 +44,19 @@ function decode(bytes: Buffer): string {
   return new TextDecoder(encoding, { fatal: true }).decode(bytes);
 }
 
+/** An error gives a line and a column, where V8's own gives a count of characters. */
+function parseJson(source: string): unknown {
+  try {
+    return JSON.parse(source);
+  } catch (error) {
+    const message = errorMessage(error).replace(/position (\d+).*/, (_, position: string) => {
+      const lines = source.slice(0, Number(position)).split('\n');
+      return `line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}`;
+    });
+    throw new SyntaxError(message, { cause: error });
+  }
+}
+
 export function parseConfig(bytes: Buffer, path: string): Config {
   const invalid = (why: string) =>
     new MendfsError(
@@ -54,7 +66,7 @@ export function parseConfig(bytes: Buffer, path: string): Config {
     );
   let json: unknown;
   try {
-    json = JSON.parse(decode(bytes));
+    json = parseJson(decode(bytes));
   } catch (error) {
     throw invalid(errorMessage(error));
   }
@@ -62,7 +74,12 @@ export function parseConfig(bytes: Buffer, path: string): Config {
   const parsed = schema.safeParse(json);
   if (!parsed.success) {
     const [issue] = parsed.error.issues;
-    throw invalid(`${issue?.path.join('.') || 'at the top'}: ${issue?.message}`);
+    const place = issue?.path.join('.') || 'at the top';
+    const isUnknownSetting = place === 'settings' && issue?.code === 'unrecognized_keys';
+    const known = isUnknownSetting
+      ? `; there are ${Object.keys(settingsSchema.shape).join(', ')}`
+      : '';
+    throw invalid(`${place}: ${issue?.message}${known}`);
   }
   const { pool, disks, settings } = parsed.data;
   return { pool, disks, settings };
@@ -84,13 +101,20 @@ export function readStoredConfig(poolDir: string): Config {
         cure,
       );
     }
-    throw new MendfsError(
-      'pool-missing',
-      `There is no pool at ${poolDir}: it has no ${CONFIG_NAME}.`,
-      'Make one with `mendfs init POOL`. If its disks are still there, run: mendfs recover POOL DISK...',
-    );
+    throw noPoolAt(poolDir);
   }
   return parseConfig(bytes, path);
+}
+
+function noPoolAt(directory: string): MendfsError {
+  const isDisk = fs.existsSync(join(directory, LABEL_NAME));
+  return new MendfsError(
+    'pool-missing',
+    `There is no pool at ${directory}: ${isDisk ? 'it is a disk' : `it has no ${CONFIG_NAME}`}.`,
+    isDisk
+      ? 'Give the pool directory. If that is lost, make a new one with: mendfs recover NEW_POOL DISK...'
+      : 'Make one with `mendfs init POOL`. If its disks are still there, run: mendfs recover POOL DISK...',
+  );
 }
 
 /** With the disks' paths absolute. */

@@ -1,5 +1,5 @@
 /** `disk add`, `disk remove` and `disk replace`. Given again after an interruption, each resumes. */
-import { resolve } from 'node:path';
+import { basename, resolve } from 'node:path';
 import { MendfsError, present } from '../base/errors.js';
 import type { Disk } from '../disk/disk.js';
 import { checkRemovable, drain, enrol, publishMembers, rebalance } from '../upkeep/membership.js';
@@ -24,10 +24,13 @@ export class DiskChanges {
   async #member(path: string): Promise<Disk> {
     const disk = this.#at(resolve(path)) ?? this.#at(await realFolder(path, this.site));
     if (disk) return disk;
+    const numbered = this.parts.roster.all.find(({ number }) => String(number) === basename(path));
     throw new MendfsError(
       'disk-unknown',
       `${path} is not a disk of this pool.`,
-      'See its disks with: mendfs status POOL',
+      numbered
+        ? `A disk is named by its path, and disk ${numbered.number} is ${numbered.path}`
+        : 'See its disks with: mendfs status POOL',
     );
   }
 

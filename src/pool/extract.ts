@@ -50,7 +50,7 @@ export async function extract(
     }
     await fs.mkdir(root, { recursive: true });
   } catch (error) {
-    throw refusal(errorMessage(error));
+    throw refusal(errorCode(error) === 'EEXIST' ? 'it is not a folder' : errorMessage(error));
   }
   return workshop.run('extracting', job, async (task) => {
     task.begin(dataTotals(pool.parts).liveBytes);

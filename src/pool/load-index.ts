@@ -65,9 +65,10 @@ async function liesOnJournal(store: Store, head: Head): Promise<boolean> {
   return lacking.length < segment.shape.n;
 }
 
-async function hasShardsOf(roster: Roster, id: number): Promise<boolean> {
+/** The segment of each shard file on the disks that can be listed. */
+export async function segmentsOnDisks(roster: Roster): Promise<number[]> {
   const listings = await Promise.all(roster.all.map((disk) => disk.listShards().catch(() => [])));
-  return listings.flat().some((name) => parseShardName(name)?.id === id);
+  return listings.flat().flatMap((name) => parseShardName(name)?.id ?? []);
 }
 
 export async function loadIndex(
@@ -93,7 +94,8 @@ export async function loadIndex(
         if (!oldHead || !isAhead) return;
         rebuiltBecause = 'it was ahead of the disks, which are as they were at an earlier time';
         const isUnnamed =
-          oldHead.segment !== head.segment && (await hasShardsOf(roster, oldHead.segment));
+          oldHead.segment !== head.segment &&
+          (await segmentsOnDisks(roster)).includes(oldHead.segment);
         if (!options.acceptRollback && (isUnnamed || absentCouldGoOn(roster))) {
           throw new CorruptionError('the index knows of later commits than these disks do');
         }

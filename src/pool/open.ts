@@ -1,18 +1,19 @@
 import type { Notify } from '../base/events.js';
-import { parseShardName } from '../store/segment.js';
 import type { Parts } from '../upkeep/parts.js';
 import { markMissing } from '../upkeep/survey.js';
 import { Assembly } from './assemble.js';
 import { type Config, checkOwner, readStoredConfig } from './config.js';
 import { type Host, type Site, siteOf } from './host.js';
 import { IndexFile } from './index-file.js';
-import { type Loaded, absentCouldGoOn, loadIndex } from './load-index.js';
+import { type Loaded, absentCouldGoOn, loadIndex, segmentsOnDisks } from './load-index.js';
 import { lockPool } from './lock.js';
 import { muster } from './muster.js';
 import { Pool } from './pool.js';
 
 /** More ids than can wait for a commit. */
 const IDS_LOST_IN_A_CRASH = 2 ** 17;
+/** We cannot have made a segment whose id is this far above those that are known. */
+const MOST_ID_GAP = 2 ** 40;
 
 export interface OpenOptions {
   /** Nothing is written to any disk. */
@@ -64,11 +65,10 @@ export async function openLocked(
       notify({ type: 'pool-doubtful', level: 'warning', message });
     }
 
-    const listings = await Promise.all(roster.all.map((disk) => disk.listShards().catch(() => [])));
     const known = Math.max(store.highestId, loaded.index.segments.highestId);
-    store.highestId = listings
-      .flat()
-      .reduce((most, name) => Math.max(most, nearby(name, known)), known);
+    store.highestId = (await segmentsOnDisks(roster))
+      .filter((id) => id - known < MOST_ID_GAP)
+      .reduce((most, id) => Math.max(most, id), known);
     parts = assembly.finish(loaded, roster.state.open || store.highestId > known);
     if (!roster.readOnly) await takeOver(parts, loaded, site);
     return new Pool(parts, { site, config, file, unlock, ...loaded });
@@ -78,12 +78,6 @@ export async function openLocked(
     roster.close();
     throw error;
   }
-}
-
-/** A shard file's segment id, unless it is so far above those known that we cannot have made it. */
-function nearby(name: string, known: number): number {
-  const id = parseShardName(name)?.id ?? 0;
-  return id - known < 2 ** 40 ? id : 0;
 }
 
 /** Finishes what a crash left half done, before anything is built on it. */

@@ -62,6 +62,9 @@ t.test('each mistake gets its cause, its cure and its exit code', async (t) => {
   await mendfsOk(['init', 'pool'], { cwd });
 
   const mistakes = [
+    ['status pool/disks/0', 8, /it is a disk\.\nGive the pool directory/],
+    ['disk remove pool 3', 1, /disk 3 is \S+pool\/disks\/3$/],
+    ['extract pool used/photo', 1, /it is not a folder\./],
     ['init new --code 3x1', 1, /at least 2/],
     ['init new --code 100x100x100', 1, /256/],
     ['init new -r 200 -m 200', 1, /256/],

@@ -22,7 +22,10 @@ t.test('it reads the same however an editor saved it', async (t) => {
 });
 
 t.test('what is wrong is named', async (t) => {
-  t.throws(() => parse(textOf({ settings: { rebuildafter: '1h' } })), { message: /rebuildafter/ });
+  t.throws(() => parse(textOf({ settings: { rebuildafter: '1h' } })), {
+    message: /rebuildafter.*there are rebuildAfter, /,
+  });
+  t.throws(() => parse(textOf().replace('"1h"', '"1h",')), { message: /line 12, column 3\.$/ });
   t.throws(() => parse(textOf({ disks: [{ number: 0 }] })), { message: /disks\.0\.path/ });
   t.throws(() => parse(textOf({ format: 2, later: true })), { message: /format version 2/ });
   t.throws(

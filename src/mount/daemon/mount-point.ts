@@ -1,5 +1,5 @@
 import { mkdir } from 'node:fs/promises';
-import { MendfsError, errorMessage } from '../../base/errors.js';
+import { MendfsError, errorCode, errorMessage } from '../../base/errors.js';
 import { isWithin } from '../../disk/mount-point.js';
 import { unmountPath } from '../unmount-path.js';
 import { canonicalPath, isDead, isOurs, mountAt } from './mount-table.js';
@@ -43,7 +43,9 @@ export async function prepareMountPoint(dir: string): Promise<void> {
   } catch (error) {
     throw new MendfsError(
       'mount-point-unusable',
-      `${dir} is not a folder, and cannot be made one: ${errorMessage(error)}`,
+      errorCode(error) === 'EEXIST'
+        ? `${dir} is not a folder.`
+        : `${dir} cannot be made: ${errorMessage(error)}.`,
       'Choose an empty folder that you own.',
     );
   }

@@ -23,7 +23,7 @@ export interface StartOptions extends DaemonOptions {
 
 function tuneEngine(): void {
   // By default the heap may grow fourfold between collections.
-  setFlagsFromString('--heap-growing-percent=50');
+  setFlagsFromString('--heap-growing-percent=150');
 }
 
 /** Turns this process into a pool's daemon. Resolves as `Daemon.run` does. */

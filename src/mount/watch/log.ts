@@ -9,6 +9,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import type { PoolEvent } from '../../base/events.js';
+import { UNPRINTABLE } from '../../base/unprintable.js';
 
 export type Level = PoolEvent['level'];
 export type Log = (level: Level, message: string, fields?: object) => void;
@@ -60,7 +61,7 @@ function toJson(entry: object): string {
 /** JSON leaves some characters alone that a terminal obeys. */
 export function escapeControls(text: string): string {
   return text.replace(
-    /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu,
+    UNPRINTABLE,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
 }
