@@ -1,4 +1,4 @@
-import { statfs } from 'node:fs/promises';
+import { readFile, statfs } from 'node:fs/promises';
 import { availableParallelism, cpus, release, totalmem } from 'node:os';
 import { run } from './commands.js';
 import { GIB } from './sizes.js';
@@ -18,6 +18,21 @@ export async function describeMachine(scratch) {
     kernel: /^[\d.]+/.exec(release())[0],
     node: process.versions.node,
     filesystem: await filesystemOf(scratch),
+  };
+}
+
+async function processorTicks() {
+  const [line] = (await readFile('/proc/stat', 'utf8')).split('\n');
+  const [user, nice, system, , , irq, softirq, stolen] = line.split(/ +/).slice(1).map(Number);
+  return { busy: user + nice + system + irq + softirq + stolen, stolen };
+}
+
+/** Returns a function that gives the share of busy time which a hypervisor has taken since. */
+export async function watchStolenTime() {
+  const before = await processorTicks();
+  return async () => {
+    const after = await processorTicks();
+    return (after.stolen - before.stolen) / Math.max(1, after.busy - before.busy);
   };
 }
 

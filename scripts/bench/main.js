@@ -2,7 +2,7 @@ import { realpath } from 'node:fs/promises';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { secondsOf } from './commands.js';
 import { catchInterrupts, interrupted } from './interrupt.js';
-import { describeMachine, unfitness } from './machine.js';
+import { describeMachine, unfitness, watchStolenTime } from './machine.js';
 import { publishReport } from './report/publish.js';
 import { targetsTable } from './report/tables.js';
 import { judgeAll } from './report/targets.js';
@@ -81,9 +81,10 @@ async function main({ only, systems, quick = false, publish, ...options }) {
       if (contenders.length === 0) continue;
       console.error(name);
       const seconds = await secondsOf(async () => {
+        const stolenShare = await watchStolenTime();
         const entries = await takeTurns(section, contenders, { scratch, sizes, rounds });
         if (Object.values(entries).some((entry) => entry.failed)) process.exitCode = 1;
-        merge(results, name, entries, run);
+        merge(results, name, entries, run, await stolenShare());
       });
       await writeResults(file, results);
       console.error(`  took ${seconds.toFixed(0)} s`);

@@ -5,7 +5,8 @@ import { fileURLToPath } from 'node:url';
 import { format } from 'prettier';
 
 // The file holds { machine, sizes, quick, sections: { [section]: { [contender]: entry } } }.
-// An entry is what takeTurns() returns, and `run`: the time at which its run began.
+// An entry is what takeTurns() returns, the time at which its `run` began, and the `stolenShare` of
+// processor time in its section.
 
 export const inCheckout = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
@@ -23,9 +24,9 @@ export async function openResults(file, conditions) {
   return { ...conditions, sections };
 }
 
-export function merge(results, section, entries, run) {
+export function merge(results, section, entries, run, stolenShare) {
   for (const [id, entry] of Object.entries(entries)) {
-    (results.sections[section] ??= {})[id] = { ...entry, run };
+    (results.sections[section] ??= {})[id] = { ...entry, run, stolenShare };
   }
 }
 

@@ -34,6 +34,7 @@ t.test('a ratio divides our median by the best median of the peers', async (t) =
     against: 'the fast one',
     verdict: 'met',
     separateRuns: false,
+    range: [100 / 101, 9],
   });
 });
 
@@ -58,14 +59,18 @@ t.test('no target is met against a peer without a figure', async (t) => {
 t.test('a later run replaces only its own entries, and the ratio says so', async (t) => {
   const results = resultsOf(field);
   merge(results, 'race', { us: entry('we', [300]) }, 'second run');
-  t.has(judge({ ...race, atLeast: 2 }, results), { value: 3, separateRuns: true });
+  t.has(judge({ ...race, atLeast: 2 }, results), {
+    value: 3,
+    separateRuns: true,
+    range: undefined,
+  });
 });
 
 t.test('a near miss is not rounded up to its target', async (t) => {
   const row = (limit, speed) =>
     targetsTable([judge({ ...race, ...limit }, resultsOf({ ...field, us: entry('we', [speed]) }))]);
-  t.match(row({ atLeast: 2 }, 199.99), /1\.99x +\| \*\*missed/);
-  t.match(row({ atMost: 1.5 }, 150.01), /1\.51x +\| \*\*missed/);
+  t.match(row({ atLeast: 2 }, 199.99), /1\.99x .+\| \*\*missed/);
+  t.match(row({ atMost: 1.5 }, 150.01), /1\.51x .+\| \*\*missed/);
 });
 
 t.test('only the text between the markers is rewritten', async (t) => {

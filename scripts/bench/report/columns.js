@@ -10,7 +10,8 @@ export const COMPARED = [
   column('writers', 'writersMibPerSecond', 'several writers', 'MiB/s'),
   column('stream', 'readMibPerSecond', 'streaming read', 'MiB/s'),
   column('stream', 'randomReadsPerSecond', 'random reads', 'per s'),
-  column('small', 'createsPerSecond', 'small creates', 'per s'),
+  column('small', 'createsPerSecond', 'first creates', 'per s'),
+  column('small', 'moreCreatesPerSecond', 'further creates', 'per s'),
   column('small', 'smallReadsPerSecond', 'small reads', 'per s'),
   column('small', 'appendsPerSecond', 'synced appends', 'per s'),
   column('stream', 'spaceCost', 'space cost', 'x', LESS),
@@ -33,7 +34,8 @@ export function figureTables(sizes) {
       note:
         `Streams are ${formatBytes(sizes.streamBytes)}, in all, from one writer or from ` +
         `${sizes.writers}. There are ${count(sizes.randomReads)} random reads, ` +
-        `${count(sizes.smallFiles)} small files and ${count(sizes.appends)} appends. ` +
+        `${count(sizes.smallFiles)} first creates and as many small reads, ` +
+        `${count(sizes.moreSmallFiles)} further creates and ${count(sizes.appends)} appends. ` +
         'Space cost is bytes on the disks for each byte of the large file: less is better.',
       columns: COMPARED,
       showsSurvival: true,

@@ -9,7 +9,7 @@ function table(head, rows) {
 }
 
 function targetRow({ work, against = '', value, verdict, separateRuns, unit = 'x', ...bound }) {
-  const { atLeast, atMost, under } = bound;
+  const { atLeast, atMost, under, range = [] } = bound;
   const [words, limit] = [
     ['at least', atLeast],
     ['at most', atMost],
@@ -22,12 +22,16 @@ function targetRow({ work, against = '', value, verdict, separateRuns, unit = 'x
     against,
     `${words} ${limit}${unit}`,
     value === undefined ? '' : `${formatNumber(value, rounding)}${unit}`,
+    [...new Set(range.map((end) => formatNumber(end)))].join(' to '),
     `${verdict === 'missed' ? '**missed**' : verdict}${separateRuns ? ' (separate runs)' : ''}`,
   ];
 }
 
 export const targetsTable = (verdicts) =>
-  table(['work', 'against', 'target', 'measured', 'verdict'], verdicts.map(targetRow));
+  table(
+    ['work', 'against', 'target', 'measured', 'single rounds', 'verdict'],
+    verdicts.map(targetRow),
+  );
 
 function figuresTable(results, { title, note, columns, showsSurvival }) {
   const contenders = Object.assign({}, ...columns.map(({ section }) => results.sections[section]));
@@ -56,6 +60,11 @@ export const figuresText = (results) =>
     .map((each) => figuresTable(results, each))
     .join('\n\n');
 
+function stolenText(shares) {
+  const most = Math.max(0, ...shares);
+  return most > 0 && `at most ${formatNumber(100 * most)}% of the busy processor time of a section`;
+}
+
 export function machineText({ machine, sections }) {
   const entries = Object.values(sections).flatMap(Object.entries);
   const distinct = (describe) => [...new Set(entries.flatMap(describe))].sort().join(', ');
@@ -68,6 +77,7 @@ export function machineText({ machine, sections }) {
     ['versions', distinct(([, { version }]) => version ?? [])],
     ['not run', distinct(([id, { notRun }]) => (notRun ? `${id} (${notRun})` : []))],
     ['rounds', distinct(([, { samples = {} }]) => Object.values(samples)[0]?.length ?? [])],
+    ['taken by the host', stolenText(entries.flatMap(([, entry]) => entry.stolenShare ?? []))],
     ['measured on', distinct(([, { run }]) => run.slice(0, 10))],
   ];
   return table(

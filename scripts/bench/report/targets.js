@@ -35,8 +35,9 @@ export const TARGETS = [
   beats('cold streaming read', 'stream', 'readMibPerSecond', REDUNDANT, 2.5),
   beats('cold random reads', 'stream', 'randomReadsPerSecond', REDUNDANT, 2),
   beats('synced appends', 'small', 'appendsPerSecond', REDUNDANT, 1.2),
-  beats('creating small files', 'small', 'createsPerSecond', FUSE, 1.2),
-  beats('cold reading of small files', 'small', 'smallReadsPerSecond', FUSE, 1.2),
+  beats('small files: first creates', 'small', 'createsPerSecond', FUSE, 1.2),
+  beats('small files: further creates', 'small', 'moreCreatesPerSecond', FUSE, 1.2),
+  beats('small files: cold reads', 'small', 'smallReadsPerSecond', FUSE, 1.2),
   keepsUp('read with one disk offline', 'one-offline', 0.85),
   keepsUp('read with three disks offline', 'three-offline', 0.6),
   beats('rebuilding one disk', 'rebuild', 'rebuildMibPerSecond', ['snapraid'], 3),
@@ -83,7 +84,8 @@ function isMet(value, { atLeast = -Infinity, atMost = Infinity, under = Infinity
 }
 
 /**
- * Adds to a target its `verdict` and, if it was run, its `value` and whom that is `against`.
+ * Adds to a target its `verdict` and, if it was run, its `value`, whom that is `against`, and the
+ * `range` of the same ratio in single rounds.
  * It was run only if all that it names were: the absent peer might have been the best.
  */
 export function judge(target, results) {
@@ -91,6 +93,7 @@ export function judge(target, results) {
   const sides = [ours, ...theirs].map(([id, metric]) => ({
     ...results.sections[section]?.[id],
     value: figure(results, section, id, metric, pick),
+    rounds: results.sections[section]?.[id]?.samples?.[metric],
   }));
   if (sides.some((side) => side.failed)) return { ...target, verdict: 'failed' };
   if (sides.some((side) => side.value === undefined)) return { ...target, verdict: 'not run' };
@@ -102,12 +105,15 @@ export function judge(target, results) {
     return { ...target, verdict: 'too short to time' };
   }
   const value = own.value / (best?.value ?? 1);
+  const separateRuns = others.some((other) => other.run !== own.run);
+  const byRound = own.rounds.map((sample, round) => sample / (best?.rounds[round] ?? 1));
   return {
     against: best?.label,
     ...target,
     value,
     verdict: isMet(value, target) ? 'met' : 'missed',
-    separateRuns: others.some((other) => other.run !== own.run),
+    separateRuns,
+    range: separateRuns ? undefined : [Math.min(...byRound), Math.max(...byRound)],
   };
 }
 

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { measure, measureCold } from '../measure.js';
 import { FILESYSTEMS, withVolume } from '../systems/index.js';
 
-/** Small files created and read, and small appends that are each synced. */
+/** Small files created and read, small appends that are each synced, and a longer run of creates. */
 export const small = {
   contenders: FILESYSTEMS,
   turn: (system, { scratch, sizes }) =>
@@ -13,8 +13,14 @@ export const small = {
       const createSeconds = await measure(volume, 'createFiles', { files, syncCommands });
       const readSeconds = await measureCold(volume, 'readFiles', { files });
       const appendSeconds = await measure(volume, 'appendSynced', log);
+      const more = {
+        files: { ...files, count: files.count + sizes.moreSmallFiles },
+        first: files.count,
+      };
+      const moreSeconds = await measure(volume, 'createFiles', { ...more, syncCommands });
       return {
         createsPerSecond: files.count / createSeconds,
+        moreCreatesPerSecond: sizes.moreSmallFiles / moreSeconds,
         smallReadsPerSecond: files.count / readSeconds,
         appendsPerSecond: log.count / appendSeconds,
       };
