@@ -6,8 +6,8 @@ import { Spool } from '../../store/spool.js';
 import type { Store } from '../../store/store.js';
 import type { Held, SegmentWriter } from '../../store/writer.js';
 import { DirtyFile, type Run } from './dirty-file.js';
-import { liveSpans, totalLength } from './layout.js';
 import { DirtyPiece } from './dirty-piece.js';
+import { liveSpans, totalLength } from './layout.js';
 import { type Piece, pack } from './pack.js';
 import { RunMemory, isShort } from './run-memory.js';
 
@@ -15,8 +15,9 @@ import { RunMemory, isShort } from './run-memory.js';
  * Holds what has been written, and gives it places in segments.
  *
  * A file that fills a run goes at once into stripes of its own. Everything else is packed end to
- * end: short runs as soon as they would fill one together, and what is left at the next commit, whose
- * frame takes the last part of a stripe. Nothing leaves memory before it is durable, so a failed write can be made again elsewhere.
+ * end: short runs as soon as they would fill one together, and what is left at the next commit,
+ * whose frame takes the last part of a stripe. Nothing leaves memory before it is durable, so a
+ * failed write can be made again elsewhere.
  */
 export class Stager {
   readonly #store: Store;
