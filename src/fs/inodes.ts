@@ -81,7 +81,7 @@ export class Inodes {
     this.index.inodes.put(folder);
   }
 
-  /** Notes that one of an inode's names is gone. It may drop buffered bytes, so it comes last. */
+  /** Notes that one of an inode's names is gone. */
   dropLink(inode: Inode): void {
     const links = isFolder(inode) ? 0 : inode.links - 1;
     if (links === 0 && !this.#holds.has(inode.id)) return this.#delete(inode);

@@ -266,6 +266,7 @@ export class Database {
   }
 
   get sizeBytes(): number {
+    this.catchUp();
     const sql = 'SELECT page_count * page_size FROM pragma_page_count, pragma_page_size';
     return this.values(sql, [])[0]?.[0] as number;
   }

@@ -57,6 +57,7 @@ export class Index {
   #nextId: number;
   #inodeCount = 0;
   #depth = 0;
+  #lastSteps: (() => void)[] | undefined;
   #isClosed = false;
   #backToCut: (() => void) | undefined;
   #damage: Damage | undefined;
@@ -129,6 +130,7 @@ export class Index {
     try {
       const result = operation();
       this.segments.putGains();
+      this.#lastSteps?.forEach((step) => step());
       if (this.#log.length > start) this.onChange();
       return result;
     } catch (error) {
@@ -137,7 +139,14 @@ export class Index {
       throw error;
     } finally {
       this.#depth--;
+      this.#lastSteps = undefined;
     }
+  }
+
+  /** Puts off a step that cannot be undone until the outermost operation has succeeded. */
+  onceSure(step: () => void): void {
+    if (this.#depth === 0) step();
+    else (this.#lastSteps ??= []).push(step);
   }
 
   #apply(change: Change, isNew = false): void {

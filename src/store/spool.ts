@@ -47,7 +47,7 @@ export class Spool {
   }
 
   /**
-   * Takes whole stripes and, unless it throws, the buffer that holds them.
+   * Takes whole stripes and the buffer that holds them, even if it throws after placing some.
    * They are written once `write` is called.
    */
   append(bytes: Buffer): Placed[] {

@@ -189,3 +189,22 @@ testPool(
     t.ok(await fake.holds('file', bytes));
   },
 );
+
+testPool(t, 'a run that only half finds a place shares no memory with it', {}, async (t, fake) => {
+  const { store } = fake.pool.parts;
+  let begun = 0;
+  store.begin = (cellBlocks) => {
+    if (++begun === 2) throw store.refusal();
+    return Object.getPrototypeOf(store).begin.call(store, cellBlocks);
+  };
+  const id = fake.create('file');
+  const bytes = fake.random.bytes(2 * MIB);
+  fake.fs.files.write(id, 0, bytes);
+  fake.pool.parts.committer.drain();
+  const held = store.writers[0].held[0].bytes;
+  const before = Buffer.from(held);
+  fake.fs.files.write(id, 0, bytes.fill(7, 0, 1000).subarray(0, 1000));
+  t.ok(held.equals(before));
+  await fake.reopen();
+  t.ok(await fake.holds('file', bytes));
+});

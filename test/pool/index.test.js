@@ -84,6 +84,31 @@ testPool(t, 'damage under a row that is replaced later is mended', {}, async (t,
   t.match(fake.fs.stat(id), { uid: 8, gid: 0 });
 });
 
+const SHRINKINGS = {
+  truncate: (fake, id) => fake.fs.setAttributes(id, { size: 50_000 }),
+  unlink: (fake) => fake.remove('file'),
+  'rename over it': (fake) => fake.fs.names.rename(1, Buffer.from('other'), 1, Buffer.from('file')),
+};
+
+for (const [name, shrink] of Object.entries(SHRINKINGS)) {
+  testPool(t, `${name}, undone by damage, drops no buffered byte`, {}, async (t, fake) => {
+    const stored = await fake.put('file', 100_000);
+    fake.create('other');
+    await fake.fs.sync();
+    const [id, buffered] = [fake.idOf('file'), fake.random.bytes(20_000)];
+    await fake.fs.files.write(id, stored.length, buffered);
+    // The segment's row is first read as the operation ends.
+    rot(fake, 'UPDATE segments SET checksum = checksum + 1');
+    fake.index.segments.forgetCached();
+    fake.pool.parts.contents.admission.hasRoomFor = () => true;
+    t.throws(() => shrink(fake, id), { name: 'IndexDamagedError' });
+    t.ok(await fake.holds('file', Buffer.concat([stored, buffered])));
+    shrink(fake, id);
+    await fake.reopen();
+    t.match(await fake.pool.fsck({ repair: false, quick: false }), { outcome: 'clean' });
+  });
+}
+
 testPool(t, 'a bad index never becomes a checkpoint', {}, async (t, fake) => {
   const bytes = await fake.put('file', 10_000);
   await fake.fs.sync();

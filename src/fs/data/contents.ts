@@ -24,8 +24,8 @@ export interface Brakes {
  * The bytes of regular files.
  *
  * A method that changes a file takes its inode as the caller wants it (with new times, say), puts
- * that in the index with the right `size` and `allocatedBytes`, and returns it. It also changes
- * memory that `Index.change` cannot undo, so it must be the last step of the caller's operation.
+ * that in the index with the right `size` and `allocatedBytes`, and returns it. Only `resize` and
+ * `punch` may be part of a larger operation, and buffered bytes go only once that has succeeded.
  * The caller checks the file's type and the limits on sizes.
  */
 export class Contents {
@@ -142,7 +142,7 @@ export class Contents {
       if (freed > 0) this.#index.extents.punch(inode.id, [start, end]);
       return this.#put(inode, size, -freed);
     });
-    this.#stager.file(inode.id)?.drop([start, end]);
+    this.#index.onceSure(() => this.#stager.file(inode.id)?.drop([start, end]));
     return punched;
   }
 

@@ -28,7 +28,7 @@ export class Stager {
   readonly #withFullRuns = new Set<number>();
   readonly #streamed: Spool;
   readonly #packed: Spool;
-  /** How much memory the short runs held when they were last packed; Infinity if that failed. */
+  /** The memory of the short runs that the last packing left over; Infinity if it failed. */
   #keptShortBytes = 0;
   /** Copies of segments' data, by segment, for which the next commit finds new places. */
   #carried = new Map<number, Held[]>();
@@ -94,8 +94,7 @@ export class Stager {
   }
 
   get #hasShortRunsToPack(): boolean {
-    const newBytes = this.#memory.shortBytes - this.#keptShortBytes;
-    return newBytes > 0 && newBytes >= this.#packed.runBytes;
+    return this.#memory.shortBytes - this.#keptShortBytes >= this.#packed.runBytes;
   }
 
   get hasWork(): boolean {
@@ -129,8 +128,8 @@ export class Stager {
   #stream(inode: number, file: DirtyFile, run: Run): void {
     const index = this.#index;
     file.hasNoExtents = false;
-    const places = this.#streamed.append(run.buffer.subarray(0, run.length));
     try {
+      const places = this.#streamed.append(run.buffer.subarray(0, run.length));
       index.change(() => {
         let offset = run.offset;
         for (const placed of places) {
