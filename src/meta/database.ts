@@ -8,7 +8,7 @@ import { INODES, SCHEMA, TABLES, type Table, keyColumns } from './schema.js';
 
 /** Raise this when the schema or the row checksum changes: an older index is then rebuilt. */
 const INDEX_VERSION = 1;
-/** Of one table. Writing them keeps requests waiting for about 10 ms. */
+/** Of one table. Requests wait while they are written. */
 const MOST_UNWRITTEN_ROWS = 4096;
 const CACHE_KIB = 12 * 1024;
 

@@ -21,14 +21,10 @@ export interface StartOptions extends DaemonOptions {
   onNotice: (message: string) => void;
 }
 
-function tuneEngine(): void {
-  // By default the heap may grow fourfold between collections.
-  setFlagsFromString('--heap-growing-percent=150');
-}
-
 /** Turns this process into a pool's daemon. Resolves as `Daemon.run` does. */
 export async function runDaemon(options: StartOptions): Promise<void> {
-  tuneEngine();
+  // By default the heap may grow fourfold between collections. Much less makes them too frequent.
+  setFlagsFromString('--heap-growing-percent=150');
   const poolDir = await canonicalPath(options.poolDir);
   const dir = await canonicalPath(options.dir);
   const config = readConfig(poolDir);
