@@ -28,6 +28,11 @@ export class OpenShards {
     return true;
   }
 
+  /** Opens a shard in the background, so that its first read can be a quick one. */
+  openAhead(name: string): void {
+    if (!this.#entries.has(name)) this.read(name, Buffer.alloc(0), 0, false).catch(() => undefined);
+  }
+
   async read(name: string, target: Buffer, offset: number, uncached: boolean): Promise<number> {
     const { clock, diskCount } = this.disk.context;
     const key = uncached ? `${name} uncached` : name;

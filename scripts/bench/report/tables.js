@@ -22,7 +22,7 @@ function targetRow({ work, against = '', value, verdict, separateRuns, unit = 'x
     against,
     `${words} ${limit}${unit}`,
     value === undefined ? '' : `${formatNumber(value, rounding)}${unit}`,
-    [...new Set(range.map((end) => formatNumber(end)))].join(' to '),
+    [...new Set(range.map((end) => formatNumber(end, rounding)))].join(' to '),
     `${verdict === 'missed' ? '**missed**' : verdict}${separateRuns ? ' (separate runs)' : ''}`,
   ];
 }

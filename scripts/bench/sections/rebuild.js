@@ -37,6 +37,9 @@ async function createPool({ scratch, sizes, defer }) {
 }
 
 async function rebuildSpeed(array, scratch) {
+  // On a virtual machine SnapRAID is three times slower after another system's turn than after its own.
+  await array.wipe();
+  await array.rebuild();
   await array.wipe();
   await dropCaches(scratch);
   await array.loadProgram();

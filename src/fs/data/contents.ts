@@ -1,6 +1,7 @@
 import { present } from '../../base/errors.js';
 import type { Index } from '../../meta/index.js';
 import { type Extent, INODES, type Inode } from '../../meta/schema.js';
+import { QUICK_READ_BYTES, prepareQuickReads } from '../../store/quick-read.js';
 import type { Segment, Span } from '../../store/segment.js';
 import type { Store } from '../../store/store.js';
 import { Admission, type AdmissionParts, type SpaceTotals } from './admission.js';
@@ -11,6 +12,8 @@ import type { Stager } from './stager.js';
 
 /** What a new name, inode or extent is taken to cost on the disks. */
 const METADATA_BYTES = 256;
+/** Who reads a little of such a file will soon want its other disks. A small one lets them sleep. */
+const LARGE_FILE_BYTES = 16 * 2 ** 20;
 
 /** How upkeep makes writers wait for it. Each returns what to wait for, if anything. */
 export interface Brakes {
@@ -82,6 +85,14 @@ export class Contents {
       this.#readExtent(present(segments[at]), part.start, room, reads);
     });
     if (filled < length) target.fill(0, filled, length);
+    if (
+      reads.length > 0 &&
+      segments[0] &&
+      inode.size >= LARGE_FILE_BYTES &&
+      length <= QUICK_READ_BYTES
+    ) {
+      prepareQuickReads(this.#store.shardsOf(segments[0]));
+    }
     this.readAhead.follow(id, offset, length);
     return reads.length === 0 ? length : this.#store.track(allEnded(reads)).then(() => length);
   }
