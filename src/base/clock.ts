@@ -12,6 +12,11 @@ export const systemClock: Clock = {
   wallMs: () => Date.now(),
   steadyMs: () => performance.now(),
   after(delayMs, callback) {
+    // A timer waits a millisecond at least, which is as long as a disk takes over a megabyte.
+    if (delayMs === 0) {
+      const immediate = setImmediate(callback);
+      return () => clearImmediate(immediate);
+    }
     const timer = setTimeout(callback, delayMs);
     return () => clearTimeout(timer);
   },

@@ -10,6 +10,8 @@ import { type Journal, entryOf } from './journal.js';
 import { encodeRecord } from './record-encoder.js';
 
 const FRAME_RECORD_BYTES = 2 * 2 ** 20;
+/** For requests, after each batch of rows. */
+const PAUSE_MS = 1;
 
 /** What a checkpoint needs of whoever makes the commits. */
 export interface Commits {
@@ -59,7 +61,7 @@ export async function writeCheckpoint(
       const record = encodeRecord(batch);
       records.push(record);
       recordBytes += record.length;
-      await sleep(store.roster.clock, 0);
+      await sleep(store.roster.clock, PAUSE_MS);
       signal?.throwIfAborted();
     }
     await writeFrame(records);
