@@ -37,7 +37,7 @@ async function createPool({ scratch, sizes, defer }) {
 }
 
 async function rebuildSpeed(array, scratch) {
-  // On a virtual machine SnapRAID is three times slower after another system's turn than after its own.
+  // A rehearsal. On a virtual machine SnapRAID is far slower straight after another system's turn.
   await array.wipe();
   await array.rebuild();
   await array.wipe();
