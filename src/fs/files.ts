@@ -10,6 +10,10 @@ export interface AllocateOptions {
   zero?: boolean;
 }
 
+interface Caller {
+  readonly hasLeft: boolean;
+}
+
 /** The bytes of regular files. What need not wait for the disks returns no promise. */
 export class Files {
   constructor(
@@ -26,22 +30,15 @@ export class Files {
    * `bytes` must stay as they are until the write has ended.
    * @param caller if it has left by the end of a wait, nothing is written
    */
-  write(
-    id: number,
-    offset: number,
-    bytes: Buffer,
-    caller?: { readonly hasLeft: boolean },
-  ): void | Promise<void> {
+  write(id: number, offset: number, bytes: Buffer, caller?: Caller): void | Promise<void> {
     checkFileSize(offset + bytes.length);
     const ready = this.contents.ready();
-    if (!ready) return this.#write(id, offset, bytes);
-    return ready.then(() => {
-      if (caller?.hasLeft) throw new PosixError('EINTR');
-      this.#write(id, offset, bytes);
-    });
+    if (!ready) return this.#write(id, offset, bytes, caller);
+    return ready.then(() => this.#write(id, offset, bytes, caller));
   }
 
-  #write(id: number, offset: number, bytes: Buffer): void {
+  #write(id: number, offset: number, bytes: Buffer, caller: Caller | undefined): void {
+    if (caller?.hasLeft) throw new PosixError('EINTR');
     if (bytes.length > 0) this.contents.write(this.#modified(id), offset, bytes);
   }
 

@@ -208,3 +208,13 @@ testPool(t, 'a run that only half finds a place shares no memory with it', {}, a
   await fake.reopen();
   t.ok(await fake.holds('file', bytes));
 });
+
+testPool(t, 'a write is not tried again once its caller has left', {}, async (t, fake) => {
+  const id = fake.create('file');
+  const caller = { hasLeft: false };
+  t.throws(() => fake.index.reportDamage('a test says so'));
+  const write = fake.fs.attempt(() => fake.fs.files.write(id, 0, Buffer.from('late'), caller));
+  caller.hasLeft = true;
+  await t.rejects(write, { code: 'EINTR' });
+  t.equal(fake.fs.stat(id).size, 0);
+});
