@@ -52,8 +52,7 @@ export class Reply {
     values: Partial<Record<NoInfer<Name>, number>>,
   ): this {
     layout.write(this.#view, this.#end, values);
-    this.#end += layout.sizeBytes;
-    return this;
+    return this.advance(layout.sizeBytes);
   }
 
   /** Adds `bytes`, then zeros up to `paddedBytes`. */
