@@ -3,6 +3,7 @@ import { IndexDamagedError, PosixError, errorCode } from '../base/errors.js';
 import type { Index } from '../meta/index.js';
 import type { Inode } from '../meta/schema.js';
 import { ACCESS_ACL, withPermissions } from './acl.js';
+import { AccessTimes, type AtimeMode, type AtimeOptions } from './atime.js';
 import { type AttributeChanges, changedColumns } from './attributes.js';
 import type { Contents } from './data/contents.js';
 import { Files } from './files.js';
@@ -10,6 +11,8 @@ import { Inodes } from './inodes.js';
 import { checkFileSize } from './limits.js';
 import { Names } from './names.js';
 import { Xattrs } from './xattrs.js';
+
+export type { AtimeMode } from './atime.js';
 
 /** `st_blksize`, by which many programs size their buffers. */
 export const PREFERRED_IO_BYTES = 128 * 1024;
@@ -39,6 +42,7 @@ export class Filesystem {
   readonly names: Names;
   readonly files: Files;
   readonly xattrs: Xattrs;
+  readonly atime: AccessTimes;
   readonly #index: Index;
   readonly #contents: Contents;
   readonly #inodes: Inodes;
@@ -50,6 +54,12 @@ export class Filesystem {
     this.names = new Names(index, contents, this.#inodes);
     this.files = new Files(contents, this.#inodes);
     this.xattrs = new Xattrs(index, contents, this.#inodes);
+    this.atime = new AccessTimes(index, contents, this.#inodes);
+  }
+
+  /** May be called at any time. The default is 'noatime', which a read-only mount must keep. */
+  setAtimeMode(mode: AtimeMode, options?: AtimeOptions): void {
+    this.atime.setMode(mode, options);
   }
 
   /** Runs an operation; and once more, after a wait, if the index was damaged or the pool full. */

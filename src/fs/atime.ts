@@ -1,0 +1,76 @@
+import { PosixError } from '../base/errors.js';
+import type { Index } from '../meta/index.js';
+import { INODES, type Inode } from '../meta/schema.js';
+import type { Contents } from './data/contents.js';
+import type { Inodes, Time } from './inodes.js';
+import { isFolder } from './mode.js';
+
+/** When reading moves a file's access time. The names and their meanings are those of mount(8). */
+export type AtimeMode = 'noatime' | 'relatime' | 'strictatime';
+
+export interface AtimeOptions {
+  /** Listing a folder never moves its access time. */
+  nodiratime?: boolean;
+}
+
+const DAY_SECONDS = 24 * 60 * 60;
+
+/** Moves access times. The kernel leaves that to a FUSE daemon, whatever the mount's flags say. */
+export class AccessTimes {
+  readonly #index: Index;
+  readonly #contents: Contents;
+  readonly #inodes: Inodes;
+  #mode: AtimeMode = 'noatime';
+  #skipsFolders = false;
+
+  constructor(index: Index, contents: Contents, inodes: Inodes) {
+    this.#index = index;
+    this.#contents = contents;
+    this.#inodes = inodes;
+  }
+
+  get mode(): AtimeMode {
+    return this.#mode;
+  }
+
+  setMode(mode: AtimeMode, { nodiratime = false }: AtimeOptions = {}): void {
+    this.#mode = mode;
+    this.#skipsFolders = nodiratime;
+  }
+
+  /** Whether reading the inode now would move its access time. */
+  isDue(id: number): boolean {
+    if (this.#mode === 'noatime') return false;
+    const inode = this.#inodes.get(id);
+    if (this.#skipsFolders && isFolder(inode)) return false;
+    return this.#mode === 'strictatime' || isDueByRelatime(inode, this.#inodes.now());
+  }
+
+  /** Records that the inode was read. A pool that is read-only, full or failing records nothing. */
+  touch(id: number): void {
+    if (!this.isDue(id)) return;
+    const inode = INODES.draftOf(this.#inodes.get(id));
+    const { seconds, nanoseconds } = this.#inodes.now();
+    if (inode.atime === seconds && inode.atimeNs === nanoseconds) return;
+    try {
+      this.#contents.admitEdit();
+    } catch (error) {
+      if (error instanceof PosixError) return;
+      throw error;
+    }
+    inode.atime = seconds;
+    inode.atimeNs = nanoseconds;
+    this.#index.change(() => this.#index.inodes.put(inode));
+  }
+}
+
+/** Whether the inode has changed since it was last read, or was last read a day ago or more. */
+function isDueByRelatime(inode: Inode, now: Time): boolean {
+  const isReadAfter = (seconds: number, nanoseconds: number) =>
+    inode.atime === seconds ? inode.atimeNs > nanoseconds : inode.atime > seconds;
+  return (
+    !isReadAfter(inode.mtime, inode.mtimeNs) ||
+    !isReadAfter(inode.ctime, inode.ctimeNs) ||
+    now.seconds - inode.atime >= DAY_SECONDS
+  );
+}
