@@ -1,6 +1,8 @@
-// Installs and builds what is missing.
+// Installs and builds what is missing. It is JavaScript, as it runs before there is a compiler.
 //
-//   node scripts/setup.js            everything, in a checkout (npm start, npm test)
+//   node scripts/setup.js            all that mendfs needs, in a checkout (npm start)
+//   node scripts/setup.js test       that and the scripts (npm test)
+//   node scripts/setup.js scripts    the TypeScript of src/ and of scripts/, and nothing native
 //   node scripts/setup.js prepare    the TypeScript, before npm packs it
 //   node scripts/setup.js install    the native addons, once npm has unpacked them
 import { spawnSync } from 'node:child_process';
@@ -68,6 +70,10 @@ function compile() {
   run(process.execPath, 'node_modules/typescript/bin/tsc');
 }
 
+function compileScripts() {
+  run(process.execPath, 'node_modules/typescript/bin/tsc', '--project', 'scripts');
+}
+
 /**
  * With --global, npm installs the temporary clone globally as well. That puts a link to the clone
  * in place of the folder in which the outer npm is unpacking our dependencies, and the clone is
@@ -89,6 +95,8 @@ function undoGlobalLink() {
 
 const STEPS = {
   all: [installDependencies, buildDependencies, buildAddons, compile],
+  test: [installDependencies, buildDependencies, buildAddons, compile, compileScripts],
+  scripts: [installDependencies, compile, compileScripts],
   prepare: [undoGlobalLink, installDependencies, compile],
   install: inTemporaryClone ? [] : [buildAddons],
 };
