@@ -14,6 +14,7 @@ const text = z.string().refine((value) => value !== '' && !value.includes('\0'),
 const settingsSchema = z.strictObject({
   rebuildAfter: text,
   scrubEvery: text,
+  diskTimeout: text,
   onEvent: text,
   http: z.union([text, z.number().transform(String)]),
 });

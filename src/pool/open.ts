@@ -22,6 +22,8 @@ export interface OpenOptions {
   salvage?: boolean;
   /** What to tell others who find the pool in use. */
   holder?: string;
+  /** How long an idle disk may take to wake. It wins over the pool's configuration. */
+  diskTimeoutMs?: number;
   notify?: Notify;
   host?: Host;
 }
