@@ -55,6 +55,9 @@ export class Index {
   #durable = 0;
   #durableHead: Head | undefined;
   #nextId: number;
+  /** How far above `#nextId` each commit tells the next process to start. */
+  #idMargin = 0;
+  #durableNextId = 0;
   #inodeCount = 0;
   #depth = 0;
   #lastSteps: (() => void)[] | undefined;
@@ -95,6 +98,21 @@ export class Index {
   /** A number for a new inode or slot, above all that came before. */
   newId(): number {
     return this.#nextId++;
+  }
+
+  /** What `newId` will give next. */
+  get nextId(): number {
+    return this.#nextId;
+  }
+
+  /** Makes every commit from now on record this many further ids as taken. */
+  reserveIds(count: number): void {
+    this.#idMargin = count;
+  }
+
+  /** How many more ids this process can give out that no later one will, even after a crash. */
+  get reservedIds(): number {
+    return Math.max(this.#durableNextId - this.#nextId, 0);
   }
 
   /** Passes over ids that a crashed process may have handed out. */
@@ -211,11 +229,12 @@ export class Index {
     const backToCut = this.#use((database) => (persists ? database.mark() : undefined));
     this.#backToCut = backToCut;
     return {
-      nextId: this.#nextId,
+      nextId: this.#nextId + this.#idMargin,
       digest: this.digest,
       committed: (head) => {
         this.#durable = end;
         this.#durableHead = head;
+        this.#durableNextId = head.nextId;
         if (persists) this.#persist(this.#backToCut === backToCut ? backToCut : undefined);
       },
     };
