@@ -50,18 +50,23 @@ export class AccessTimes {
   touch(id: number): void {
     if (!this.isDue(id)) return;
     const inode = INODES.draftOf(this.#inodes.get(id));
-    const { seconds, nanoseconds } = this.#inodes.now();
-    if (inode.atime === seconds && inode.atimeNs === nanoseconds) return;
+    const now = this.#inodes.now();
+    if (isWithinMs(inode, now) && !isDueByRelatime(inode, now)) return;
     try {
       this.#contents.admitEdit();
     } catch (error) {
       if (error instanceof PosixError) return;
       throw error;
     }
-    inode.atime = seconds;
-    inode.atimeNs = nanoseconds;
+    inode.atime = now.seconds;
+    inode.atimeNs = now.nanoseconds;
     this.#index.change(() => this.#index.inodes.put(inode));
   }
+}
+
+/** A stream of reads under strictatime is recorded once a millisecond, and not once a read. */
+function isWithinMs({ atime, atimeNs }: Inode, now: Time): boolean {
+  return atime === now.seconds && Math.abs(now.nanoseconds - atimeNs) < 1e6;
 }
 
 /** Whether the inode has changed since it was last read, or was last read a day ago or more. */

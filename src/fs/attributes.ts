@@ -1,6 +1,6 @@
 /** What chmod, chown, truncate and utimens do to an inode. */
 import type { Inode } from '../meta/schema.js';
-import type { Time } from './inodes.js';
+import { MAX_NANOSECONDS, type Time } from './inodes.js';
 import { PERMISSIONS, S_IFMT } from './mode.js';
 
 export interface AttributeChanges {
@@ -13,7 +13,6 @@ export interface AttributeChanges {
 }
 
 const MAX_SECONDS = Number.MAX_SAFE_INTEGER;
-const MAX_NANOSECONDS = 999_999_999;
 
 /** The columns to change, but for the size. */
 export function changedColumns(inode: Inode, to: AttributeChanges, now: Time): Partial<Inode> {

@@ -1,5 +1,5 @@
 import type { Clock } from '../base/clock.js';
-import { IndexDamagedError, PosixError, errorCode } from '../base/errors.js';
+import { IndexDamagedError, PosixError, errorCode, succeeds } from '../base/errors.js';
 import type { Index } from '../meta/index.js';
 import type { Inode } from '../meta/schema.js';
 import { ACCESS_ACL, withPermissions } from './acl.js';
@@ -7,6 +7,7 @@ import { AccessTimes, type AtimeMode, type AtimeOptions } from './atime.js';
 import { type AttributeChanges, changedColumns } from './attributes.js';
 import type { Contents } from './data/contents.js';
 import { Files } from './files.js';
+import { IdReservation } from './id-reservation.js';
 import { Inodes } from './inodes.js';
 import { checkFileSize } from './limits.js';
 import { Names } from './names.js';
@@ -32,6 +33,14 @@ export interface Usage {
   freeFiles: number;
 }
 
+interface FilesystemParts {
+  index: Index;
+  contents: Contents;
+  clock: Clock;
+  /** Holds the pool's UUID. */
+  roster: { readonly pool: string };
+}
+
 /**
  * POSIX operations by inode, with names as bytes. The root is ROOT_INODE.
  *
@@ -39,15 +48,30 @@ export interface Usage {
  * left to the kernel. Run them through `attempt`, which waits out what upkeep can cure.
  */
 export class Filesystem {
-  readonly names: Names;
-  readonly files: Files;
-  readonly xattrs: Xattrs;
-  readonly atime: AccessTimes;
-  readonly #index: Index;
-  readonly #contents: Contents;
-  readonly #inodes: Inodes;
+  /**
+   * The generation of every inode. A pool never uses an inode number twice, so this only has to
+   * tell its file handles from those of another pool that was once mounted in its place.
+   */
+  readonly generation: number;
+  // `moveTo` replaces these, so nobody may keep one.
+  names: Names;
+  files: Files;
+  xattrs: Xattrs;
+  atime: AccessTimes;
+  /** A driver whose inode numbers go into file handles makes each new inode through this. */
+  ids: IdReservation;
+  #index: Index;
+  #contents: Contents;
+  #inodes: Inodes;
 
-  constructor({ index, contents, clock }: { index: Index; contents: Contents; clock: Clock }) {
+  #isDirSync = false;
+  /** The attempts that are waiting for something. */
+  readonly #underWay = new Set<Promise<unknown>>();
+  /** Set while `moveTo` runs, and resolves when it ends. */
+  #moving: Promise<unknown> | undefined;
+
+  constructor({ index, contents, clock, roster }: FilesystemParts) {
+    this.generation = Number.parseInt(roster.pool.slice(0, 8), 16);
     this.#index = index;
     this.#contents = contents;
     this.#inodes = new Inodes(index, contents, clock);
@@ -55,6 +79,7 @@ export class Filesystem {
     this.files = new Files(contents, this.#inodes);
     this.xattrs = new Xattrs(index, contents, this.#inodes);
     this.atime = new AccessTimes(index, contents, this.#inodes);
+    this.ids = new IdReservation(index, contents);
   }
 
   /** May be called at any time. The default is 'noatime', which a read-only mount must keep. */
@@ -62,15 +87,73 @@ export class Filesystem {
     this.atime.setMode(mode, options);
   }
 
+  /** The mount option `dirsync`: a driver answers a change to a folder only once it is durable. */
+  setDirSync(enabled: boolean): void {
+    this.#isDirSync = enabled;
+  }
+
+  get isDirSync(): boolean {
+    return this.#isDirSync;
+  }
+
+  /**
+   * Carries on over the same pool, closed and opened again by `reopen`, as a remount needs. No
+   * attempt runs meanwhile, and the holds are kept. The atime mode becomes the new filesystem's.
+   */
+  async moveTo(reopen: () => Promise<Filesystem>): Promise<void> {
+    while (this.#moving) await this.#moving;
+    const move = this.#move(reopen);
+    this.#moving = succeeds(move).then(() => (this.#moving = undefined));
+    await this.#moving;
+    return move;
+  }
+
+  async #move(reopen: () => Promise<Filesystem>): Promise<void> {
+    await Promise.allSettled(this.#underWay);
+    const next = await reopen();
+    next.#inodes.takeHoldsOf(this.#inodes);
+    this.#index = next.#index;
+    this.#contents = next.#contents;
+    this.#inodes = next.#inodes;
+    this.names = next.names;
+    this.files = next.files;
+    this.xattrs = next.xattrs;
+    this.atime = next.atime;
+    this.ids = next.ids;
+  }
+
   /** Runs an operation; and once more, after a wait, if the index was damaged or the pool full. */
   attempt<Result>(operation: () => Result | Promise<Result>): Result | Promise<Result> {
+    if (this.#moving) return this.#moving.then(() => this.attempt(operation));
+    return this.#attemptNow(operation);
+  }
+
+  #attemptNow<Result>(operation: () => Result | Promise<Result>): Result | Promise<Result> {
     try {
       const result = operation();
       if (!(result instanceof Promise)) return result;
-      return result.catch((error: unknown) => this.#retry(operation, error));
+      return this.#track(result.catch((error: unknown) => this.#retry(operation, error)));
     } catch (error) {
-      return this.#retry(operation, error);
+      return this.#track(this.#retry(operation, error));
     }
+  }
+
+  /**
+   * Attempts a change, and then waits for a commit. If that fails the change still succeeds: it has
+   * been made, and an error would leave the kernel's caches believing otherwise. It waits in memory,
+   * and the next write or fsync reports the error.
+   */
+  async attemptAndCommit<Result>(change: () => Result | Promise<Result>): Promise<Result> {
+    const result = await this.attempt(change);
+    await succeeds(Promise.resolve(this.attempt(() => this.sync())));
+    return result;
+  }
+
+  #track<Result>(attempt: Promise<Result>): Promise<Result> {
+    const forget = () => this.#underWay.delete(attempt);
+    this.#underWay.add(attempt);
+    attempt.then(forget, forget);
+    return attempt;
   }
 
   #retry<Result>(operation: () => Result | Promise<Result>, error: unknown): Promise<Result> {
@@ -138,5 +221,10 @@ export class Filesystem {
   /** Deletes every inode that has no name, held or not. For when no driver is running. */
   reclaimOrphans(): void {
     this.#inodes.reclaimOrphans();
+  }
+
+  /** The last change before a pool closes. It does not wait for `moveTo`, which closes the pool. */
+  async finish(): Promise<void> {
+    await this.#attemptNow(() => this.reclaimOrphans());
   }
 }

@@ -13,9 +13,12 @@ export interface Time {
   nanoseconds: number;
 }
 
+export const MAX_NANOSECONDS = 999_999_999;
+
 export function timeFromMs(ms: number): Time {
   const seconds = Math.floor(ms / 1000);
-  return { seconds, nanoseconds: Math.min(Math.floor((ms - seconds * 1000) * 1e6), 999_999_999) };
+  const nanoseconds = Math.floor((ms - seconds * 1000) * 1e6);
+  return { seconds, nanoseconds: Math.min(nanoseconds, MAX_NANOSECONDS) };
 }
 
 /** An inode as it is to be stored by a change to its contents. */
@@ -33,9 +36,11 @@ export function modified(inode: Inode, { seconds, nanoseconds }: Time): Draft<In
  * orphan. Holds end with the process, so the orphans that a crash leaves can all be deleted.
  */
 export class Inodes {
-  readonly #holds = new Holds();
+  #holds = new Holds();
   /** The orphans that are held. */
   readonly #orphans = new Set<number>();
+  #lastMs = 0;
+  #callsInMs = 0;
 
   constructor(
     private readonly index: Index,
@@ -61,8 +66,17 @@ export class Inodes {
     return inode;
   }
 
+  /**
+   * The clock counts milliseconds, and each further call within one adds a nanosecond. So every
+   * change leaves a new ctime, which is how an NFS client learns that its cache is out of date.
+   */
   now(): Time {
-    return timeFromMs(this.clock.wallMs());
+    const ms = this.clock.wallMs();
+    this.#callsInMs = ms === this.#lastMs ? this.#callsInMs + 1 : 0;
+    this.#lastMs = ms;
+    const now = timeFromMs(ms);
+    now.nanoseconds = Math.min(now.nanoseconds + this.#callsInMs, MAX_NANOSECONDS);
+    return now;
   }
 
   /** Stores changes to an inode, and moves its ctime. */
@@ -95,6 +109,11 @@ export class Inodes {
 
   hold(id: number): void {
     this.#holds.add(id);
+  }
+
+  /** For a pool that was opened again under a live mount. Its orphans went when it was closed. */
+  takeHoldsOf(previous: Inodes): void {
+    this.#holds = previous.#holds;
   }
 
   release(id: number, count: number): void {

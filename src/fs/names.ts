@@ -5,7 +5,7 @@ import { DEFAULT_ACL } from './acl.js';
 import type { Contents } from './data/contents.js';
 import type { Inodes, Time } from './inodes.js';
 import { MAX_LINKS, checkNameLength, checkNewName } from './limits.js';
-import { isFile, isFolder } from './mode.js';
+import { S_IFCHR, isFile, isFolder } from './mode.js';
 import { type NewInode, newInode } from './new-inode.js';
 
 /** What a rename does when the new name is taken. */
@@ -31,6 +31,18 @@ export class Names {
     return entry && this.inodes.get(entry.inode);
   }
 
+  /** What a file handle names. ESTALE if it has been deleted, even while it is still held. */
+  linked(id: number): Inode {
+    const inode = this.inodes.get(id);
+    if (inode.links === 0) throw new PosixError('ESTALE');
+    return inode;
+  }
+
+  /** The folder that holds a folder. The root's is itself. */
+  parentOf(folder: number): Inode {
+    return this.linked(this.#liveFolder(folder).parent);
+  }
+
   /** Up to `limit` entries after a slot (0 for the start), without "." and "..". */
   list(folder: number, afterSlot: number, limit: number): Entry[] {
     this.inodes.folder(folder);
@@ -39,9 +51,9 @@ export class Names {
       .map(({ name, inode, slot }) => ({ name, slot, inode: this.inodes.get(inode) }));
   }
 
-  /** Above the slot of every name that exists now, and below that of every later one. */
+  /** Above the slot of every name that exists now, and not above that of any later one. */
   nextSlot(): number {
-    return this.index.newId();
+    return this.index.nextId;
   }
 
   /** Makes a file, folder, symlink, device node, FIFO or socket. */
@@ -116,6 +128,27 @@ export class Names {
       const gained = this.#noteMoved(moved, newParent);
       this.#touchFolders(parent, -gained, newParent, replaced ? 0 : gained);
       if (replaced) this.inodes.dropLink(replaced);
+    });
+  }
+
+  /**
+   * RENAME_WHITEOUT: renames, and in the same step leaves the character device 0:0 under the old
+   * name. With that, overlayfs hides the file of the same name in a lower layer.
+   */
+  renameLeavingWhiteout(
+    parent: number,
+    name: Buffer,
+    newParent: number,
+    newName: Buffer,
+    mode: Exclude<RenameMode, 'exchange'>,
+    owner: Pick<NewInode, 'uid' | 'gid'>,
+  ): void {
+    this.index.change(() => {
+      this.contents.admit();
+      this.rename(parent, name, newParent, newName, mode);
+      // A rename between two links of one file does nothing, and so leaves no whiteout.
+      if (this.#find(parent, name)) return;
+      this.create(parent, name, { mode: S_IFCHR, device: 0, uid: owner.uid, gid: owner.gid });
     });
   }
 

@@ -218,7 +218,7 @@ export class Pool {
     await this.#caretaker.finish();
     if (roster.readOnly) return;
     try {
-      await this.fs.attempt(() => this.fs.reclaimOrphans());
+      await this.fs.finish();
       await committer.closeSegments();
     } catch (error) {
       this.parts.index.persist();

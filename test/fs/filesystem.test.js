@@ -1,10 +1,14 @@
 // What a mount cannot show, because the kernel refuses first or it would take too long there.
+import { join } from 'node:path';
 import t from 'tap';
+import { Shape } from '../../dist/code/shape.js';
 import { IndexDamagedError } from '../../dist/base/errors.js';
 import { ACCESS_ACL } from '../../dist/fs/acl.js';
 import { MAX_LINKS } from '../../dist/fs/limits.js';
 import { S_IFDIR, S_IFLNK, S_IFREG } from '../../dist/fs/mode.js';
 import { ROOT_INODE as ROOT } from '../../dist/meta/schema.js';
+import { createPool } from '../../dist/pool/create.js';
+import { openPool } from '../../dist/pool/open.js';
 import { openScratchPool } from '../support/open-pool.js';
 
 const name = (text) => Buffer.from(text);
@@ -80,4 +84,34 @@ t.test('an operation that meets a damaged index is run once more', async (t) => 
   const later = failing(1);
   t.equal(await fs.attempt(async () => later()), 'done');
   await t.rejects(fs.attempt(failing(2)), IndexDamagedError);
+});
+
+t.test('a filesystem carries on over its pool when that is opened again', async (t) => {
+  const dir = join(t.testdir(), 'pool');
+  await createPool(dir, { shape: Shape.parse('3') });
+  let pool = await openPool(dir);
+  const { fs } = pool;
+  const { id } = fs.names.create(ROOT, name('held'), FILE);
+  fs.hold(id);
+
+  const order = [];
+  const earlier = fs.attempt(() => fs.sync().then(() => order.push('earlier')));
+  const move = fs.moveTo(async () => {
+    order.push('move');
+    await pool.close();
+    return (pool = await openPool(dir)).fs;
+  });
+  const later = fs.attempt(() => {
+    order.push('later');
+    fs.names.unlink(ROOT, name('held'));
+  });
+  await Promise.all([earlier, move, later]);
+  t.same(order, ['earlier', 'move', 'later']);
+  t.equal(pool.fs.stat(id).links, 0, 'the hold still keeps the inode');
+
+  const refused = fs.moveTo(() => Promise.reject(new Error('refused')));
+  const waiting = fs.attempt(() => fs.stat(id).id);
+  await t.rejects(refused, { message: 'refused' });
+  t.equal(await waiting, id, 'a move that fails lets the others go on');
+  await pool.close();
 });

@@ -53,6 +53,7 @@ const SHAPES = {
   RENAME2: ['Rename2In'],
   LINK: ['LinkIn'],
   OPEN: ['OpenIn'],
+  OPENDIR: ['OpenIn'],
   CREATE: ['CreateIn'],
   TMPFILE: ['CreateIn'],
   READ: ['ReadIn'],

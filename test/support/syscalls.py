@@ -8,7 +8,7 @@ import struct
 libc = ctypes.CDLL(None, use_errno=True)
 
 AT_FDCWD, AT_SYMLINK_FOLLOW = -100, 0x400
-RENAME_NOREPLACE, RENAME_EXCHANGE = 1, 2
+RENAME_NOREPLACE, RENAME_EXCHANGE, RENAME_WHITEOUT = 1, 2, 4
 KEEP_SIZE, PUNCH_HOLE, COLLAPSE_RANGE, ZERO_RANGE = 0x01, 0x02, 0x08, 0x10
 
 
@@ -70,3 +70,25 @@ def as_user(uid, groups=()):
     finally:
         os.seteuid(own[0])
         os.setegid(own[1])
+
+
+def handle_of(path):
+    """The bytes of name_to_handle_at(2)'s `struct file_handle`, in hex."""
+    handle = ctypes.create_string_buffer(struct.pack("I", 128), 8 + 128)
+    checked(libc.name_to_handle_at(AT_FDCWD, os.fsencode(path), handle, ctypes.byref(ctypes.c_int()), 0))
+    return handle.raw[: 8 + struct.unpack_from("I", handle)[0]].hex()
+
+
+def open_handle(handle, flags=os.O_RDONLY):
+    """Opens a handle on the filesystem of the working directory."""
+    fd = libc.open_by_handle_at(AT_FDCWD, bytes.fromhex(handle), flags)
+    checked(fd)
+    return fd
+
+
+def become_nfsd():
+    """Goes on in a new process that is named as the threads of the kernel's NFS server are."""
+    if os.fork() > 0:
+        os._exit(os.wait()[1] and 1)
+    PR_SET_NAME = 15
+    checked(libc.prctl(PR_SET_NAME, b"nfsd"))

@@ -10,7 +10,7 @@ import { fusermountOptions } from '../fusermount.js';
 import { mountRefused, preflight } from '../preflight.js';
 import { OwnMount } from '../own-mount.js';
 import { type Callbacks, type Done, MAX_ARGUMENT_BYTES, bind } from './binding.js';
-import { operationsOn } from './operations.js';
+import { FOLDER_CHANGES, operationsOn } from './operations.js';
 
 /** libfuse gives each name of a file its own cached attributes, so hard links allow no caching. */
 const LIBFUSE_OPTIONS = ['big_writes', 'use_ino', 'attr_timeout=0'];
@@ -70,7 +70,9 @@ function callbacksFor(fs: Filesystem, end: AbortSignal, onBug: MountOptions['onB
     const run = async (args: never[], done: Done): Promise<void> => {
       if (end.aborted) return done(-constants.errno.ENOTCONN);
       try {
-        const outcome = await fs.attempt(() => operation(...args));
+        const attempt = () => operation(...args);
+        const mustCommit = fs.isDirSync && FOLDER_CHANGES.has(name);
+        const outcome = await (mustCommit ? fs.attemptAndCommit(attempt) : fs.attempt(attempt));
         if (Array.isArray(outcome)) done(0, outcome[0], outcome[1]);
         else done(outcome ?? 0);
       } catch (error) {

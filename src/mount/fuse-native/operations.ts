@@ -1,4 +1,5 @@
 /** The filesystem in the terms of fuse-native's callbacks, less the callback. */
+import { constants } from 'node:fs';
 import { PosixError } from '../../base/errors.js';
 import { ACCESS_ACL, DEFAULT_ACL } from '../../fs/acl.js';
 import { type Filesystem, PREFERRED_IO_BYTES, blocksOf } from '../../fs/filesystem.js';
@@ -13,6 +14,18 @@ import { bytesOf, exactText, inodeAt, placeOf } from './paths.js';
 /** A count, or the values that follow a zero result, or nothing. */
 export type Outcome = number | unknown[] | void;
 export type Operations = Record<string, (...args: never[]) => Outcome | Promise<Outcome>>;
+
+/** The operations that wait for a commit under `dirsync`. */
+export const FOLDER_CHANGES = new Set([
+  'create',
+  'link',
+  'mkdir',
+  'mknod',
+  'rename',
+  'rmdir',
+  'symlink',
+  'unlink',
+]);
 
 const MAX_UINT32 = 2 ** 32 - 1;
 /** chown's -1. */
@@ -29,9 +42,15 @@ export function operationsOn(fs: Filesystem): Operations {
   return {
     statfs: () => [statfsOf(fs)],
     getattr: (path: string) => [statOf(inodeAt(fs, path))],
-    readlink: (path: string) => [exactText(fs.readLink(idAt(path)).toString())],
+    readlink(path: string) {
+      const id = idAt(path);
+      const target = exactText(fs.readLink(id).toString());
+      fs.atime.touch(id);
+      return [target];
+    },
     readdir(path: string) {
       const folder = inodeAt(fs, path);
+      fs.atime.touch(folder.id);
       const entries = fs.names.list(folder.id, 0, Number.MAX_SAFE_INTEGER);
       // A name that is not UTF-8 is shown, so that using it fails and a copy cannot miss it quietly.
       const names = ['.', '..', ...entries.map(({ name }) => name.toString())];
@@ -72,13 +91,16 @@ export function operationsOn(fs: Filesystem): Operations {
     },
     removexattr: (path: string, name: string) => fs.xattrs.remove(idAt(path), bytesOf(name)),
 
-    open: (path: string) => [handles.open(idAt(path))],
+    open: (path: string, flags: number) => [handles.open(idAt(path), flags)],
     create: (path: string, mode: number) => [
       handles.open(make(path, { mode: S_IFREG | (mode & PERMISSIONS) }).id),
     ],
     release: (_path: string, handle: number) => handles.close(handle),
-    read: (_path: string, handle: number, room: Buffer, _length: number, offset: number) =>
-      fs.files.read(handles.inode(handle), offset, room),
+    read(_path: string, handle: number, room: Buffer, _length: number, offset: number) {
+      const id = handles.inode(handle);
+      if (handles.movesAtime(handle)) fs.atime.touch(id);
+      return fs.files.read(id, offset, room);
+    },
     async write(_path: string, handle: number, data: Buffer, length: number, offset: number) {
       await fs.files.write(handles.inode(handle), offset, data);
       return length;
@@ -92,13 +114,15 @@ export function operationsOn(fs: Filesystem): Operations {
 /** Open files. The binding has 31 bits for a handle, too few for an inode's id. */
 class Handles {
   readonly #inodes = new Map<number, number>();
+  readonly #noatime = new Set<number>();
   readonly #free: number[] = [];
 
   constructor(private readonly fs: Filesystem) {}
 
-  open(id: number): number {
+  open(id: number, openFlags = 0): number {
     const handle = this.#free.pop() ?? this.#inodes.size + 1;
     this.#inodes.set(handle, id);
+    if (openFlags & constants.O_NOATIME) this.#noatime.add(handle);
     this.fs.hold(id);
     return handle;
   }
@@ -109,9 +133,14 @@ class Handles {
     return id;
   }
 
+  movesAtime(handle: number): boolean {
+    return !this.#noatime.has(handle);
+  }
+
   close(handle: number): void {
     const id = this.inode(handle);
     this.#inodes.delete(handle);
+    this.#noatime.delete(handle);
     this.#free.push(handle);
     this.fs.release(id);
   }

@@ -1,4 +1,5 @@
 import type { Filesystem } from '../../fs/filesystem.js';
+import type { NfsdThreads } from './nfsd.js';
 import type { OpenFiles } from './open-files.js';
 import type { OpenFolders } from './open-folders.js';
 import type { Opcode } from './protocol.js';
@@ -10,6 +11,7 @@ export interface Context {
   readonly fs: Filesystem;
   readonly files: OpenFiles;
   readonly folders: OpenFolders;
+  readonly nfsd: NfsdThreads;
   /** The InitFlag bits that were agreed. */
   flags: number;
   /** Tells the kernel that an inode's attributes changed in a way that it could not foresee. */

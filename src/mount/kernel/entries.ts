@@ -1,6 +1,6 @@
 /** Inodes as the kernel is told of them. */
 import { type Filesystem, PREFERRED_IO_BYTES, blocksOf } from '../../fs/filesystem.js';
-import type { Inode } from '../../meta/schema.js';
+import { type Inode, ROOT_INODE } from '../../meta/schema.js';
 import { Attr, AttrOut, EntryOut } from './protocol.js';
 import { Reply } from './reply.js';
 
@@ -36,7 +36,13 @@ export function attrReply(inode: Inode): Reply {
 /** Each entry gives the kernel one hold on the inode, which FORGET gives back. */
 export function putEntry(reply: Reply, fs: Filesystem, inode: Inode): Reply {
   fs.hold(inode.id);
-  reply.put(EntryOut, { node: inode.id, entrySeconds: CACHE_SECONDS, attrSeconds: CACHE_SECONDS });
+  reply.put(EntryOut, {
+    node: inode.id,
+    // The kernel makes the root's inode itself, with generation 0, and takes any other for a fault.
+    generation: inode.id === ROOT_INODE ? 0 : fs.generation,
+    entrySeconds: CACHE_SECONDS,
+    attrSeconds: CACHE_SECONDS,
+  });
   return putAttr(reply, inode);
 }
 

@@ -6,6 +6,14 @@ const ACCESS_MODE = 0o3;
 /** A file handle is these bits and nothing more. */
 export const Handle = { WRITABLE: 1, DIRECT: 2 } as const;
 
+/** Which of a handle's reads must reach us, and not end in the page cache, to move the atime. */
+export type WatchedReads = 'none' | 'first' | 'all';
+
+/** Whether reading through a descriptor with these flags counts as an access. */
+export function movesAtime(openFlags: number): boolean {
+  return !(openFlags & constants.O_NOATIME) && (openFlags & ACCESS_MODE) !== constants.O_WRONLY;
+}
+
 interface OpenFile {
   handles: number;
   writers: number;
@@ -24,13 +32,18 @@ interface OpenFile {
  * kind comes first, those who join it are of that kind too.
  */
 export class OpenFiles {
-  /** Only since Linux 6.6 can a direct handle be mapped, and does its write drop cached pages. */
+  /** Whether the kernel can map a direct handle, and drops cached pages when one writes. */
   allowsDirect = false;
   readonly #files = new Map<number, OpenFile>();
   /** Files that could have been mapped, and so cached, while they had a direct writer. */
   readonly #doubtful = new Set<number>();
 
-  open(id: number, openFlags: number, isNew: boolean): { handle: number; flags: number } {
+  open(
+    id: number,
+    openFlags: number,
+    isNew: boolean,
+    watch: WatchedReads = 'none',
+  ): { handle: number; flags: number } {
     const file = this.#files.get(id) ?? {
       handles: 0,
       writers: 0,
@@ -49,9 +62,12 @@ export class OpenFiles {
     count(file, handle, 1);
 
     if (isDirect && file.handles > 1) this.#doubtful.add(id);
-    const keepsCache = isDirect || !this.#doubtful.delete(id);
+    // A direct reader changes no page, so it can share a file with cached handles, and counts as one.
+    const readsDirectly = watch === 'all' && this.allowsDirect && access === constants.O_RDONLY;
+    const keepsCache =
+      isDirect || (!this.#doubtful.delete(id) && (watch === 'none' || readsDirectly));
     const flags =
-      (isDirect ? OpenFlag.DIRECT_IO : 0) |
+      (isDirect || readsDirectly ? OpenFlag.DIRECT_IO : 0) |
       (keepsCache ? OpenFlag.KEEP_CACHE : 0) |
       (handle & Handle.WRITABLE ? 0 : OpenFlag.NOFLUSH);
     return { handle, flags };

@@ -17,10 +17,12 @@ export class OpenFolders {
    * The kernel checks its copy only at the start of a listing, so two handles that shared it
    * could each be given the other's view of a folder that changes.
    */
-  open(listing: Listing): { handle: number; flags: number } {
+  open(listing: Listing, mayCache: boolean): { handle: number; flags: number } {
     const handle = ++this.#lastHandle;
     this.#listings.set(handle, listing);
-    if (this.#cachingHandles.has(listing.folder)) return { handle, flags: OpenFlag.KEEP_CACHE };
+    if (!mayCache || this.#cachingHandles.has(listing.folder)) {
+      return { handle, flags: OpenFlag.KEEP_CACHE };
+    }
     this.#cachingHandles.set(listing.folder, handle);
     return { handle, flags: OpenFlag.KEEP_CACHE | OpenFlag.CACHE_DIR };
   }

@@ -53,10 +53,10 @@ export const Opcode = {
 
 export const InitFlag = {
   ASYNC_READ: 1 << 0,
+  EXPORT_SUPPORT: 1 << 4,
   BIG_WRITES: 1 << 5,
   DONT_MASK: 1 << 6,
   DO_READDIRPLUS: 1 << 13,
-  ASYNC_DIO: 1 << 15,
   PARALLEL_DIROPS: 1 << 18,
   POSIX_ACL: 1 << 20,
   MAX_PAGES: 1 << 22,
@@ -90,7 +90,7 @@ export const SetattrFlag = {
 
 export const WriteFlag = { KILL_SUIDGID: 1 << 2 } as const;
 export const SetxattrExtraFlag = { ACL_KILL_SGID: 1 } as const;
-export const RenameFlag = { NOREPLACE: 1, EXCHANGE: 2 } as const;
+export const RenameFlag = { NOREPLACE: 1, EXCHANGE: 2, WHITEOUT: 4 } as const;
 export const FallocateFlag = { KEEP_SIZE: 0x01, PUNCH_HOLE: 0x02, ZERO_RANGE: 0x10 } as const;
 export const Whence = { DATA: 3, HOLE: 4 } as const;
 export const Notification = { INVAL_INODE: 2 } as const;
@@ -135,7 +135,10 @@ export const OpenIn = new Layout({ flags: 'u32' }, 4);
 export const CreateIn = new Layout({ flags: 'u32', mode: 'u32', umask: 'u32' }, 4);
 /** How RELEASE, FLUSH and their like begin. */
 export const HandleIn = new Layout({ handle: 'u64' });
-export const ReadIn = new Layout({ handle: 'u64', offset: 'u64', size: 'u32' }, 20);
+export const ReadIn = new Layout(
+  { handle: 'u64', offset: 'u64', size: 'u32', readFlags: 'u32', lockOwner: 'u64', flags: 'u32' },
+  4,
+);
 export const WriteIn = new Layout(
   { handle: 'u64', offset: 'u64', size: 'u32', writeFlags: 'u32', lockOwner: 'u64', flags: 'u32' },
   4,

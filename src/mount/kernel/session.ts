@@ -2,6 +2,7 @@ import { constants } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Filesystem } from '../../fs/filesystem.js';
 import { errnoOf } from '../errno.js';
+import { mustCommit } from './commit-rule.js';
 import type { Answer, Context, Handler, Handlers } from './context.js';
 import { isDying } from './dying.js';
 import { attributeHandlers } from './handlers/attributes.js';
@@ -9,6 +10,7 @@ import { fileHandlers } from './handlers/files.js';
 import { initHandlers } from './handlers/init.js';
 import { listingHandlers } from './handlers/listing.js';
 import { nameHandlers } from './handlers/names.js';
+import { NfsdThreads } from './nfsd.js';
 import { OpenFiles } from './open-files.js';
 import { OpenFolders } from './open-folders.js';
 import { InterruptIn, InvalInodeOut, Notification, Opcode } from './protocol.js';
@@ -39,6 +41,7 @@ export class Session {
       fs,
       files: new OpenFiles(),
       folders: new OpenFolders(),
+      nfsd: new NfsdThreads(),
       flags: 0,
       // With no range of pages to drop, the kernel does not block on this.
       invalidateAttributes: (node) =>
@@ -61,8 +64,12 @@ export class Session {
   serve(request: Request): Promise<void> | undefined {
     const handler = this.#handlers.get(request.opcode);
     if (!handler) return void this.#answer(request, undefined, ENOSYS);
+    const context = this.#context;
+    const run = () => handler(request.rewind(), context);
     try {
-      const answer = this.#context.fs.attempt(() => handler(request.rewind(), this.#context));
+      const answer = mustCommit(request, context)
+        ? context.fs.attemptAndCommit(run)
+        : context.fs.attempt(run);
       if (answer instanceof Promise) return this.#answerLater(request, answer);
       this.#answer(request, answer);
     } catch (error) {

@@ -48,7 +48,11 @@ export const attributeHandlers: Handlers = {
     return attrReply(context.fs.setAttributes(request.node, changes));
   },
 
-  READLINK: (request, { fs }) => Reply.begin().putBytes(fs.readLink(request.node)),
+  READLINK(request, { fs }) {
+    const target = fs.readLink(request.node);
+    fs.atime.touch(request.node);
+    return Reply.begin().putBytes(target);
+  },
 
   STATFS(_request, { fs }) {
     const { totalBytes, freeBytes, files, freeFiles } = fs.usage();

@@ -1,7 +1,8 @@
 import { constants } from 'node:fs';
 import { PosixError } from '../../../base/errors.js';
+import type { Filesystem } from '../../../fs/filesystem.js';
 import type { Context, Handlers } from '../context.js';
-import { Handle } from '../open-files.js';
+import { Handle, type WatchedReads, movesAtime } from '../open-files.js';
 import { modeLeftBy } from '../privileges.js';
 import {
   CopyFileRangeIn,
@@ -29,15 +30,18 @@ const CAPABILITIES = Buffer.from('security.capability');
 const MAX_COPY_BYTES = 2 ** 30;
 
 export const fileHandlers: Handlers = {
-  OPEN(request, { files }) {
-    return Reply.of(OpenOut, files.open(request.node, request.take(OpenIn).flags, false));
+  OPEN(request, { fs, files }) {
+    const { flags } = request.take(OpenIn);
+    const watch = readsToWatch(fs, request.node, flags);
+    return Reply.of(OpenOut, files.open(request.node, flags, false, watch));
   },
 
   RELEASE: (request, { files }) => files.close(request.node, request.take(HandleIn).handle),
 
   READ(request, { fs }) {
-    const { offset, size } = request.take(ReadIn);
+    const { offset, size, flags } = request.take(ReadIn);
     if (size > MAX_TRANSFER_BYTES) throw new PosixError('EINVAL');
+    if (movesAtime(flags)) fs.atime.touch(request.node);
     const reply = Reply.begin(size);
     return then(fs.files.read(request.node, offset, reply.room(size)), (count) =>
       reply.advance(count),
@@ -102,6 +106,11 @@ export const fileHandlers: Handlers = {
     throw new PosixError('ENOTTY');
   },
 };
+
+function readsToWatch({ atime }: Filesystem, id: number, openFlags: number): WatchedReads {
+  if (!movesAtime(openFlags) || !atime.isDue(id)) return 'none';
+  return atime.mode === 'strictatime' ? 'all' : 'first';
+}
 
 /** Goes on at once when there is nothing to wait for. */
 function then<Value, Result>(

@@ -14,10 +14,20 @@ import {
 import { Reply } from '../reply.js';
 
 /**
- * Every flag that protocol.ts names. Two that it leaves out matter: with no WRITEBACK_CACHE, a write
- * reaches us before it returns, in order; with no POSIX_LOCKS, the kernel keeps locks itself.
+ * Every flag that protocol.ts names. Three that it leaves out matter:
+ *
+ * - With no WRITEBACK_CACHE, a write reaches us before it returns, in order.
+ * - With no POSIX_LOCKS, the kernel keeps locks itself.
+ * - With no ASYNC_DIO, an O_DIRECT write ends before the kernel drops the cached pages of its range.
+ *   With it they are dropped too early, and a reader can bring the old bytes back for good.
  */
 const WANTED_FLAGS = Object.values(InitFlag).reduce((all, flag) => all | flag);
+
+/**
+ * The protocol of Linux 6.9. Linux 6.6 to 6.8 offer DIRECT_IO_ALLOW_MMAP too, but they set up a
+ * shared mapping of a direct handle as if it were private, with no way to write its pages back.
+ */
+const DIRECT_MMAP_MINOR_VERSION = 40;
 
 /** The smallest page size. Where pages are larger, `max_read` and `maxWrite` are the limit. */
 const PAGE_BYTES = 4096;
@@ -27,8 +37,11 @@ export const initHandlers: Handlers = {
     const { major, minor, maxReadahead, flags } = request.take(InitIn);
     if (major !== MAJOR_VERSION || minor < OLDEST_MINOR_VERSION) throw new PosixError('EPROTO');
     const offered2 = flags & InitFlag.INIT_EXT ? request.take(InitInExtension).flags2 : 0;
-    const flags2 = offered2 & InitFlag2.DIRECT_IO_ALLOW_MMAP;
+    const flags2 =
+      minor >= DIRECT_MMAP_MINOR_VERSION ? offered2 & InitFlag2.DIRECT_IO_ALLOW_MMAP : 0;
     context.flags = flags & WANTED_FLAGS;
+    // We never hear of it when the kernel reads a symlink from its cache.
+    if (context.fs.atime.mode !== 'noatime') context.flags &= ~InitFlag.CACHE_SYMLINKS;
     context.files.allowsDirect = flags2 !== 0;
     return Reply.of(InitOut, {
       major,

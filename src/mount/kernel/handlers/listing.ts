@@ -2,7 +2,8 @@ import { S_IFMT } from '../../../fs/mode.js';
 import type { Entry } from '../../../fs/names.js';
 import type { Context, Handlers } from '../context.js';
 import { ENTRY_BYTES, putEntry, putNoEntry } from '../entries.js';
-import { DIRENT_ALIGNMENT, Dirent, HandleIn, OpenOut, ReadIn } from '../protocol.js';
+import { movesAtime } from '../open-files.js';
+import { DIRENT_ALIGNMENT, Dirent, HandleIn, OpenIn, OpenOut, ReadIn } from '../protocol.js';
 import { Reply } from '../reply.js';
 import type { Request } from '../request.js';
 
@@ -15,8 +16,13 @@ const MAX_LISTING_BYTES = 64 * 1024;
 const TYPE_SHIFT = 12;
 
 export const listingHandlers: Handlers = {
-  OPENDIR(request, { fs, folders }) {
-    return Reply.of(OpenOut, folders.open({ folder: request.node, endSlot: fs.names.nextSlot() }));
+  OPENDIR(request, { fs, folders, nfsd }) {
+    const mustSeeReads = movesAtime(request.take(OpenIn).flags) && fs.atime.isDue(request.node);
+    // The NFS server opens a folder anew for each part of a listing, and starts in the middle,
+    // where the kernel would use its copy however old that is.
+    const mayCache = !mustSeeReads && !nfsd.has(request.pid);
+    const listing = { folder: request.node, endSlot: fs.names.nextSlot() };
+    return Reply.of(OpenOut, folders.open(listing, mayCache));
   },
 
   RELEASEDIR: (request, { folders }) => folders.close(request.take(HandleIn).handle),
@@ -27,9 +33,10 @@ export const listingHandlers: Handlers = {
 };
 
 function list(request: Request, { fs, folders }: Context, withInodes: boolean): Reply {
-  const { handle, offset, size } = request.take(ReadIn);
+  const { handle, offset, size, flags } = request.take(ReadIn);
   const listing = folders.get(handle);
   if (offset === 0) listing.endSlot = fs.names.nextSlot();
+  if (movesAtime(flags)) fs.atime.touch(listing.folder);
 
   const roomBytes = Math.min(size, MAX_LISTING_BYTES);
   const fixedBytes = Dirent.sizeBytes + (withInodes ? ENTRY_BYTES : 0);

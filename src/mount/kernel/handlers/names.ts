@@ -4,7 +4,7 @@ import { PERMISSIONS, S_IFDIR, S_IFLNK, S_IFREG } from '../../../fs/mode.js';
 import type { RenameMode } from '../../../fs/names.js';
 import type { NewInode } from '../../../fs/new-inode.js';
 import type { Inode } from '../../../meta/schema.js';
-import type { Context, Handlers } from '../context.js';
+import type { Answer, Context, Handler, Handlers } from '../context.js';
 import { entryReply, putNoEntry } from '../entries.js';
 import {
   BatchForgetIn,
@@ -22,6 +22,8 @@ import {
 import { Reply } from '../reply.js';
 import type { Request } from '../request.js';
 
+const DOT = 0x2e;
+
 const RENAME_MODES = new Map<number, RenameMode>([
   [0, 'replace'],
   [RenameFlag.NOREPLACE, 'no-replace'],
@@ -30,7 +32,7 @@ const RENAME_MODES = new Map<number, RenameMode>([
 
 export const nameHandlers: Handlers = {
   LOOKUP(request, { fs }) {
-    const inode = fs.names.lookup(request.node, request.name());
+    const inode = lookUp(fs, request.node, request.name());
     return inode ? entryReply(fs, inode) : putNoEntry(Reply.begin());
   },
 
@@ -45,31 +47,31 @@ export const nameHandlers: Handlers = {
     }
   },
 
-  MKNOD(request, { fs }) {
+  MKNOD: makingInode((request, { fs }) => {
     const wanted = request.take(MknodIn);
     return make(request, fs, request.name(), wanted);
-  },
+  }),
 
-  MKDIR(request, { fs }) {
+  MKDIR: makingInode((request, { fs }) => {
     const { mode, umask } = request.take(MkdirIn);
     return make(request, fs, request.name(), { mode: S_IFDIR | (mode & PERMISSIONS), umask });
-  },
+  }),
 
-  SYMLINK(request, { fs }) {
+  SYMLINK: makingInode((request, { fs }) => {
     return make(request, fs, request.name(), { mode: S_IFLNK, target: request.name() });
-  },
+  }),
 
-  CREATE(request, context) {
+  CREATE: makingInode((request, context) => {
     return makeAndOpen(request, context, (wanted) =>
       context.fs.names.create(request.node, request.name(), wanted),
     );
-  },
+  }),
 
-  TMPFILE(request, context) {
+  TMPFILE: makingInode((request, context) => {
     return makeAndOpen(request, context, (wanted) =>
       context.fs.names.createUnnamed(request.node, wanted),
     );
-  },
+  }),
 
   LINK(request, { fs }) {
     const { target } = request.take(LinkIn);
@@ -85,13 +87,34 @@ export const nameHandlers: Handlers = {
     fs.names.rename(request.node, request.name(), newParent, request.name());
   },
 
-  RENAME2(request, { fs }) {
-    const { newParent, flags } = request.take(Rename2In);
-    const mode = RENAME_MODES.get(flags);
-    if (!mode) throw new PosixError('EINVAL');
-    fs.names.rename(request.node, request.name(), newParent, request.name(), mode);
+  RENAME2(request, context) {
+    const { flags } = request.take(Rename2In);
+    const handler = flags & RenameFlag.WHITEOUT ? makingInode(renameWithFlags) : renameWithFlags;
+    return handler(request.rewind(), context);
   },
 };
+
+/** The whole handler is put off, as the names that it takes from a request do not outlast a wait. */
+function makingInode(handler: (request: Request, context: Context) => Answer): Handler {
+  return (request, context) => context.fs.ids.run(() => handler(request, context));
+}
+
+/** The kernel asks for "." to open a file handle, of any kind of file, and for ".." to place it. */
+function lookUp({ names }: Filesystem, id: number, name: Buffer): Inode | undefined {
+  if (name[0] === DOT && name.length === 1) return names.linked(id);
+  if (name[0] === DOT && name[1] === DOT && name.length === 2) return names.parentOf(id);
+  return names.lookup(id, name);
+}
+
+function renameWithFlags(request: Request, { fs }: Context): void {
+  const { newParent, flags } = request.take(Rename2In);
+  const mode = RENAME_MODES.get(flags & ~RenameFlag.WHITEOUT);
+  if (!mode) throw new PosixError('EINVAL');
+  const names = [request.node, request.name(), newParent, request.name()] as const;
+  if (!(flags & RenameFlag.WHITEOUT)) return fs.names.rename(...names, mode);
+  if (mode === 'exchange') throw new PosixError('EINVAL');
+  fs.names.renameLeavingWhiteout(...names, mode, request);
+}
 
 function forget({ fs, files }: Context, id: number, lookups: number): void {
   files.forget(id);

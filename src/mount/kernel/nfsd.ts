@@ -1,0 +1,30 @@
+import { readFileSync } from 'node:fs';
+
+/** The kernel uses a thread's id again, so what is known of one is forgotten after this long. */
+const REMEMBERED_MS = 1000;
+
+/** Tells the threads of the kernel's NFS server from other callers. */
+export class NfsdThreads {
+  readonly #known = new Map<number, boolean>();
+  #knownSinceMs = 0;
+
+  has(pid: number): boolean {
+    const nowMs = performance.now();
+    if (nowMs > this.#knownSinceMs + REMEMBERED_MS) {
+      this.#known.clear();
+      this.#knownSinceMs = nowMs;
+    }
+    let isNfsd = this.#known.get(pid);
+    if (isNfsd === undefined) this.#known.set(pid, (isNfsd = nameOf(pid) === 'nfsd\n'));
+    return isNfsd;
+  }
+}
+
+/** Any program may take that name, and all that it gains is to wait for commits. */
+function nameOf(pid: number): string | undefined {
+  try {
+    return readFileSync(`/proc/${pid}/comm`, 'latin1');
+  } catch {
+    return undefined;
+  }
+}
