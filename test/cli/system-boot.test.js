@@ -1,53 +1,25 @@
-// mount(8) and fsck(8), for real. The file runs itself again in a mount namespace of its own, with
-// overlays on the system's folders, so that nothing is installed on the machine.
+// mount(8) and fsck(8), for real, with the helpers installed.
 import { existsSync } from 'node:fs';
 import { mkdir, readFile, realpath, rm, writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { execa } from 'execa';
 import { mountAt } from '../../dist/mount/daemon/mount-table.js';
-import { COMMAND_ENV, LAUNCHER } from '../support/cli.js';
-import { mountArea, mountTmpfs, needs, run, scratchPool, waitFor } from '../support/mount.js';
+import { LAUNCHER, mendfsOk } from '../support/cli.js';
+import { atBoot, enterOwnNamespace, fstabFor, installHelpers } from '../support/own-system.js';
 import { MiB, flipByte, seededBytes, shardFiles, writeSynced } from '../support/trees.js';
-import { alertRecorder } from '../support/watch.js';
 
-const options = needs({ root: true, programs: ['unshare'] });
-if (!options.skip && process.argv[2] !== 'isolated') {
-  const again = [process.execPath, fileURLToPath(import.meta.url), 'isolated'];
-  const how = { stdio: 'inherit', reject: false, env: COMMAND_ENV };
-  process.exit(
-    (await execa('unshare', ['--mount', '--propagation=private', ...again], how)).exitCode ?? 1,
-  );
-}
+await enterOwnNamespace();
 const { default: t } = await import('tap');
-t.setTimeout(120_000);
+const { mountArea, mountTmpfs, needs, run, scratchPool, waitFor } =
+  await import('../support/mount.js');
+const { alertRecorder } = await import('../support/watch.js');
 
-/** Runs a program as at boot: with no environment at all. */
-const atBoot = run({ extendEnv: false, env: {}, reject: false });
-const fstabField = (text) => text.replaceAll(' ', '\\040');
-
-t.test('with the helpers installed', options, async (t) => {
-  const area = await mountTmpfs(await mountArea(t));
-  for (const [layer, folder] of [await realpath('/sbin'), '/usr/local'].entries()) {
-    const [upper, work] = [join(area, `upper-${layer}`), join(area, `work-${layer}`)];
-    await Promise.all([mkdir(upper), mkdir(work)]);
-    await run`mount -t overlay -o lowerdir=${folder},upperdir=${upper},workdir=${work} overlay ${folder}`;
-  }
-  const node = join(area, "node's own $place");
-  await writeFile(node, '');
-  await run`mount --bind ${process.execPath} ${node}`;
-  const { stdout: installed } = await run({ lines: true })`${node} ${LAUNCHER} system install`;
+t.test('with the helpers installed', needs({ root: true }), async (t) => {
+  const { node, installed } = await installHelpers(await mountTmpfs(await mountArea(t)));
 
   await t.test('an fstab line mounts, once, with its options', async (t) => {
     const pool = await scratchPool(t, { name: 'my pool' });
     const { program, heard } = alertRecorder(pool.root, '', 'tell me, please');
     const flags = `allow_other,noexec,noatime,nofail,x-systemd.after=/mnt/a,on_event="${program}"`;
-    const fstab = join(pool.root, 'fstab');
-    await writeFile(
-      fstab,
-      `${[pool.dir, pool.mnt, 'mendfs', flags, '0', '0'].map(fstabField).join(' ')}\n`,
-    );
-    await mkdir(pool.mnt);
+    const fstab = await fstabFor(pool, flags);
 
     t.match(await atBoot`/bin/mount -T ${fstab} -a`, { exitCode: 0, stderr: /^$/ });
     t.match(
@@ -113,10 +85,15 @@ t.test('with the helpers installed', options, async (t) => {
     });
   });
 
-  t.equal(installed.filter((path) => existsSync(path)).length, 6);
+  t.equal(installed.filter((path) => existsSync(path)).length, 10);
   await run`${process.execPath} ${LAUNCHER} system uninstall`;
   t.strictSame(
     installed.filter((path) => existsSync(path)),
     [],
   );
+
+  await writeFile('/sbin/umount.fuse', 'of another program');
+  t.match(await mendfsOk(['system', 'install']), { stderr: 'belongs to another program' });
+  await mendfsOk(['system', 'uninstall']);
+  t.equal(await readFile('/sbin/umount.fuse', 'utf8'), 'of another program');
 });

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
-import { writeFile } from 'node:fs/promises';
+import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import t from 'tap';
-import { renderUnit } from '../../dist/cli/system/unit.js';
+import { renderTemplateUnit, renderUnit } from '../../dist/cli/system/unit.js';
 import { LAUNCHER, mendfs, mendfsOk, scratchDir } from '../support/cli.js';
 import { mountArea, needs, run, scratchPool, waitFor } from '../support/mount.js';
 import { folderDisks } from '../support/real-disks.js';
@@ -10,11 +10,11 @@ import { folderDisks } from '../support/real-disks.js';
 const withSystemd = needs({ programs: ['systemd-analyze', 'systemd-escape', 'systemd-notify'] });
 
 /** What systemd makes of a unit, as a function that gives the values of one setting. */
-async function understood(t, unit) {
-  const path = join(scratchDir(t), 'pool.service');
+async function understood(t, unit, name = 'pool.service') {
+  const path = join(scratchDir(t), name);
   await writeFile(path, unit);
   const { stderr } = await run`systemd-analyze verify --man=no ${path}`;
-  t.notMatch(stderr, 'pool.service', 'systemd-analyze has no complaint');
+  t.notMatch(stderr, name.replace(/[@.].*/, ''), 'systemd-analyze has no complaint');
   const env = { SYSTEMD_LOG_LEVEL: 'debug' };
   const { stdout } = await run({ env })`systemd-analyze verify --man=no ${path}`;
   return (name) =>
@@ -72,6 +72,55 @@ t.test(
 t.test("a user's pool runs as that user", withSystemd, async (t) => {
   const service = { poolDir: '/p', dir: '/m', disks: [], uid: 1234, command: ['/bin/true'] };
   t.strictSame((await understood(t, renderUnit(service)))('User'), ['1234']);
+});
+
+t.test('the template unit orders itself as root, and then mounts', withSystemd, async (t) => {
+  const root = scratchDir(t);
+  const env = { MENDFS_COMMAND: '/bin/true' };
+  await mendfsOk(['system', 'install', '--root', root, '--prefix', '/usr'], { env });
+  const unit = await readFile(join(root, 'usr/lib/systemd/system/mendfs@.service'), 'utf8');
+  const setting = await understood(t, unit, 'mendfs@media.service');
+  t.strictSame(setting('EnvironmentFile'), ['/etc/mendfs/media.conf']);
+  t.strictSame(setting('Type'), ['notify']);
+  t.strictSame(
+    setting('Command Line').map((line) => line.replace(/["\\]/g, '')),
+    [
+      '/bin/true system order mendfs@media.service ${POOL} ${DIR}',
+      '/bin/true mount --foreground ${POOL} ${DIR} --options=${OPTIONS}',
+    ],
+  );
+
+  const node = join(root, "node's own place");
+  await writeFile(node, '', { mode: 0o755 });
+  await understood(t, renderTemplateUnit([node, LAUNCHER]), 'mendfs@media.service');
+});
+
+t.test("a service is ordered after its pool's mounts, needing none", withSystemd, async (t) => {
+  const root = await mountArea(t);
+  const disks = await folderDisks(join(root, 'a-b c'), 3);
+  const pool = await scratchPool(t, { root, disks });
+  const standIn = (name, text) =>
+    writeFile(join(root, name), `#!/bin/sh\n${text}`, { mode: 0o755 });
+  const order = () =>
+    mendfs(['system', 'order', 'mendfs@a.service', pool.dir, pool.mnt], { env: { PATH: root } });
+  await standIn('systemctl', 'exit 3');
+  await standIn('systemd-run', `printf '%s\\n' "$@" >> "$0.log"`);
+  t.match(await order(), { exitCode: 0 });
+
+  const words = (await readFile(join(root, 'systemd-run.log'), 'utf8')).split('\n');
+  t.equal(words.filter((word) => word === '--property=Before=mendfs@a.service').length, 2);
+  for (const path of [pool.dir, ...disks]) {
+    const { stdout: name } = await run`systemd-escape --path --suffix=mount ${path}`;
+    const listedIn = ['Wants', 'After', 'Requires'].filter((key) =>
+      words.includes(`--property=${key}=${name.replaceAll('\\', '\\\\')}`),
+    );
+    t.strictSame(listedIn, ['Wants', 'After'], name);
+  }
+
+  await standIn('systemd-run', 'echo Access denied >&2; exit 1');
+  t.match(await order(), { exitCode: 1, stderr: /did not order .*Access denied/ });
+  await standIn('systemctl', 'exit 0');
+  t.match(await order(), { exitCode: 0 }, 'at a restart the order is there already');
 });
 
 /** Stands in for systemd: says whether DIR is mounted at the moment the first message comes. */

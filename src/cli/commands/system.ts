@@ -3,10 +3,12 @@ import { Argument, Option } from 'commander';
 import { present } from '../../base/errors.js';
 import { parsePath, pathArgument, poolArgument } from '../arguments.js';
 import { MendfsCommand } from '../command.js';
-import { LAUNCHER } from '../launcher.js';
+import { lastingCommand } from '../launcher.js';
 import { parseMountOptions } from '../mount-options.js';
+import type { Destination } from '../system/files.js';
 import { fsckHelperCommand, mountHelperCommand } from '../system/helpers.js';
-import { print } from '../terminal/output.js';
+import { umountHelperCommand } from '../system/umount-helper.js';
+import { print, printNotice } from '../terminal/output.js';
 import { escapeText } from '../terminal/text.js';
 
 const SHELLS = ['bash', 'zsh', 'fish'] as const;
@@ -24,37 +26,64 @@ export function systemCommand(): MendfsCommand {
     .addCommand(manualCommand(program))
     .addCommand(completionCommand(program))
     .addCommand(mountHelperCommand())
-    .addCommand(fsckHelperCommand());
+    .addCommand(umountHelperCommand())
+    .addCommand(fsckHelperCommand())
+    .addCommand(orderCommand());
 }
 
-const rootOption = () =>
-  new Option('--root <DIR>', 'work under this folder, as when making a package').argParser(
-    parsePath,
-  );
+function withDestination(command: MendfsCommand): MendfsCommand {
+  const folder = (flags: string, description: string, otherwise: string) =>
+    new Option(flags, description).argParser(parsePath).default(otherwise);
+  return command
+    .addOption(folder('--root <DIR>', 'work under this folder, as when making a package', '/'))
+    .addOption(folder('--prefix <DIR>', 'the place of all but the helpers', '/usr/local'));
+}
 
 function installCommand(program: () => MendfsCommand): MendfsCommand {
-  return new MendfsCommand('install')
-    .summary('install the boot helpers, the man page and completions')
+  return withDestination(new MendfsCommand('install'))
+    .summary('install the boot helpers, a template unit, the man page and completions')
     .description(
-      'Put mount.mendfs and fsck.mendfs in /sbin, and the man page and the completions in ' +
-        '/usr/local/share. Run it again after mendfs or Node has moved.',
+      'Put the helpers of mount, umount and fsck in /sbin, and mendfs@.service, the man page and ' +
+        'the completions under /usr/local. Run it again after mendfs or Node has moved.',
     )
-    .addOption(rootOption())
     .example('Install them', 'sudo mendfs system install')
-    .action(async ({ root = '/' }: { root?: string }) => {
+    .action(async (destination: Destination) => {
       const { installFiles } = await import('../system/files.js');
-      for await (const path of installFiles(root, program())) print(escapeText(path));
+      const installation = { program: program(), command: lastingCommand() };
+      for await (const { path, isWritten } of installFiles(destination, installation)) {
+        if (isWritten) {
+          print(escapeText(path));
+        } else {
+          printNotice(`${path} belongs to another program, and is left as it is.`);
+          printNotice('To be sure that a pool is closed, use: mendfs unmount DIR');
+        }
+      }
     });
 }
 
 function uninstallCommand(): MendfsCommand {
-  return new MendfsCommand('uninstall')
+  return withDestination(new MendfsCommand('uninstall'))
     .summary('remove what install wrote')
-    .description('Remove the files of mendfs system install. Pools and units are left alone.')
-    .addOption(rootOption())
+    .description('Remove the files of mendfs system install. Pools and your units are left alone.')
     .example('Remove them', 'sudo mendfs system uninstall')
-    .action(async ({ root = '/' }: { root?: string }) => {
-      await (await import('../system/files.js')).removeFiles(root);
+    .action(async (destination: Destination) => {
+      await (await import('../system/files.js')).removeFiles(destination);
+    });
+}
+
+function orderCommand(): MendfsCommand {
+  return new MendfsCommand('order')
+    .summary("order a service after a pool's disks, for mendfs@.service")
+    .description(
+      "What mendfs@.service runs first. It waits until the mounts of the pool's disks are made " +
+        'or have failed, and has systemd keep them at shutdown until the service has stopped.',
+    )
+    .argument('<UNIT>', 'the service')
+    .addArgument(poolArgument())
+    .addArgument(pathArgument('<DIR>', 'the mount point'))
+    .example('Order a service', 'mendfs system order media.service /srv/pool /srv/media')
+    .action(async (unit: string, poolDir: string, dir: string) => {
+      await (await import('../system/order.js')).orderAfterMounts(unit, poolDir, dir);
     });
 }
 
@@ -89,7 +118,7 @@ async function printUnit(
   parseMountOptions(options);
   [poolDir, dir] = await Promise.all([canonicalPath(poolDir), canonicalPath(dir)]);
   const disks = await Promise.all(readConfig(poolDir).disks.map(({ path }) => canonicalPath(path)));
-  const command = [process.execPath, LAUNCHER, 'mount', '--foreground', poolDir, dir];
+  const command = [...lastingCommand(), 'mount', '--foreground', poolDir, dir];
   command.push(...options.map((list) => `--options=${list}`));
   const { uid } = await stat(poolDir);
   process.stdout.write(renderUnit({ poolDir, dir, disks, uid, command }));

@@ -1,45 +1,78 @@
-import { chmod, mkdir, rename, rm, writeFile } from 'node:fs/promises';
+import { chmod, mkdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { errorCode } from '../../base/errors.js';
 import type { MendfsCommand } from '../command.js';
-import { LAUNCHER } from '../launcher.js';
 import { COMPLETIONS } from './completions.js';
+import { SCRIPT_MARK, helperScript, umountScript } from './helper-scripts.js';
 import { renderManual } from './manual.js';
-import { scriptWord } from './shell.js';
+import { renderTemplateUnit } from './unit.js';
 
-/** mount(8) looks for its helpers in /sbin alone. */
-const FILES: Record<string, (program: MendfsCommand) => string> = {
-  '/sbin/mount.mendfs': () => helperScript('mount', 32),
-  '/sbin/fsck.mendfs': () => helperScript('fsck', 8),
-  '/usr/local/share/man/man1/mendfs.1': renderManual,
-  '/usr/local/share/bash-completion/completions/mendfs': COMPLETIONS.bash,
-  '/usr/local/share/zsh/site-functions/_mendfs': COMPLETIONS.zsh,
-  '/usr/local/share/fish/vendor_completions.d/mendfs.fish': COMPLETIONS.fish,
-};
+export interface Destination {
+  /** The folder that stands for /. */
+  root: string;
+  /** Such as /usr/local. The helpers go to /sbin regardless, as util-linux looks nowhere else. */
+  prefix: string;
+}
+
+export interface Installation {
+  program: MendfsCommand;
+  /** The words that run mendfs. */
+  command: string[];
+}
+
+/** The one name that another FUSE filesystem may have taken. Its file is never touched. */
+const SHARED_HELPER = '/sbin/umount.fuse';
+
+function filesUnder(prefix: string): Record<string, (installation: Installation) => string> {
+  return {
+    '/sbin/mount.mendfs': ({ command }) => helperScript(command, 'mount', 32),
+    // A remount with no fstab line takes its type from the mount table.
+    '/sbin/mount.fuse.mendfs': ({ command }) => helperScript(command, 'mount', 32),
+    '/sbin/umount.fuse.mendfs': ({ command }) => umountScript(command),
+    [SHARED_HELPER]: ({ command }) => umountScript(command),
+    '/sbin/fsck.mendfs': ({ command }) => helperScript(command, 'fsck', 8),
+    [`${prefix}/lib/systemd/system/mendfs@.service`]: ({ command }) => renderTemplateUnit(command),
+    [`${prefix}/share/man/man1/mendfs.1`]: ({ program }) => renderManual(program),
+    [`${prefix}/share/bash-completion/completions/mendfs`]: ({ program }) =>
+      COMPLETIONS.bash(program),
+    [`${prefix}/share/zsh/site-functions/_mendfs`]: ({ program }) => COMPLETIONS.zsh(program),
+    [`${prefix}/share/fish/vendor_completions.d/mendfs.fish`]: ({ program }) =>
+      COMPLETIONS.fish(program),
+  };
+}
 
 /** Yields each path once it is whole. A link in its place is replaced, and not followed. */
-export async function* installFiles(root: string, program: MendfsCommand): AsyncIterable<string> {
-  for (const [name, render] of Object.entries(FILES)) {
+export async function* installFiles(
+  { root, prefix }: Destination,
+  installation: Installation,
+): AsyncIterable<{ path: string; isWritten: boolean }> {
+  for (const [name, render] of Object.entries(filesUnder(prefix))) {
     const path = join(root, name);
-    const text = render(program);
-    await mkdir(dirname(path), { recursive: true });
-    await writeFile(`${path}.new`, text, { flush: true });
-    await chmod(`${path}.new`, text.startsWith('#!') ? 0o755 : 0o644);
-    await rename(`${path}.new`, path);
-    yield path;
+    const isWritten = !(await belongsToAnother(root, name));
+    if (isWritten) await replaceFile(path, render(installation));
+    yield { path, isWritten };
   }
 }
 
-export async function removeFiles(root: string): Promise<void> {
-  for (const name of Object.keys(FILES)) await rm(join(root, name), { force: true });
+export async function removeFiles({ root, prefix }: Destination): Promise<void> {
+  for (const name of Object.keys(filesUnder(prefix))) {
+    if (!(await belongsToAnother(root, name))) await rm(join(root, name), { force: true });
+  }
 }
 
-/** Names Node by its path: at boot there is no PATH that would find one outside /usr/bin. */
-function helperScript(name: string, failureCode: number): string {
-  return `#!/bin/sh
-node=${scriptWord(process.execPath)}
-mendfs=${scriptWord(LAUNCHER)}
-[ -x "$node" ] && [ -r "$mendfs" ] && exec "$node" "$mendfs" system ${name} "$@"
-printf '%s\\n' "$0: $node or $mendfs is gone. Run again: mendfs system install" >&2
-exit ${failureCode}
-`;
+async function replaceFile(path: string, text: string): Promise<void> {
+  await mkdir(dirname(path), { recursive: true });
+  await writeFile(`${path}.new`, text, { flush: true });
+  await chmod(`${path}.new`, text.startsWith('#!') ? 0o755 : 0o644);
+  await rename(`${path}.new`, path);
+}
+
+async function belongsToAnother(root: string, name: string): Promise<boolean> {
+  if (name !== SHARED_HELPER) return false;
+  try {
+    return !(await readFile(join(root, name))).includes(SCRIPT_MARK);
+  } catch (error) {
+    if (errorCode(error) === 'ENOENT') return false;
+    throw error;
+  }
 }

@@ -13,23 +13,28 @@ export interface Service {
 
 const UNIT_NAME_LIMIT = 255;
 
+const SUPERVISION = `Type=notify
+NotifyAccess=all
+# Only the daemon is told to stop. It commits, then unmounts.
+KillMode=mixed
+Restart=on-failure
+RestartSec=10s
+# A start may have to rebuild the index from the disks.
+TimeoutStartSec=infinity
+# A stop may have to wait for a disk, for as long as the disk timeout.
+TimeoutStopSec=2h
+
+[Install]
+WantedBy=multi-user.target
+`;
+
 /**
  * A systemd service for one pool. The disks are only wanted, never required: a required mount that
  * fails or goes away would take the pool down, which is what the pool is there to prevent.
  */
 export function renderUnit({ poolDir, dir, disks, uid, command }: Service): string {
-  const unsayable = command.find((word) => /\p{Cc}/u.test(word));
-  if (unsayable !== undefined) {
-    throw new MendfsError(
-      'bad-unit-path',
-      `A unit file cannot hold the control character in ${unsayable}.`,
-      'Give that folder another name.',
-    );
-  }
-  const mounts = [...new Set(disks.flatMap(foldersUpFrom))]
-    .filter((folder) => !foldersUpFrom(poolDir).includes(folder))
-    .map(mountUnitName)
-    .filter((name) => name.length <= UNIT_NAME_LIMIT);
+  const required = mountUnitsAbove([poolDir]);
+  const mounts = mountUnitsAbove(disks).filter((name) => !required.includes(name));
 
   return `[Unit]
 Description=${dir.replaceAll('%', '%%')} (mendfs)
@@ -38,20 +43,59 @@ RequiresMountsFor=${quote(poolDir)} ${quote(dirname(dir))}
 # Each folder that a disk could be mounted on. Those that are no mount are ignored.
 ${mounts.map((name) => `Wants=${name}\nAfter=${name}\n`).join('')}
 [Service]
-Type=notify
-NotifyAccess=all
-${uid === 0 ? '' : `User=${uid}\n`}ExecStart=${command.map((word) => quote(word).split('$').join('$$')).join(' ')}
-# Only the daemon is told to stop. It commits, then unmounts.
-KillMode=mixed
-Restart=on-failure
-RestartSec=10s
-# A start may have to rebuild the index from the disks.
-TimeoutStartSec=1h
-TimeoutStopSec=5min
+${uid === 0 ? '' : `User=${uid}\n`}ExecStart=${commandLine(command)}
+${SUPERVISION}`;
+}
 
-[Install]
-WantedBy=multi-user.target
-`;
+/**
+ * mendfs@.service, which serves any pool and so finds out its disks at each start.
+ * @param command the words that run mendfs
+ */
+export function renderTemplateUnit(command: string[]): string {
+  return `# mendfs@NAME.service mounts the pool that /etc/mendfs/NAME.conf describes:
+#
+#   POOL=/srv/pool
+#   DIR=/srv/media
+#   OPTIONS=allow_other
+#
+# If the pool is not root's, add User= with: systemctl edit mendfs@NAME
+
+[Unit]
+Description=mendfs pool %i
+Documentation=man:mendfs(1)
+
+[Service]
+Environment=OPTIONS=
+EnvironmentFile=/etc/mendfs/%i.conf
+# This waits for the disks' mounts, and keeps them at shutdown until the pool is closed.
+ExecStartPre=${commandLine(command, '+')} system order %n \${POOL} \${DIR}
+ExecStart=${commandLine(command)} mount --foreground \${POOL} \${DIR} --options=\${OPTIONS}
+${SUPERVISION}`;
+}
+
+/** The mount unit of each folder on which one of the paths could be mounted. */
+export function mountUnitsAbove(paths: string[]): string[] {
+  return [...new Set(paths.flatMap(foldersUpFrom))]
+    .map(mountUnitName)
+    .filter((name) => name.length <= UNIT_NAME_LIMIT);
+}
+
+/** @param prefix `+` runs the command as root, whatever the unit's user */
+function commandLine([program = '', ...args]: string[], prefix = ''): string {
+  const unsayable = [program, ...args].find((word) => /\p{Cc}/u.test(word));
+  if (unsayable !== undefined) {
+    throw new MendfsError(
+      'bad-unit-path',
+      `A unit file cannot hold the control character in ${unsayable}.`,
+      'Give that folder another name.',
+    );
+  }
+  // systemd refuses these characters in a program's path, but not in an argument.
+  if (/["'\\]/.test(program)) return commandLine(['/usr/bin/env', program, ...args], prefix);
+  // systemd expands variables in the arguments, but not in the program's path.
+  return [quote(prefix + program), ...args.map((word) => quote(word).split('$').join('$$'))].join(
+    ' ',
+  );
 }
 
 /** A path and each folder above it, but for the root. */
@@ -67,7 +111,7 @@ function mountUnitName(path: string): string {
 }
 
 function quote(word: string): string {
-  return /^[\w=,./-]+$/.test(word)
+  return /^[\w+=,./-]+$/.test(word)
     ? word
     : `"${word.replace(/["\\]/g, '\\$&').replaceAll('%', '%%')}"`;
 }

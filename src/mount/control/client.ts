@@ -18,6 +18,13 @@ const GREETING_LIMIT_MS = 30_000;
 /** No socket, a dead owner's socket, or an owner that is leaving. */
 const NOBODY_THERE = ['ENOENT', 'ENOTDIR', 'ECONNREFUSED', 'ECONNRESET', 'EAGAIN'];
 
+export interface ConnectOptions {
+  /** Talk even to a process whose protocol is not ours. It refuses what it does not understand. */
+  anyVersion?: boolean;
+  /** Null to wait as long as it takes. */
+  greetingLimitMs?: number | null;
+}
+
 /** A conversation with the process that has a pool open. It carries at most one request. */
 export class Connection {
   private constructor(
@@ -27,12 +34,15 @@ export class Connection {
   ) {}
 
   /** Resolves with nothing when no process listens on the pool's socket. */
-  static async open(poolDir: string): Promise<Connection | undefined> {
+  static async open(
+    poolDir: string,
+    options: ConnectOptions = {},
+  ): Promise<Connection | undefined> {
     let socket: Socket | undefined;
     try {
       socket = await connectTo(poolDir);
       const replies = readMessages(socket, replySchema, MAX_REPLY_BYTES);
-      const owner = await readGreeting(poolDir, socket, replies);
+      const owner = await readGreeting(poolDir, socket, replies, options);
       return owner && new Connection(owner, socket, replies);
     } catch (error) {
       socket?.destroy();
@@ -69,6 +79,11 @@ export class Connection {
     }
   }
 
+  /** For a connection that carries no request: resolves when the other process ends. */
+  async untilClosed(): Promise<void> {
+    await this.replies.next().catch(() => undefined);
+  }
+
   close(): void {
     this.socket.destroy();
   }
@@ -102,6 +117,7 @@ async function readGreeting(
   poolDir: string,
   socket: Socket,
   replies: AsyncGenerator<Reply, undefined>,
+  { anyVersion = false, greetingLimitMs = GREETING_LIMIT_MS }: ConnectOptions,
 ): Promise<Owner | undefined> {
   const giveUp = () =>
     socket.destroy(
@@ -111,10 +127,12 @@ async function readGreeting(
         'If it is stopped, let it continue. If it is stuck, kill it: what was synced is safe.',
       ),
     );
-  const timer = setTimeout(giveUp, GREETING_LIMIT_MS);
+  const timer = greetingLimitMs === null ? undefined : setTimeout(giveUp, greetingLimitMs);
   const { value: greeting } = await replies.next().finally(() => clearTimeout(timer));
   if (greeting === undefined) return undefined;
-  if (greeting.type === 'greeting' && greeting.version === PROTOCOL_VERSION) return greeting.owner;
+  if (greeting.type === 'greeting' && (anyVersion || greeting.version === PROTOCOL_VERSION)) {
+    return greeting.owner;
+  }
   throw new MendfsError(
     'other-version',
     `Another version of mendfs has ${poolDir} open.`,

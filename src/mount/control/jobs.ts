@@ -3,10 +3,10 @@ import { Shape } from '../../code/shape.js';
 import { extract } from '../../pool/extract.js';
 import type { Pool } from '../../pool/pool.js';
 import type { PoolStatus } from '../../pool/status.js';
-import type { Owner, Request } from './messages.js';
+import type { MountRequest, Owner, Request } from './messages.js';
 import type { ReportingJob } from './server.js';
 
-export type JobRequest = Exclude<Request, { command: 'unmount' }>;
+export type JobRequest = Exclude<Request, MountRequest>;
 
 export interface OwnedStatus extends PoolStatus {
   /** Where the pool is mounted, and by which process. */

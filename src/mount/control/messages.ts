@@ -38,12 +38,17 @@ export const requestSchema = z.discriminatedUnion('command', [
   z.strictObject({ command: z.literal('reshape'), shape: z.string().max(256) }),
   z.strictObject({ command: z.literal('extract'), dest: path, paths: z.array(z.base64()) }),
   z.strictObject({ command: z.literal('unmount'), force: z.boolean() }),
+  z.strictObject({ command: z.literal('commit') }),
+  z.strictObject({ command: z.literal('await close') }),
 ]);
 export type Request = z.infer<typeof requestSchema>;
 
-export function changesPool(request: Request): boolean {
+/** The requests that concern the mount, and so only a daemon. */
+export type MountRequest = Extract<Request, { command: 'unmount' | 'commit' | 'await close' }>;
+
+export function changesPool(request: Exclude<Request, MountRequest>): boolean {
   if (request.command === 'fsck') return request.repair;
-  return !['status', 'extract', 'unmount'].includes(request.command);
+  return !['status', 'extract'].includes(request.command);
 }
 
 const mountSchema = z.object({ dir: z.string(), driver: z.string(), readOnly: z.boolean() });

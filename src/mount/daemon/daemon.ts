@@ -2,7 +2,7 @@
  * The process that serves a mount. However it is stopped, the order is the same: the mount goes,
  * the control socket goes, jobs stop, and the pool commits and gives up its lock.
  */
-import { MendfsError, errorMessage } from '../../base/errors.js';
+import { errorMessage, present } from '../../base/errors.js';
 import type { Pool } from '../../pool/pool.js';
 import type { Schedule } from '../../upkeep/caretaker.js';
 import type { PoolStatus } from '../../pool/status.js';
@@ -10,6 +10,7 @@ import type { Owner } from '../control/messages.js';
 import { type ControlServer, type Handler, serveControl } from '../control/server.js';
 import type { Mount, MountOptions } from '../driver.js';
 import type { Watch } from '../watch/watch.js';
+import { commitFailed } from './commit-failed.js';
 import { DaemonJobs } from './daemon-jobs.js';
 import type { Driver } from './settings.js';
 
@@ -36,6 +37,8 @@ export class Daemon {
   #mount: Promise<Mount> | undefined;
   #closing: Promise<void> | undefined;
   #askedToStop = false;
+  /** Aborted when the pool begins to close. */
+  readonly #leaving = new AbortController();
 
   /** Takes over the pool and the watch. The paths in `options` are canonical. */
   constructor(
@@ -72,10 +75,19 @@ export class Daemon {
   }
 
   readonly #handle: Handler = async (request, job) => {
-    if (request.command !== 'unmount') return this.#jobs.run(request, job);
-    if (!request.force) await this.#commitFirst();
-    await this.#unmount(request.force);
-    return this.#close();
+    switch (request.command) {
+      case 'commit':
+        return this.#commitFirst();
+      case 'await close':
+        await whenAborted(AbortSignal.any([this.#leaving.signal, present(job.signal)]));
+        return this.#closing;
+      case 'unmount':
+        if (!request.force) await this.#commitFirst();
+        await this.#unmount(request.force);
+        return this.#close();
+      default:
+        return this.#jobs.run(request, job);
+    }
   };
 
   /** Changes that cannot be committed are safe in memory only while the pool stays mounted. */
@@ -83,12 +95,7 @@ export class Daemon {
     try {
       await this.pool.fs.sync();
     } catch (error) {
-      if (!this.pool.hasUncommittedChanges) return;
-      throw new MendfsError(
-        'commit-failed',
-        `The last changes cannot be written (${errorMessage(error)}), so the pool stays mounted.`,
-        'Bring disks back or free room on them, and try again. To give the changes up, add --force.',
-      );
+      if (this.pool.hasUncommittedChanges) throw commitFailed(error);
     }
   }
 
@@ -116,6 +123,7 @@ export class Daemon {
   }
 
   async #closeOnce(): Promise<void> {
+    this.#leaving.abort();
     this.#control?.close();
     await this.#jobs.stop(this.#askedToStop ? 'interrupt' : 'hand back');
     // Side by side, so that the HTTP port is free by the time the next daemon gets the lock.

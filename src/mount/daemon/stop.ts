@@ -1,8 +1,8 @@
-import { open } from 'node:fs/promises';
 import { MendfsError } from '../../base/errors.js';
 import { readMountTable } from '../../disk/mount-point.js';
 import { Connection } from '../control/client.js';
 import { unmountPath } from '../unmount-path.js';
+import { awaitExit, unmountAndAwaitClose } from './await-close.js';
 import { canonicalPath, isDead, isOurs, mountAt } from './mount-table.js';
 
 /**
@@ -19,15 +19,18 @@ export async function stopMount(path: string, force: boolean): Promise<'stopped'
   }
 
   const daemon = await Connection.open(entry.source);
-  if (daemon?.owner.mount?.dir === dir) {
-    await daemon.ask({ command: 'unmount', force });
-    return 'stopped';
+  try {
+    if (daemon?.owner.mount?.dir === dir) {
+      await (await Connection.open(entry.source))?.ask({ command: 'unmount', force });
+      await awaitExit(entry.source, daemon);
+    } else {
+      // A bind mount, or a pool directory that is gone.
+      const unmount = () => unmountPath(dir, { lazy: force });
+      await unmountAndAwaitClose(entry, unmount, { hurried: force });
+    }
+  } finally {
+    daemon?.close();
   }
-  // A bind mount, or a pool directory that is gone. The mount itself can still ask for a commit.
-  daemon?.close();
-  const root = await open(dir);
-  await root.sync().finally(() => root.close());
-  await unmountPath(dir, { lazy: force });
   return 'stopped';
 }
 
