@@ -1,12 +1,16 @@
-// Runs the linter and the tests, and ends with one line of counts. Arguments go to tap.
+// Runs the linter and the tests, and ends with one line of counts. Arguments go to tap,
+// but for --no-lint.
 // The type checker has run already: it is the compiler, and setup.js stops if it complains.
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 
-const linted = spawnSync('npm', ['run', '--silent', 'lint'], { stdio: 'inherit' }).status === 0;
+const tapArgs = process.argv.slice(2).filter((arg) => arg !== '--no-lint');
+const lints = !process.argv.includes('--no-lint');
+const lintFailed =
+  lints && spawnSync('npm', ['run', '--silent', 'lint'], { stdio: 'inherit' }).status !== 0;
 
-const tap = spawn('tap', ['run', '--reporter=tap', ...process.argv.slice(2)], {
+const tap = spawn('tap', ['run', '--reporter=tap', ...tapArgs], {
   stdio: ['ignore', 'pipe', 'inherit'],
 });
 const ended = once(tap, 'close');
@@ -24,10 +28,10 @@ for await (const line of createInterface(tap.stdout)) {
 const [exitCode] = await ended;
 
 const total = (name) => Number(new RegExp(`${name}: (\\d+)`).exec(totals)?.[1] ?? 0);
-const passed = total('pass') + Number(linted);
-const failed = Math.max(total('fail'), Number(exitCode !== 0)) + Number(!linted);
+const passed = total('pass') + Number(lints && !lintFailed);
+const failed = Math.max(total('fail'), Number(exitCode !== 0)) + Number(lintFailed);
 
-if (!linted) console.log('The linter found faults: see the top of this output.');
+if (lintFailed) console.log('The linter found faults: see the top of this output.');
 if (total('skip') > 0) console.log(`${total('skip')} skipped`);
 console.log(`${passed} passed, ${failed} failed`);
 process.exitCode = failed === 0 ? 0 : 1;
