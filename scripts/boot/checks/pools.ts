@@ -1,0 +1,89 @@
+/** Two 3x3 pools share the nine disks, so that each boot tries both ways of starting one. */
+import type { Guest } from '../guest.js';
+import { DISK_COUNT } from '../machine.js';
+import type { Report } from '../report.js';
+
+/** The pool NAME has its directory at /var/lib/NAME, and is mounted at /srv/NAME. */
+export const POOLS = ['fstab', 'unit'] as const;
+
+/** Defines `daemon_of POOL`, which prints the pid that the pool's log last gave. */
+export const DAEMON_OF = `daemon_of() { grep -oP '"pid":\\K\\d+' /var/lib/$1/mendfs.log | tail -n 1; }`;
+
+const DISKS = Array.from({ length: DISK_COUNT }, (_, n) => `disk${n}`);
+
+/** The lines of docs/running.md, with more time for an emulated machine to find its disks. */
+const FSTAB = [
+  ...DISKS.map((disk) => `LABEL=${disk} /mnt/${disk} ext4 nofail,x-systemd.device-timeout=150 0 0`),
+  `/var/lib/fstab /srv/fstab mendfs ${[
+    'allow_other,nofail,x-systemd.mount-timeout=infinity,x-systemd.before=local-fs.target',
+    ...DISKS.map((disk) => `x-systemd.after=/mnt/${disk}`),
+    'on_event=/usr/local/bin/note-alert',
+  ].join(',')} 0 0`,
+];
+const UNIT_SETTINGS = ['POOL=/var/lib/unit', 'DIR=/srv/unit', 'OPTIONS=allow_other'];
+
+export async function createPools(report: Report, guest: Guest): Promise<void> {
+  await report.script(
+    guest,
+    'one pool starts from fstab, and one from mendfs@.service',
+    `printf '%s\\n' ${FSTAB.map((line) => `'${line}'`).join(' ')} >/etc/fstab
+    printf '%s\\n' ${UNIT_SETTINGS.join(' ')} >/etc/mendfs/unit.conf
+    printf '%s\\n' '#!/bin/sh' 'cat >>/root/alerts' >/usr/local/bin/note-alert
+    chmod +x /usr/local/bin/note-alert
+    systemctl daemon-reload
+    systemctl start ${DISKS.map((disk) => `/mnt/${disk}`).join(' ')}
+    for pool in ${POOLS.join(' ')}; do
+      mendfs init /var/lib/$pool ${DISKS.map((disk) => `/mnt/${disk}/$pool`).join(' ')} --code 3x3
+    done
+    systemctl start /srv/fstab
+    systemctl enable --now mendfs@unit
+    for pool in ${POOLS.join(' ')}; do findmnt -t fuse.mendfs /srv/$pool; done`,
+  );
+}
+
+/** Checks that the boot mounted both pools, and that `mendfs status` gives this state. */
+export async function checkMounted(
+  report: Report,
+  guest: Guest,
+  state: 'healthy' | 'degraded',
+): Promise<void> {
+  for (const pool of POOLS) {
+    await report.script(
+      guest,
+      `the ${pool} pool is mounted by the boot, and is ${state}`,
+      `findmnt -t fuse.mendfs /srv/${pool} || { journalctl -b -n 60 --no-pager; false; }
+      status=0; mendfs status /var/lib/${pool} || status=$?
+      test $status = ${state === 'healthy' ? 0 : 1}`,
+    );
+  }
+}
+
+/** Copies files in, loses three disks under the mount, reads, repairs, and loses three others. */
+export async function runMainJob(report: Report, guest: Guest): Promise<void> {
+  const loseAndCompare = (disks: string) => `
+    systemctl restart mendfs@unit
+    rm -r /mnt/disk{${disks}}/unit
+    diff -r --no-dereference /root/files /srv/unit/files
+    mendfs fsck /var/lib/unit --repair || test $? = 1
+    mendfs fsck /var/lib/unit`;
+  await report.script(
+    guest,
+    'files are copied in',
+    `mkdir /root/files
+    cp -a /boot /etc /usr/lib/systemd/system /root/files
+    cp -a /root/files /srv/unit`,
+  );
+  await report.script(guest, 'they outlast three disks', loseAndCompare('0,2,6'));
+  await report.script(guest, 'and, once repaired, three others', loseAndCompare('1,4,5'));
+}
+
+export async function checkRepair(report: Report, guest: Guest): Promise<void> {
+  for (const pool of POOLS) {
+    await report.script(
+      guest,
+      `the ${pool} pool is repaired, and then fsck finds it clean`,
+      `mendfs fsck /var/lib/${pool} --repair || test $? = 1
+      mendfs fsck /var/lib/${pool}`,
+    );
+  }
+}
