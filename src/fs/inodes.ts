@@ -111,6 +111,10 @@ export class Inodes {
     this.#holds.add(id);
   }
 
+  isHeld(id: number): boolean {
+    return this.#holds.has(id);
+  }
+
   /** For a pool that was opened again under a live mount. Its orphans went when it was closed. */
   takeHoldsOf(previous: Inodes): void {
     this.#holds = previous.#holds;

@@ -5,7 +5,7 @@ import { DEFAULT_ACL } from './acl.js';
 import type { Contents } from './data/contents.js';
 import type { Inodes, Time } from './inodes.js';
 import { MAX_LINKS, checkNameLength, checkNewName } from './limits.js';
-import { S_IFCHR, isFile, isFolder } from './mode.js';
+import { S_IFCHR, S_IFMT, isFile, isFolder } from './mode.js';
 import { type NewInode, newInode } from './new-inode.js';
 
 /** What a rename does when the new name is taken. */
@@ -16,6 +16,13 @@ export interface Entry {
   inode: Inode;
   /** Its place in the listing, which holds while other names come and go. Above ROOT_INODE. */
   slot: number;
+}
+
+export interface BriefEntry extends Omit<Entry, 'inode'> {
+  id: number;
+  /** The S_IFMT bits of its mode. */
+  type: number;
+  inode?: Inode;
 }
 
 /** The tree of names. Permissions are the kernel's to check. */
@@ -49,6 +56,21 @@ export class Names {
     return this.index.names
       .list(folder, afterSlot, limit)
       .map(({ name, inode, slot }) => ({ name, slot, inode: this.inodes.get(inode) }));
+  }
+
+  /**
+   * As `list`, but for a folder that is listed often it leaves out the inodes that are held. The
+   * kernel has those already, and reading them again would be most of the work.
+   */
+  listBriefly(folder: number, afterSlot: number, limit: number): BriefEntry[] {
+    this.inodes.folder(folder);
+    return this.index.names.listCached(folder, afterSlot, limit).map((listed) => {
+      const { name, slot, inode: id, type } = listed;
+      if (type && this.inodes.isHeld(id)) return { name, slot, id, type, inode: undefined };
+      const inode = this.inodes.get(id);
+      listed.type = inode.mode & S_IFMT;
+      return { name, slot, id, type: listed.type, inode };
+    });
   }
 
   /** Above the slot of every name that exists now, and not above that of any later one. */

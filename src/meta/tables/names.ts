@@ -2,6 +2,7 @@ import { Recent } from '../../base/recent.js';
 import { hashOfBytes } from '../row-checksum.js';
 import { LIMIT, type Rows } from '../rows.js';
 import { NAMES, type Name } from '../schema.js';
+import { type ListedName, ListingCache } from './listing-cache.js';
 
 const MOST_HASHES = 4096;
 
@@ -12,6 +13,9 @@ export class NameTable {
    * lookups with which a copy of a tree checks each new name need no query.
    */
   readonly #hashes = new Recent<number, Set<number>>(32);
+  readonly #listings = new ListingCache();
+  /** Folders that were listed lately. A walk of a tree lists each once, and caches none. */
+  readonly #listedOnce = new Recent<number, true>(32);
 
   constructor(rows: Rows) {
     this.#rows = rows;
@@ -29,23 +33,47 @@ export class NameTable {
 
   forgetCached(): void {
     this.#hashes.clear();
+    this.#listings.clear();
   }
 
   /** Replaces any entry with the same parent and name. */
   put(name: Name, isNew = false): void {
+    const old = isNew ? undefined : this.#cachedRow(name.parent, name.name);
     this.#rows.put(NAMES, name, isNew);
+    if (old) this.#listings.remove(old);
+    this.#listings.insert(name);
     const hashes = this.#hashes.get(name.parent)?.add(hashOfBytes(name.name));
     if (hashes && hashes.size > MOST_HASHES) this.#hashes.delete(name.parent);
   }
 
   delete(parent: number, name: Buffer): void {
+    const old = this.#cachedRow(parent, name);
     this.#rows.delete(NAMES, parent, name);
+    if (old) this.#listings.remove(old);
+  }
+
+  /** The row that a change replaces, if the listing cache needs to know it. */
+  #cachedRow(parent: number, name: Buffer): Name | undefined {
+    return this.#listings.has(parent) ? this.get(parent, name) : undefined;
   }
 
   /** Up to `limit` entries of a folder whose slots are above `afterSlot`, in slot order. */
   list(parent: number, afterSlot: number, limit: number): Name[] {
     const clause = `WHERE parent = ? AND slot > ? ORDER BY slot ${LIMIT}`;
     return this.#rows.select(NAMES, clause, parent, afterSlot, limit);
+  }
+
+  /** As `list`, but from memory for a folder that is listed often. */
+  listCached(parent: number, afterSlot: number, limit: number): ListedName[] {
+    if (afterSlot === 0) {
+      if (this.#listedOnce.get(parent)) this.#listings.use(parent);
+      else this.#listedOnce.set(parent, true);
+    }
+    const cached = this.#listings.get(parent, afterSlot, limit);
+    if (cached) return cached;
+    const found = this.list(parent, afterSlot, limit);
+    this.#listings.add(parent, afterSlot, found, found.length < limit);
+    return found;
   }
 
   of(inode: number): Name[] {

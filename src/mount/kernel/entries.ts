@@ -50,7 +50,7 @@ export function entryReply(fs: Filesystem, inode: Inode): Reply {
   return putEntry(Reply.begin(), fs, inode);
 }
 
-/** To LOOKUP this says that there is no such name, and in a listing it says nothing. */
+/** Says that there is no such name, which the kernel may remember. */
 export function putNoEntry(reply: Reply): Reply {
   return reply.put(EntryOut, { entrySeconds: CACHE_SECONDS }).put(Attr, {});
 }

@@ -1,4 +1,6 @@
 import { PosixError } from '../../base/errors.js';
+import { Recent } from '../../base/recent.js';
+import type { Inode } from '../../meta/schema.js';
 import { OpenFlag } from './protocol.js';
 
 export interface Listing {
@@ -11,7 +13,18 @@ export class OpenFolders {
   readonly #listings = new Map<number, Listing>();
   /** The one handle of each folder that uses the kernel's copy of its listing. */
   readonly #cachingHandles = new Map<number, number>();
+  readonly #lastOpened = new Recent<number, Inode>(32);
   #lastHandle = 0;
+
+  /**
+   * Notes an opening, and says whether the folder has changed since the one before. If so, it is
+   * likely to change again before the kernel could use a copy, and making one would be wasted.
+   */
+  keepsChanging(folder: Inode): boolean {
+    const last = this.#lastOpened.get(folder.id) ?? folder;
+    this.#lastOpened.set(folder.id, folder);
+    return last.ctime !== folder.ctime || last.ctimeNs !== folder.ctimeNs;
+  }
 
   /**
    * The kernel checks its copy only at the start of a listing, so two handles that shared it

@@ -62,6 +62,13 @@ export class Reply {
     return this.advance(paddedBytes);
   }
 
+  /** Adds zeros. Both `count` and the size so far must be multiples of four. */
+  putZeros(count: number): this {
+    const view = this.#view;
+    for (let at = this.#end >> 2, end = at + (count >> 2); at < end; at++) view[at] = 0;
+    return this.advance(count);
+  }
+
   /** The next `count` bytes, to be filled in place before `advance`. */
   room(count: number): Buffer {
     return this.#buffer.subarray(this.#end, this.#end + count);

@@ -1,7 +1,7 @@
-import { S_IFMT } from '../../../fs/mode.js';
-import type { Entry } from '../../../fs/names.js';
+import { S_IFDIR } from '../../../fs/mode.js';
+import type { BriefEntry } from '../../../fs/names.js';
 import type { Context, Handlers } from '../context.js';
-import { ENTRY_BYTES, putEntry, putNoEntry } from '../entries.js';
+import { ENTRY_BYTES, putEntry } from '../entries.js';
 import { movesAtime } from '../open-files.js';
 import { DIRENT_ALIGNMENT, Dirent, HandleIn, OpenIn, OpenOut, ReadIn } from '../protocol.js';
 import { Reply } from '../reply.js';
@@ -12,7 +12,7 @@ const DOT_NAMES = [Buffer.from('.'), Buffer.from('..')];
 const DOTS = DOT_NAMES.length;
 
 /** A longer answer would keep other requests waiting. */
-const MAX_LISTING_BYTES = 64 * 1024;
+const MAX_LISTING_BYTES = 128 * 1024;
 const TYPE_SHIFT = 12;
 
 export const listingHandlers: Handlers = {
@@ -20,7 +20,8 @@ export const listingHandlers: Handlers = {
     const mustSeeReads = movesAtime(request.take(OpenIn).flags) && fs.atime.isDue(request.node);
     // The NFS server opens a folder anew for each part of a listing, and starts in the middle,
     // where the kernel would use its copy however old that is.
-    const mayCache = !mustSeeReads && !nfsd.has(request.pid);
+    const mayCache =
+      !folders.keepsChanging(fs.stat(request.node)) && !mustSeeReads && !nfsd.has(request.pid);
     const listing = { folder: request.node, endSlot: fs.names.nextSlot() };
     return Reply.of(OpenOut, folders.open(listing, mayCache));
   },
@@ -42,22 +43,23 @@ function list(request: Request, { fs, folders }: Context, withInodes: boolean): 
   const fixedBytes = Dirent.sizeBytes + (withInodes ? ENTRY_BYTES : 0);
   const limit = Math.floor(roomBytes / (fixedBytes + DIRENT_ALIGNMENT));
   const folder = fs.stat(listing.folder);
-  const dots = DOT_NAMES.slice(offset).map((name): Entry => {
-    const inode = name.length === 1 ? folder : { ...folder, id: folder.parent };
-    return { name, inode, slot: name.length - DOTS };
+  const dots = DOT_NAMES.slice(offset).map((name): BriefEntry => {
+    // The kernel takes no hold on "." and "..", so they come without their inodes.
+    const id = name.length === 1 ? folder.id : folder.parent;
+    return { name, slot: name.length - DOTS, id, type: S_IFDIR, inode: undefined };
   });
   const afterSlot = Math.min(Math.max(offset - DOTS, 0), listing.endSlot);
-  const entries = [...dots, ...fs.names.list(folder.id, afterSlot, limit)];
+  const entries = fs.names.listBriefly(folder.id, afterSlot, limit);
+  entries.unshift(...dots);
 
   const reply = Reply.begin(roomBytes);
-  for (const { name, inode, slot } of entries) {
+  for (const { name, slot, id, type, inode } of entries) {
     const paddedBytes = Math.ceil(name.length / DIRENT_ALIGNMENT) * DIRENT_ALIGNMENT;
     if (slot >= listing.endSlot || reply.sizeBytes + fixedBytes + paddedBytes > roomBytes) break;
-    // The kernel takes no hold on "." and "..".
-    if (withInodes && slot <= 0) putNoEntry(reply);
-    else if (withInodes) putEntry(reply, fs, inode);
-    const type = (inode.mode & S_IFMT) >> TYPE_SHIFT;
-    reply.put(Dirent, { id: inode.id, next: slot + DOTS, nameBytes: name.length, type });
+    // An entry of zeros says nothing of its inode.
+    if (withInodes && inode) putEntry(reply, fs, inode);
+    else if (withInodes) reply.putZeros(ENTRY_BYTES);
+    reply.put(Dirent, { id, next: slot + DOTS, nameBytes: name.length, type: type >> TYPE_SHIFT });
     reply.putBytes(name, paddedBytes);
   }
   return reply;
