@@ -1,5 +1,6 @@
 // The kernel driver's session, fed messages directly, with no mount.
 import assert from 'node:assert/strict';
+import { constants as fileConstants } from 'node:fs';
 import { constants } from 'node:os';
 import t from 'tap';
 import { S_IFDIR, S_IFLNK, S_IFREG } from '../../dist/fs/mode.js';
@@ -11,9 +12,10 @@ import { openScratchPool } from '../support/open-pool.js';
 import { checkProperty, fc } from '../support/property.js';
 
 const { InHeader, Opcode, OutHeader } = protocol;
+const { O_WRONLY } = fileConstants;
 const UNANSWERED = [Opcode.FORGET, Opcode.BATCH_FORGET, Opcode.INTERRUPT];
 
-/** `ask` resolves with the headers of the answers to one message. */
+/** `ask` resolves with the answers to one message: each a header's fields and a `body`. */
 function sessionOn(fs) {
   const bugs = [];
   let answers;
@@ -21,7 +23,9 @@ function sessionOn(fs) {
   const send = (buffer, length) => {
     const header = OutHeader.read(viewOf(buffer), 0);
     assert.equal(header.length, length);
-    if (header.unique === unique) answers.push(header);
+    if (header.unique === unique) {
+      answers.push({ ...header, body: Buffer.from(buffer.subarray(OutHeader.sizeBytes, length)) });
+    }
   };
   const session = new Session(fs, send, (error) => bugs.push(error));
   async function ask(opcode, node, body) {
@@ -146,4 +150,22 @@ t.test('what is unknown, cut short or a bug has its own errno', async (t) => {
   t.match(await ask(Opcode.GETATTR, 1, Buffer.alloc(0)), [{ error: -EIO }]);
   t.match(await ask(Opcode.FSYNC, 1, Buffer.alloc(0)), [{ error: -EIO }]);
   t.match(bugs, [TypeError, TypeError]);
+});
+
+t.test('handles bypass the cache only on kernels that can still map them', async (t) => {
+  const { fs } = await openScratchPool(t);
+  const { InitFlag, InitFlag2, InitIn, InitInExtension, OpenFlag, OpenIn, OpenOut } = protocol;
+  const { id } = fs.names.create(1, Buffer.from('file'), { uid: 0, gid: 0, mode: S_IFREG });
+  for (const [linux, minor, flags2, isDirect] of [
+    ['6.1', 37, 0, false],
+    ['6.6 to 6.8', 39, InitFlag2.DIRECT_IO_ALLOW_MMAP, false],
+    ['6.9', 40, InitFlag2.DIRECT_IO_ALLOW_MMAP, true],
+  ]) {
+    const { ask } = sessionOn(fs);
+    const init = encode(InitIn, { major: 7, minor, flags: InitFlag.INIT_EXT });
+    await ask(Opcode.INIT, 0, Buffer.concat([init, encode(InitInExtension, { flags2 })]));
+    const [{ body }] = await ask(Opcode.OPEN, id, encode(OpenIn, { flags: O_WRONLY }));
+    const { flags } = OpenOut.read(viewOf(body), 0);
+    t.equal((flags & OpenFlag.DIRECT_IO) !== 0, isDirect, `Linux ${linux}`);
+  }
 });

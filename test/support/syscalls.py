@@ -92,3 +92,23 @@ def become_nfsd():
         os._exit(os.wait()[1] and 1)
     PR_SET_NAME = 15
     checked(libc.prctl(PR_SET_NAME, b"nfsd"))
+
+
+class AsyncWriter:
+    """Linux's own AIO, one write at a time."""
+
+    SETUP, SUBMIT, GETEVENTS = {"x86_64": (206, 209, 208), "aarch64": (0, 2, 4)}[os.uname().machine]
+
+    def __init__(self):
+        self.context = ctypes.c_ulong()
+        checked(libc.syscall(self.SETUP, 1, ctypes.byref(self.context)))
+
+    def write(self, fd, mapping):
+        """Writes an mmap at the start of a file, waits for that to end, and gives the count."""
+        PWRITE, one = 1, ctypes.c_long(1)
+        address = ctypes.addressof(ctypes.c_char.from_buffer(mapping))
+        iocb = ctypes.create_string_buffer(struct.pack("16xHhIQQq16x", PWRITE, 0, fd, address, len(mapping), 0))
+        event = ctypes.create_string_buffer(32)
+        checked(libc.syscall(self.SUBMIT, self.context, one, ctypes.byref(ctypes.pointer(iocb))))
+        checked(libc.syscall(self.GETEVENTS, self.context, one, one, event, None))
+        return struct.unpack_from("16xq", event)[0]

@@ -97,6 +97,39 @@ t.test('file contents', needs(), async (t) => {
   );
 
   await check(
+    'O_DIRECT through AIO, while others read through the cache',
+    `
+    size, seen['stale'] = 640 << 10, 0
+    cached, direct = create('raced', bytes(size)), os.open('raced', os.O_RDWR | os.O_DIRECT)
+    readers, done = [], mmap.mmap(-1, 1)
+    for _ in range(3):
+        readers.append(os.fork())
+        while readers[-1] == 0: os._exit(0) if done[0] else os.pread(cached, size, 0)
+    try:
+        writer, block = AsyncWriter(), mmap.mmap(-1, size)
+        for round in range(300):
+            block[:] = bytes([round % 255 + 1]) * size
+            assert writer.write(direct, block) == size
+            seen['stale'] += os.pread(cached, size, 0) != block[:]
+    finally:
+        done[0] = 1
+        for reader in readers: os.waitpid(reader, 0)`,
+    { stale: 0 },
+  );
+
+  await check(
+    'a shared mapping is written back, though a write-only handle opened the file first',
+    `
+    os.close(create('mapped', b'a' * 8192))
+    writer, fd = os.open('mapped', os.O_WRONLY), os.open('mapped', os.O_RDWR)
+    with mmap.mmap(fd, 8192) as mapping: mapping[5000:5001] = b'b'
+    os.fsync(fd)
+    os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_DONTNEED)
+    seen['bytes'] = os.pread(fd, 2, 5000).decode()`,
+    { bytes: 'ba' },
+  );
+
+  await check(
     'locks',
     `
     fd = create('locked')
