@@ -1,16 +1,19 @@
-import type { MountOptions } from '../mount/driver.js';
+import { CONTEXT_OPTIONS, type KernelOptions } from '../mount/driver.js';
 import { DRIVERS, type Driver, type Settings } from '../mount/daemon/settings.js';
 import { splitAtCommas } from './arguments.js';
 import { UsageError } from './failure.js';
 
 /** What the flags of `mount` and its `-o` lists say. What they leave unsaid is absent. */
-export type MountChoices = Omit<MountOptions, 'source' | 'onBug'> & Settings & { driver?: Driver };
+export type MountChoices = KernelOptions & Settings & { driver?: Driver };
 
 const SWITCHES = new Map<string, MountChoices>([
   ['ro', { readOnly: true }],
   ['rw', { readOnly: false }],
   ['allow_other', { allowOther: true }],
   ['suid', { suid: true }],
+  // mount(8) passes these two on, where it may drop suid and dev.
+  ['allow_suid', { suid: true }],
+  ['allow_dev', { dev: true }],
   ['nosuid', { suid: false }],
   ['dev', { dev: true }],
   ['nodev', { dev: false }],
@@ -18,40 +21,79 @@ const SWITCHES = new Map<string, MountChoices>([
   ['noexec', { noexec: true }],
   ['sync', { sync: true }],
   ['async', { sync: false }],
+  ['dirsync', { dirsync: true }],
+  ['symfollow', { nosymfollow: false }],
+  ['nosymfollow', { nosymfollow: true }],
+  ['noatime', { atime: 'noatime' }],
+  ['atime', { atime: 'relatime' }],
+  ['relatime', { atime: 'relatime' }],
+  ['strictatime', { atime: 'strictatime' }],
+  ['diratime', { nodiratime: false }],
+  ['nodiratime', { nodiratime: true }],
 ]);
 
-const SETTINGS = new Map<string, keyof Settings>([
+export const SETTINGS = new Map<string, keyof Settings>([
   ['rebuild_after', 'rebuildAfter'],
   ['scrub_every', 'scrubEvery'],
+  ['disk_timeout', 'diskTimeout'],
   ['on_event', 'onEvent'],
   ['http', 'http'],
 ]);
 
-/** Meant for mount(8) or systemd, or true of every mount of ours. */
-const WITHOUT_EFFECT =
-  /^(|defaults|(no)?auto|nofail|_netdev|(no)?users?|owner|group|comment|[xX]-.*|default_permissions|(no|rel)atime|nodiratime|(no)?lazytime|acl|user_xattr)$/;
+/** The options that are meant for mount(8) or systemd. */
+const FOR_OTHERS =
+  /^(|defaults|(no)?(auto|users?|owner|group)|nofail|_netdev|comment|silent|loud|[xX]-.*)(=.*)?$/s;
+
+/** The options that ask for what every pool does anyway. Most are ext4's. */
+const ALWAYS_TRUE = new RegExp(
+  `^(${[
+    'default_permissions|acl|user_xattr|seclabel|(no)?lazytime',
+    'no(relatime|strictatime|iversion|mand|discard|quota)',
+    // A crash leaves a prefix of what was done, and a commit flushes the disks.
+    'data=(journal|ordered|writeback)|barrier(=1)?|journal_checksum',
+    // New writes are refused while commits fail, and reads go on.
+    'errors=(remount-ro|continue)',
+    // Changes are committed within 5 s. For ext4, 0 means 5.
+    'commit=(0|[5-9]|[1-9]\\d+)',
+  ].join('|')})$`,
+);
 
 /** Reads the lists given with `-o`. A later option wins over an earlier one. */
 export function parseMountOptions(lists: string[]): MountChoices {
   return lists
-    .flatMap(splitAtCommas)
+    .flatMap((list) => splitAtCommas(escapeContexts(list)))
     .reduce<MountChoices>((choices, option) => ({ ...choices, ...parseOption(option) }), {});
+}
+
+/** Splits a list of fstab, where quotes protect a comma, into options as our `-o` takes them. */
+export function splitFstabOptions(list: string): string[] {
+  const options = list.match(/(?:"[^"]*"|[^,])+/g) ?? [];
+  return options.map((option) => option.replace(/"([^"]*)"/g, '$1').replaceAll(',', '\\,'));
+}
+
+/** An SELinux context is written in quotes wherever it is written, so our `-o` takes those too. */
+function escapeContexts(list: string): string {
+  return list.replace(/(?<=(?:^|,)(?:fs|def|root)?context=)"([^"]*)"/g, (_, context: string) =>
+    context.replaceAll(',', '\\,'),
+  );
 }
 
 function parseOption(option: string): MountChoices {
   const [typedName = '', value] = option.split(/=(.*)/s);
-  if (WITHOUT_EFFECT.test(typedName)) return {};
+  if (FOR_OTHERS.test(option) || ALWAYS_TRUE.test(option)) return {};
   const name = typedName.replaceAll('-', '_');
   const choice = SWITCHES.get(name);
   if (choice && value === undefined) return choice;
   const setting = SETTINGS.get(name);
   if (setting && value) return { [setting]: value };
+  const context = CONTEXT_OPTIONS.find((known) => known === name);
+  if (context && value && /^[^"\\\s]+$/.test(value)) return { [context]: value };
   const driver = DRIVERS.find((known) => known === value);
   if (name === 'driver' && driver) return { driver };
 
   const known = [
     ...SWITCHES.keys(),
-    ...[...SETTINGS.keys()].map((key) => `${key}=VALUE`),
+    ...[...SETTINGS.keys(), ...CONTEXT_OPTIONS].map((key) => `${key}=VALUE`),
     `driver=${DRIVERS.join('|')}`,
   ];
   throw new UsageError(

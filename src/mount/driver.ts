@@ -6,13 +6,16 @@
  * They refuse with a MendfsError: 'no-fuse', 'mount-point-unusable', 'mount-refused',
  * 'driver-missing' or 'option-unsupported'.
  */
+import type { AtimeMode } from '../fs/filesystem.js';
 
 /** The type that /proc/mounts shows, after "fuse.". */
 export const SUBTYPE = 'mendfs';
 
-export interface MountOptions {
-  /** What /proc/mounts shows as the device: the pool directory. */
-  source: string;
+/** The options that give SELinux a context. */
+export const CONTEXT_OPTIONS = ['context', 'fscontext', 'defcontext', 'rootcontext'] as const;
+
+/** What the kernel is told. It leaves `atime`, `nodiratime` and `dirsync` for the daemon to do. */
+export interface KernelOptions extends Partial<Record<(typeof CONTEXT_OPTIONS)[number], string>> {
   readOnly?: boolean;
   allowOther?: boolean;
   /** Honour setuid bits. Root only. */
@@ -20,8 +23,19 @@ export interface MountOptions {
   /** Honour device nodes. Root only. */
   dev?: boolean;
   noexec?: boolean;
-  /** Make every write wait for a commit. */
+  nosymfollow?: boolean;
+  /** Make every write, and every change to a folder, wait for a commit. */
   sync?: boolean;
+  /** Make every change to a folder wait for a commit. */
+  dirsync?: boolean;
+  /** `noatime` by default. */
+  atime?: AtimeMode;
+  nodiratime?: boolean;
+}
+
+export interface MountOptions extends KernelOptions {
+  /** What /proc/mounts shows as the device: the pool directory. */
+  source: string;
   /** Hears of each unexpected error. The request that met it has been answered with EIO. */
   onBug: (error: unknown) => void;
 }

@@ -26,18 +26,23 @@ export async function runFusermount(args: string[], socket?: number): Promise<st
   }
 }
 
-/** The mount options, as fusermount and libfuse take them. */
+/**
+ * The mount options, as fusermount and libfuse take them. Not every version knows `nodiratime`,
+ * `relatime` or `strictatime`. The daemon is what honours those, so they are left out.
+ */
 export function fusermountOptions(options: MountOptions): string[] {
   return [
     `fsname=${options.source.replace(/[\\,]/g, '\\$&')}`,
     `subtype=${SUBTYPE}`,
     'default_permissions',
-    'noatime',
+    (options.atime ?? 'noatime') === 'noatime' ? 'noatime' : 'atime',
     options.readOnly ? 'ro' : 'rw',
     options.suid ? 'suid' : 'nosuid',
     options.dev ? 'dev' : 'nodev',
     options.noexec ? 'noexec' : 'exec',
     options.sync ? 'sync' : 'async',
     ...(options.allowOther ? ['allow_other'] : []),
+    ...(options.dirsync ? ['dirsync'] : []),
+    ...(options.nosymfollow ? ['nosymfollow'] : []),
   ];
 }

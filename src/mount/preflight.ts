@@ -1,9 +1,13 @@
 /** What both drivers check before they mount, so that each failure gets its own cure. */
+import { existsSync } from 'node:fs';
 import { open, stat } from 'node:fs/promises';
 import { MendfsError, errorCode, errorMessage } from '../base/errors.js';
-import type { MountOptions } from './driver.js';
+import { CONTEXT_OPTIONS, type MountOptions } from './driver.js';
 
 export const DEVICE = '/dev/fuse';
+
+/** This file is there while SELinux is enabled, enforcing or not. */
+const SELINUX_SWITCH = '/sys/fs/selinux/enforce';
 
 export async function preflight(dir: string, options: MountOptions): Promise<void> {
   if ((options.suid || options.dev) && process.geteuid?.() !== 0) {
@@ -11,6 +15,14 @@ export async function preflight(dir: string, options: MountOptions): Promise<voi
       'option-unsupported',
       'Only root can mount with suid or dev.',
       'Leave the option out, or mount as root.',
+    );
+  }
+  const context = CONTEXT_OPTIONS.find((name) => options[name] !== undefined);
+  if (context && !existsSync(SELINUX_SWITCH)) {
+    throw new MendfsError(
+      'option-unsupported',
+      `The option ${context}= needs SELinux, which is not enabled here.`,
+      'Leave it out, or mount through mount(8), which drops it where there is no SELinux.',
     );
   }
   await checkDevice();
@@ -41,16 +53,5 @@ async function checkMountPoint(dir: string): Promise<void> {
     'mount-point-unusable',
     `Nothing can be mounted on ${dir}: ${problem}.`,
     'Make an empty directory with mkdir, and mount on that.',
-  );
-}
-
-/** @param complaint what the kernel or fusermount said */
-export function mountRefused(dir: string, complaint: string): MendfsError {
-  return new MendfsError(
-    'mount-refused',
-    `The system refused to mount on ${dir}: ${complaint}`,
-    complaint.includes('user_allow_other')
-      ? 'Add the line "user_allow_other" to /etc/fuse.conf, or mount as root.'
-      : 'Mount on a directory that you own. A container needs "--cap-add SYS_ADMIN".',
   );
 }

@@ -3,6 +3,7 @@ import { groupOption, namedDisks } from '../../dist/cli/arguments.js';
 import { parseMountOptions } from '../../dist/cli/mount-options.js';
 import { parseDuration } from '../../dist/base/duration.js';
 import { upkeepSchedule } from '../../dist/mount/daemon/settings.js';
+import { contextOptions } from '../../dist/mount/mount-flags.js';
 
 t.test('groups', async (t) => {
   const groups = (...values) => values.reduce((all, one) => groupOption().parseArg(one, all), []);
@@ -17,13 +18,20 @@ t.test('groups', async (t) => {
 });
 
 t.test('mount options', async (t) => {
-  t.strictSame(parseMountOptions(['defaults,noatime,nofail,_netdev,x-systemd.after=a.mount']), {});
+  t.strictSame(parseMountOptions(['defaults,nofail,_netdev,x-systemd.after=a.mount']), {});
   t.strictSame(parseMountOptions(['ro,suid,on-event=/a\\,b=c', 'rw,driver=fuse-native']), {
     readOnly: false,
     suid: true,
     onEvent: '/a,b=c',
     driver: 'fuse-native',
   });
+  t.strictSame(parseMountOptions(['context="u:r:t:s0:c1,c2",noatime,rootcontext=u:r:t:s0']), {
+    context: 'u:r:t:s0:c1,c2',
+    atime: 'noatime',
+    rootcontext: 'u:r:t:s0',
+  });
+  t.strictSame(contextOptions({ defcontext: 'u:r:t:s0:c1,c2' }), ['defcontext="u:r:t:s0:c1,c2"']);
+  t.throws(() => parseMountOptions(['context=a"\\,allow_other']), { code: 'usage' });
   for (const bad of ['rox', 'ro=1', 'http', 'http=', 'driver=other', 'constructor', 'remount']) {
     t.throws(() => parseMountOptions([bad]), { code: 'usage' }, bad);
   }

@@ -28,10 +28,6 @@ t.test('with the helpers installed', needs({ root: true }), async (t) => {
     );
     t.equal(await realpath(`/proc/${await pool.daemonPid()}/exe`), node, 'not the Node on PATH');
     t.match(await atBoot`/bin/mount -T ${fstab} -av`, { exitCode: 0, stdout: 'already mounted' });
-    t.match(await atBoot`/bin/mount -T ${fstab} -o remount,ro ${pool.mnt}`, {
-      exitCode: 1,
-      stderr: 'cannot change its options',
-    });
     await pool.loseDisks(4);
     t.match(await waitFor('the alert', () => heard()[0]), { type: 'disk-lost' });
 

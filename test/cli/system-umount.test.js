@@ -1,13 +1,13 @@
 // umount(8), for real, with the helpers installed.
 import { once } from 'node:events';
-import { mkdir, open, readFile, rename, rm, symlink, writeFile } from 'node:fs/promises';
+import { open, readFile, rename, rm, symlink, writeFile } from 'node:fs/promises';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { mountAt } from '../../dist/mount/daemon/mount-table.js';
 import { mendfs } from '../support/cli.js';
 import { atBoot, enterOwnNamespace, fstabFor, installHelpers } from '../support/own-system.js';
-import { MiB, holds, seededBytes } from '../support/trees.js';
+import { MiB, holds, seededBytes, writeSynced } from '../support/trees.js';
 
 await enterOwnNamespace();
 const { default: t } = await import('tap');
@@ -149,11 +149,12 @@ t.test('umount with the helpers installed', needs({ root: true }), async (t) => 
 
   await t.test('changes that cannot be committed are given up only by -f', async (t) => {
     const pool = await mountedPool(t);
+    await writeSynced(pool.path('old'), '');
     for (const disk of pool.disks) {
       await rename(disk, `${disk}.away`);
       await writeFile(disk, 'not a disk');
     }
-    await mkdir(pool.path('doomed'));
+    await rename(pool.path('old'), pool.path('doomed'));
     t.match(await atBoot`/bin/umount ${pool.mnt}`, { exitCode: 32, stderr: 'stays mounted' });
     t.ok(mountAt(pool.mnt));
     t.match(await atBoot`/bin/umount -f ${pool.mnt}`, { exitCode: 32, stderr: 'are lost' });

@@ -23,7 +23,7 @@ export async function enterOwnNamespace() {
  * Runs `mendfs system install`, with a Node at an awkward path.
  * @param {string} area an empty tmpfs, to hold what is written
  */
-export async function installHelpers(area) {
+export async function installHelpers(area, launcher = LAUNCHER) {
   if (process.argv[2] !== 'isolated') throw new Error('this would change the machine');
   for (const [layer, folder] of [await realpath('/sbin'), '/usr/local'].entries()) {
     const [upper, work] = [join(area, `upper-${layer}`), join(area, `work-${layer}`)];
@@ -36,7 +36,7 @@ export async function installHelpers(area) {
   const node = join(area, "node's own $place");
   await writeFile(node, '');
   await execa`mount --bind ${process.execPath} ${node}`;
-  const { stdout: installed } = await execa({ lines: true })`${node} ${LAUNCHER} system install`;
+  const { stdout: installed } = await execa({ lines: true })`${node} ${launcher} system install`;
   return { node, installed };
 }
 

@@ -40,7 +40,7 @@ export function fsckCommand(): MendfsCommand {
     .action(fsck);
 }
 
-async function fsck(poolDir: string, flags: FsckFlags): Promise<void> {
+export async function fsck(poolDir: string, flags: FsckFlags): Promise<void> {
   const { repair = false, quick = false, verbose = false, json } = flags;
   const report = await runWithProgress(
     poolDir,

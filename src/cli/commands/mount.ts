@@ -35,6 +35,10 @@ export function mountCommand(): MendfsCommand {
       '--scrub-every <TIME>',
       `check every shard this often, or never (default: ${DEFAULT_SETTINGS.scrubEvery})`,
     )
+    .option(
+      '--disk-timeout <TIME>',
+      `how long a sleeping disk may take to wake (default: ${DEFAULT_SETTINGS.diskTimeout})`,
+    )
     .option('--on-event <PROGRAM>', 'run this for each alert, with the event as JSON on its input')
     .option('--http <ADDRESS>', 'serve metrics and a status page at HOST:PORT, or PORT on loopback')
     .option(
@@ -45,7 +49,9 @@ export function mountCommand(): MendfsCommand {
     .example('Mount a pool', 'mendfs mount pool mnt')
     .example('Share it, and watch it', 'mendfs mount pool /srv/media --allow-other --http 9633')
     .action((poolDir: string, dir: string, flags: MountFlags, command: MendfsCommand) =>
-      flags.foreground ? serve(poolDir, dir, flags) : startInBackground(command),
+      flags.foreground
+        ? serve(poolDir, dir, flags)
+        : mountInBackground(present(command.parent).args.slice(1)),
     );
 }
 
@@ -72,11 +78,10 @@ async function serve(poolDir: string, dir: string, flags: MountFlags): Promise<v
   });
 }
 
-/** Runs the same command line with `--foreground`, and speaks for it until it is ready. */
-async function startInBackground(command: MendfsCommand): Promise<void> {
+/** Runs `mendfs mount --foreground` with these arguments, and speaks for it until it is ready. */
+export async function mountInBackground(args: string[]): Promise<void> {
   const { fork } = await import('node:child_process');
-  const args = ['mount', '--foreground', ...present(command.parent).args.slice(1)];
-  const daemon = fork(LAUNCHER, args, {
+  const daemon = fork(LAUNCHER, ['mount', '--foreground', ...args], {
     detached: true,
     stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
   });

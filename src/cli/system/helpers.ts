@@ -1,9 +1,9 @@
 /** What mount(8) and fsck(8) run: their flags and exit codes, translated to and from ours. */
 import { pathArgument, poolArgument } from '../arguments.js';
 import { MendfsCommand } from '../command.js';
-import { fsckCommand } from '../commands/fsck.js';
-import { UsageError } from '../failure.js';
-import { parseMountOptions } from '../mount-options.js';
+import { fsck, fsckCommand } from '../commands/fsck.js';
+import { mountInBackground } from '../commands/mount.js';
+import { parseMountOptions, splitFstabOptions } from '../mount-options.js';
 import { summarise } from '../pool-report.js';
 import { runWithProgress } from '../run-job.js';
 import { print } from '../terminal/output.js';
@@ -11,6 +11,9 @@ import { escapeText } from '../terminal/text.js';
 
 const MOUNT_FAILED = 32;
 const DAMAGE_REMAINS = 4;
+
+/** For a remount, mount(8) copies these from the mount table. */
+const ONLY_IN_THE_TABLE = /^(remount$|user_id=|group_id=|max_read=)/;
 
 type Switches<Letter extends string> = Partial<Record<Letter, boolean>>;
 
@@ -20,7 +23,7 @@ export function mountHelperCommand(): MendfsCommand {
     .description('What mount.mendfs runs, so that mount(8) and fstab know the type mendfs.')
     .addArgument(poolArgument())
     .addArgument(pathArgument('<DIR>', 'the mount point'))
-    .option('-o <OPTIONS>', 'as for mendfs mount -o')
+    .option('-o <OPTIONS>', 'as for mendfs mount -o, and remount')
     .option('-s', 'ignore options that mendfs does not know')
     .option('-f', 'check the options and the configuration, and do not mount')
     .option('-v', 'say what was done')
@@ -40,30 +43,24 @@ async function mount(
   dir: string,
   flags: Switches<'s' | 'f' | 'v'> & { o?: string },
 ): Promise<void> {
-  const given = splitFstabOptions(flags.o ?? '');
-  if (given.includes('remount')) {
-    throw new UsageError(
-      'A mounted pool cannot change its options.',
-      'Unmount it, then mount it with the new ones.',
-    );
-  }
-  const options = flags.s ? given.filter(isKnown) : given;
-  parseMountOptions(options);
-  if (flags.f) {
+  const { droppedOptions } = await import('./dropped-options.js');
+  const given = [...(await droppedOptions(poolDir, dir)), ...splitFstabOptions(flags.o ?? '')];
+  const isRemount = given.includes('remount');
+  const options = given
+    .filter((option) => !(isRemount && ONLY_IN_THE_TABLE.test(option)))
+    .filter((option) => !flags.s || isKnown(option));
+  const choices = parseMountOptions(options);
+  if (isRemount) {
+    await (await import('./remount.js')).remount(dir, choices, flags.f ?? false);
+  } else if (flags.f) {
     (await import('../../pool/config.js')).readConfig(poolDir);
   } else {
-    await runCommand('mount', poolDir, dir, ...options.map((option) => `--options=${option}`));
+    await mountInBackground([poolDir, dir, ...options.map((option) => `--options=${option}`)]);
   }
   if (process.exitCode) process.exitCode = MOUNT_FAILED;
   else if (flags.v) {
     print(escapeText(`${poolDir} ${flags.f ? 'would be' : 'is'} mounted at ${dir}.`));
   }
-}
-
-/** fstab protects a comma with double quotes, and our `-o` with a backslash. */
-function splitFstabOptions(list: string): string[] {
-  const options = list.match(/(?:"[^"]*"|[^,])+/g) ?? [];
-  return options.map((option) => option.replace(/"([^"]*)"/g, '$1').replaceAll(',', '\\,'));
 }
 
 function isKnown(option: string): boolean {
@@ -90,10 +87,10 @@ export function fsckHelperCommand(): MendfsCommand {
     .option('-v', 'show the repair steps')
     .example('Rebuild what is missing, through fsck(8)', 'fsck -t mendfs -y /srv/pool')
     .exitsWith(fsckCommand().exitCodes)
-    .action(fsck);
+    .action(check);
 }
 
-async function fsck(
+async function check(
   poolDir: string,
   flags: Switches<'a' | 'p' | 'y' | 'n' | 'f' | 'v'>,
 ): Promise<void> {
@@ -105,15 +102,9 @@ async function fsck(
     if (status.state === 'damaged') process.exitCode = DAMAGE_REMAINS;
     return;
   }
-  const ours = [
-    !flags.f && '--quick',
-    (atBoot ?? flags.y) && !flags.n && '--repair',
-    flags.v && '--verbose',
-  ];
-  await runCommand('fsck', poolDir, ...ours.filter((flag) => typeof flag === 'string'));
-}
-
-async function runCommand(...args: string[]): Promise<void> {
-  const { main } = await import('../main.js');
-  await main(args);
+  await fsck(poolDir, {
+    quick: !flags.f,
+    repair: (atBoot ?? flags.y) && !flags.n,
+    verbose: flags.v,
+  });
 }

@@ -6,6 +6,8 @@
 import { z } from 'zod';
 import { MendfsError, errorCode, errorMessage } from '../../base/errors.js';
 import type { PoolEvent } from '../../base/events.js';
+import type { Config } from '../../pool/config.js';
+import type { KernelOptions } from '../driver.js';
 
 /** Raised whenever a message changes in a way that the other side would misread. */
 export const PROTOCOL_VERSION = 1;
@@ -19,6 +21,33 @@ const path = z
   .string()
   .max(4096)
   .regex(/^\/[^\0]*$/);
+
+/** The mount options that the daemon itself honours, all of which a remount can change. */
+const modeSchema = z.strictObject({
+  readOnly: z.boolean(),
+  atime: z.enum(['noatime', 'relatime', 'strictatime']),
+  nodiratime: z.boolean(),
+  dirsync: z.boolean(),
+});
+export type MountMode = z.infer<typeof modeSchema>;
+
+export function modeOf(options: KernelOptions): MountMode {
+  const { readOnly = false, atime = 'noatime', nodiratime = false } = options;
+  return {
+    readOnly,
+    atime,
+    nodiratime,
+    dirsync: options.dirsync === true || options.sync === true,
+  };
+}
+
+/** The answer to `mount state`. */
+export interface MountState {
+  mode: MountMode;
+  driver: string;
+  /** The settings in force, with their defaults. */
+  settings: Config['settings'];
+}
 
 export const requestSchema = z.discriminatedUnion('command', [
   z.strictObject({ command: z.literal('status') }),
@@ -40,11 +69,16 @@ export const requestSchema = z.discriminatedUnion('command', [
   z.strictObject({ command: z.literal('unmount'), force: z.boolean() }),
   z.strictObject({ command: z.literal('commit') }),
   z.strictObject({ command: z.literal('await close') }),
+  z.strictObject({ command: z.literal('mount state') }),
+  z.strictObject({ command: z.literal('remount'), mode: modeSchema }),
 ]);
 export type Request = z.infer<typeof requestSchema>;
 
 /** The requests that concern the mount, and so only a daemon. */
-export type MountRequest = Extract<Request, { command: 'unmount' | 'commit' | 'await close' }>;
+export type MountRequest = Extract<
+  Request,
+  { command: 'unmount' | 'commit' | 'await close' | 'mount state' | 'remount' }
+>;
 
 export function changesPool(request: Exclude<Request, MountRequest>): boolean {
   if (request.command === 'fsck') return request.repair;
@@ -61,6 +95,7 @@ const ownerSchema = z.object({
 });
 /** The one process that has a pool open. */
 export type Owner = z.infer<typeof ownerSchema>;
+export type MountOwner = Owner & { mount: NonNullable<Owner['mount']> };
 
 const failureSchema = z.object({
   message: z.string(),

@@ -2,12 +2,10 @@ import { MendfsError, errorMessage } from '../../base/errors.js';
 import { isWithin } from '../../disk/mount-point.js';
 import type { Pool } from '../../pool/pool.js';
 import { type JobRequest, runJob } from '../control/jobs.js';
-import { type Owner, changesPool } from '../control/messages.js';
+import { type MountOwner, changesPool } from '../control/messages.js';
 import type { ReportingJob } from '../control/server.js';
 import type { Log } from '../watch/log.js';
 import { canonicalPath } from './mount-table.js';
-
-type MountOwner = Owner & { mount: NonNullable<Owner['mount']> };
 
 /** The jobs that a daemon runs for other commands. */
 export class DaemonJobs {
@@ -58,7 +56,7 @@ export class DaemonJobs {
       throw new MendfsError(
         'mounted-read-only',
         `The pool is mounted read-only at ${dir}, so nothing may be written to its disks.`,
-        `Run the command again after: mendfs unmount ${dir}`,
+        `Run the command again after \`mount -o remount,rw ${dir}\`, or after: mendfs unmount ${dir}`,
       );
     }
     for (const path of pathsWritten(request)) {

@@ -3,16 +3,17 @@
  * the control socket goes, jobs stop, and the pool commits and gives up its lock.
  */
 import { errorMessage, present } from '../../base/errors.js';
-import type { Pool } from '../../pool/pool.js';
-import type { Schedule } from '../../upkeep/caretaker.js';
 import type { PoolStatus } from '../../pool/status.js';
-import type { Owner } from '../control/messages.js';
+import type { MountOwner, MountState } from '../control/messages.js';
 import { type ControlServer, type Handler, serveControl } from '../control/server.js';
-import type { Mount, MountOptions } from '../driver.js';
+import type { KernelOptions, Mount } from '../driver.js';
 import type { Watch } from '../watch/watch.js';
-import { commitFailed } from './commit-failed.js';
-import { DaemonJobs } from './daemon-jobs.js';
-import type { Driver } from './settings.js';
+import { mountAt, mountsOfDevice } from './mount-table.js';
+import type { ServedPool } from './served-pool.js';
+import type { Driver, Settings } from './settings.js';
+
+/** How often the daemon looks for a remount that did not go through the mount helper. */
+const FOLLOW_KERNEL_MS = 2000;
 
 const DRIVER_LOADERS = {
   kernel: async () => (await import('../kernel/mount.js')).mountKernel,
@@ -23,7 +24,8 @@ export interface DaemonOptions {
   poolDir: string;
   dir: string;
   driver: Driver;
-  mountOptions: Omit<MountOptions, 'source' | 'onBug'>;
+  mountOptions: KernelOptions;
+  settings: Settings;
   /** Stops the daemon, cutting off the programs that use the mount. */
   signal: AbortSignal;
   /** Called once the mount is usable. */
@@ -31,38 +33,42 @@ export interface DaemonOptions {
 }
 
 export class Daemon {
-  readonly #owner: Owner;
-  readonly #jobs: DaemonJobs;
+  readonly #pool: ServedPool;
+  readonly #owner: MountOwner;
+  readonly #watch: Watch;
+  readonly #options: DaemonOptions;
+  /** Aborted when the pool begins to close. */
+  readonly #leaving = new AbortController();
   #control: ControlServer | undefined;
   #mount: Promise<Mount> | undefined;
   #closing: Promise<void> | undefined;
   #askedToStop = false;
-  /** Aborted when the pool begins to close. */
-  readonly #leaving = new AbortController();
+  /** The kernel's read-only flag, as last seen or told. */
+  #isKernelReadOnly: boolean;
 
   /** Takes over the pool and the watch. The paths in `options` are canonical. */
-  constructor(
-    private readonly pool: Pool,
-    private readonly watch: Watch,
-    private readonly options: DaemonOptions,
-  ) {
-    const { dir, driver, mountOptions } = options;
-    const mount = { dir, driver, readOnly: mountOptions.readOnly ?? false };
-    this.#owner = { pid: process.pid, command: 'mount', mount };
-    this.#jobs = new DaemonJobs(pool, { ...this.#owner, mount }, watch.log);
+  constructor(pool: ServedPool, owner: MountOwner, watch: Watch, options: DaemonOptions) {
+    this.#pool = pool;
+    this.#owner = owner;
+    this.#watch = watch;
+    this.#options = options;
+    this.#isKernelReadOnly = pool.mode.readOnly;
   }
 
   /** Resolves once the mount has ended and the pool is free. Rejects if the last commit failed. */
-  async run(schedule: Schedule): Promise<void> {
-    const { poolDir, dir, signal, mountOptions, onReady } = this.options;
+  async run(): Promise<void> {
+    const { poolDir, dir, signal, onReady } = this.#options;
+    let follower: NodeJS.Timeout | undefined;
     try {
       this.#control = await serveControl(poolDir, this.#owner, this.#handle);
       const mount = await this.#mounted();
       try {
-        if (!mountOptions.readOnly) this.pool.startUpkeep(schedule);
-        await this.watch.serve(() => this.pool.status());
-        this.watch.log('info', `Mounted ${poolDir} at ${dir}.`, this.#owner);
-        onReady(this.pool.status());
+        const device = mountAt(dir)?.device;
+        if (device) follower = setInterval(() => void this.#followKernel(device), FOLLOW_KERNEL_MS);
+        this.#pool.startUpkeep();
+        await this.#watch.serve(() => this.#pool.status());
+        this.#watch.log('info', `Mounted ${poolDir} at ${dir}.`, this.#owner);
+        onReady(this.#pool.status());
       } catch (error) {
         await mount.unmount({ lazy: true });
         throw error;
@@ -70,6 +76,7 @@ export class Daemon {
       const outcome = await Promise.race([mount.ended, whenAborted(signal)]);
       if (outcome === 'aborted') await this.#unmount(true);
     } finally {
+      clearInterval(follower);
       await this.#close();
     }
   }
@@ -77,34 +84,45 @@ export class Daemon {
   readonly #handle: Handler = async (request, job) => {
     switch (request.command) {
       case 'commit':
-        return this.#commitFirst();
+        return this.#pool.commit();
       case 'await close':
         await whenAborted(AbortSignal.any([this.#leaving.signal, present(job.signal)]));
         return this.#closing;
+      case 'mount state': {
+        const { driver, settings } = this.#options;
+        return { mode: this.#pool.mode, driver, settings } satisfies MountState;
+      }
+      case 'remount':
+        this.#isKernelReadOnly = request.mode.readOnly;
+        return this.#pool.changeMode(request.mode);
       case 'unmount':
-        if (!request.force) await this.#commitFirst();
+        // Changes that cannot be committed are safe in memory only while the pool stays mounted.
+        if (!request.force) await this.#pool.commit();
         await this.#unmount(request.force);
         return this.#close();
       default:
-        return this.#jobs.run(request, job);
+        return this.#pool.runJob(request, job);
     }
   };
 
-  /** Changes that cannot be committed are safe in memory only while the pool stays mounted. */
-  async #commitFirst(): Promise<void> {
+  /** The kernel tells a FUSE daemon nothing of a remount, and `umount -r` and others use no helper. */
+  async #followKernel(device: string): Promise<void> {
     try {
-      await this.pool.fs.sync();
+      const readOnly = mountsOfDevice(device)[0]?.superOptions.includes('ro');
+      if (readOnly === undefined || readOnly === this.#isKernelReadOnly) return;
+      this.#isKernelReadOnly = readOnly;
+      await this.#pool.changeMode({ readOnly });
     } catch (error) {
-      if (this.pool.hasUncommittedChanges) throw commitFailed(error);
+      this.#watch.log('error', `The pool did not follow a remount: ${errorMessage(error)}`);
     }
   }
 
   #mounted(): Promise<Mount> {
-    const { poolDir, dir, driver, mountOptions } = this.options;
+    const { poolDir, dir, driver, mountOptions } = this.#options;
     const onBug = (error: unknown) =>
-      this.watch.log('error', `A request failed: ${errorMessage(error)}`, { error });
+      this.#watch.log('error', `A request failed: ${errorMessage(error)}`, { error });
     return (this.#mount ??= DRIVER_LOADERS[driver]().then((mountWith) =>
-      mountWith(this.pool.fs, dir, { ...mountOptions, source: poolDir, onBug }),
+      mountWith(this.#pool.fs, dir, { ...mountOptions, source: poolDir, onBug }),
     ));
   }
 
@@ -125,14 +143,14 @@ export class Daemon {
   async #closeOnce(): Promise<void> {
     this.#leaving.abort();
     this.#control?.close();
-    await this.#jobs.stop(this.#askedToStop ? 'interrupt' : 'hand back');
+    await this.#pool.stopJobs(this.#askedToStop ? 'interrupt' : 'hand back');
     // Side by side, so that the HTTP port is free by the time the next daemon gets the lock.
-    const watchClosed = this.watch.close();
+    const watchClosed = this.#watch.close();
     try {
-      await this.pool.close();
-      this.watch.log('info', `Closed ${this.options.poolDir}.`);
+      await this.#pool.close();
+      this.#watch.log('info', `Closed ${this.#options.poolDir}.`);
     } catch (error) {
-      this.watch.log('error', errorMessage(error));
+      this.#watch.log('error', errorMessage(error));
       throw error;
     } finally {
       await watchClosed;

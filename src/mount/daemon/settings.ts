@@ -1,5 +1,6 @@
 import { parseDuration } from '../../base/duration.js';
 import { MendfsError } from '../../base/errors.js';
+import { DEFAULT_DISK_TIMEOUT } from '../../disk/timeout.js';
 import type { Config } from '../../pool/config.js';
 import type { Schedule } from '../../upkeep/caretaker.js';
 
@@ -9,7 +10,11 @@ export type Driver = (typeof DRIVERS)[number];
 /** What can be set on the command line and in the pool's configuration alike. */
 export type Settings = Config['settings'];
 
-export const DEFAULT_SETTINGS = { rebuildAfter: '10m', scrubEvery: '30d' };
+export const DEFAULT_SETTINGS = {
+  rebuildAfter: '10m',
+  scrubEvery: '30d',
+  diskTimeout: DEFAULT_DISK_TIMEOUT,
+};
 
 export function upkeepSchedule(settings: Settings): Schedule {
   const rebuildAfterMs = parseDuration(settings.rebuildAfter ?? DEFAULT_SETTINGS.rebuildAfter);

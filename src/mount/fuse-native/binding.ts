@@ -45,7 +45,9 @@ function load(): { Base: FuseClass; omittedMs: number } {
     throw new MendfsError(
       'driver-missing',
       `The fuse-native package cannot be used: ${errorMessage(error).split('\n')[0]}`,
-      `Leave out --driver, or install it beside mendfs: npm install fuse-native@${VERSION}`,
+      errorMessage(error).includes('libfuse.so.2')
+        ? 'Leave out --driver, or install libfuse 2. On Debian and Ubuntu: sudo apt install libfuse2'
+        : `Leave out --driver, or install it beside mendfs: npm install fuse-native@${VERSION}`,
     );
   }
 }

@@ -7,7 +7,9 @@ import { deviceName } from '../device.js';
 import type { Mount, MountOptions } from '../driver.js';
 import { errnoOf } from '../errno.js';
 import { fusermountOptions } from '../fusermount.js';
-import { mountRefused, preflight } from '../preflight.js';
+import { contextOptions } from '../mount-flags.js';
+import { mountRefused } from '../mount-refused.js';
+import { preflight } from '../preflight.js';
 import { OwnMount } from '../own-mount.js';
 import { type Callbacks, type Done, MAX_ARGUMENT_BYTES, bind } from './binding.js';
 import { FOLDER_CHANGES, operationsOn } from './operations.js';
@@ -24,7 +26,10 @@ export async function mountFuseNative(
   dir: string,
   options: MountOptions,
 ): Promise<Mount> {
-  const settings = `-o${[...fusermountOptions(options), ...LIBFUSE_OPTIONS].join(',')}`;
+  // libfuse splits its options at every comma that has no backslash, quoted or not.
+  const contexts = contextOptions(options).map((option) => option.replaceAll(',', '\\,'));
+  const settings = `-o${[...fusermountOptions(options), ...contexts, ...LIBFUSE_OPTIONS].join(',')}`;
+  if (options.nosymfollow) throw unsupported('uses libfuse 2, which does not know nosymfollow');
   if (options.allowOther) {
     throw unsupported('cannot tell who makes a file, so it does not offer --allow-other');
   }
@@ -36,7 +41,7 @@ export async function mountFuseNative(
   const binding = bind(dir, callbacksFor(fs, end.signal, options.onBug), settings);
   await preflight(dir, options);
   await binding.mount().catch((error: unknown) => {
-    throw mountRefused(dir, errorMessage(error));
+    throw mountRefused(dir, errorMessage(error), { isFusermountUnheard: true });
   });
   const device = (await stat(dir)).dev;
 

@@ -4,11 +4,10 @@ import { errorCode, errorMessage } from '../../base/errors.js';
 import { mount, receiveDescriptor, socketPair } from '../../base/system.js';
 import { type MountOptions, SUBTYPE } from '../driver.js';
 import { fusermountOptions, runFusermount } from '../fusermount.js';
-import { DEVICE, mountRefused } from '../preflight.js';
+import { contextOptions, mountFlags } from '../mount-flags.js';
+import { mountRefused } from '../mount-refused.js';
+import { DEVICE } from '../preflight.js';
 import { MAX_TRANSFER_BYTES } from './protocol.js';
-
-/** From <sys/mount.h>. */
-const MountFlag = { RDONLY: 1, NOSUID: 2, NODEV: 4, NOEXEC: 8, SYNCHRONOUS: 16, NOATIME: 1024 };
 
 export async function attach(dir: string, options: MountOptions): Promise<number> {
   try {
@@ -20,13 +19,6 @@ export async function attach(dir: string, options: MountOptions): Promise<number
 }
 
 function attachDirectly(dir: string, options: MountOptions): number {
-  const flags =
-    MountFlag.NOATIME |
-    (options.readOnly ? MountFlag.RDONLY : 0) |
-    (options.suid ? 0 : MountFlag.NOSUID) |
-    (options.dev ? 0 : MountFlag.NODEV) |
-    (options.noexec ? MountFlag.NOEXEC : 0) |
-    (options.sync ? MountFlag.SYNCHRONOUS : 0);
   const fd = openSync(DEVICE, constants.O_RDWR);
   const settings = [
     `fd=${fd}`,
@@ -36,9 +28,10 @@ function attachDirectly(dir: string, options: MountOptions): number {
     'default_permissions',
     `max_read=${MAX_TRANSFER_BYTES}`,
     ...(options.allowOther ? ['allow_other'] : []),
+    ...contextOptions(options),
   ];
   try {
-    mount(options.source, dir, `fuse.${SUBTYPE}`, flags, settings.join(','));
+    mount(options.source, dir, `fuse.${SUBTYPE}`, mountFlags(options), settings.join(','));
     return fd;
   } catch (error) {
     closeSync(fd);
@@ -49,7 +42,11 @@ function attachDirectly(dir: string, options: MountOptions): number {
 async function attachThroughFusermount(dir: string, options: MountOptions): Promise<number> {
   const [ours, theirs] = socketPair();
   try {
-    const settings = [...fusermountOptions(options), `max_read=${MAX_TRANSFER_BYTES}`].join(',');
+    const settings = [
+      ...fusermountOptions(options),
+      ...contextOptions(options),
+      `max_read=${MAX_TRANSFER_BYTES}`,
+    ].join(',');
     const complaint = await runFusermount(['-o', settings, '--', dir], theirs);
     if (complaint !== undefined) throw mountRefused(dir, complaint);
     return receiveDescriptor(ours);
