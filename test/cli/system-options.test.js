@@ -196,7 +196,7 @@ t.test('with the helpers installed', needs({ root: true }), async (t) => {
       };
     };
     await writeSynced(pool.path('old'), '');
-    let bringBack = await takeAway(pool.disks);
+    let bringBack = await takeAway(pool.disks.slice(1));
     await rename(pool.path('old'), pool.path('kept'));
     t.match(await remount(pool, 'ro'), { exitCode: 32, stderr: 'stays read-write' });
     t.match(flagsOf(pool), /^rw/);
@@ -205,7 +205,7 @@ t.test('with the helpers installed', needs({ root: true }), async (t) => {
     t.match(await remount(pool, 'ro'), QUIET_SUCCESS);
 
     bringBack = await takeAway(pool.disks);
-    t.match(await remount(pool, 'rw'), { exitCode: 32, stderr: 'disks' });
+    t.match(await remount(pool, 'rw'), { exitCode: 32, stderr: 'stays read-only' });
     t.match(flagsOf(pool), /^ro/);
     t.strictSame(await readdir(pool.mnt), ['kept']);
     await bringBack();

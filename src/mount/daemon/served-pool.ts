@@ -1,4 +1,4 @@
-import { errorMessage } from '../../base/errors.js';
+import { MendfsError, errorMessage } from '../../base/errors.js';
 import { Turns } from '../../base/turns.js';
 import type { Filesystem } from '../../fs/filesystem.js';
 import type { Pool } from '../../pool/pool.js';
@@ -118,6 +118,7 @@ export class ServedPool {
 
   async #switchTo(readOnly: boolean): Promise<void> {
     const { owner, log } = this.#options;
+    await this.#checkCanReopen(readOnly);
     // The commands whose jobs are handed back ask again, and are then served in the new mode.
     await this.#jobs.stop('hand back');
     let refusal: { error: unknown } | undefined;
@@ -133,6 +134,18 @@ export class ServedPool {
     }
     if (refusal) throw refusal.error;
     log('info', `Remounted ${owner.mount.dir} ${readOnly ? 'read-only' : 'read-write'}.`);
+  }
+
+  /** A pool that has lost too much may go on serving some files, and yet not open again. */
+  async #checkCanReopen(readOnly: boolean): Promise<void> {
+    await this.#pool.survey();
+    const { state, disks } = this.#pool.status();
+    if (readOnly ? disks.some((disk) => disk.state === 'online') : state !== 'damaged') return;
+    throw new MendfsError(
+      'pool-damaged',
+      `Too many disks are lost for a remount, so the pool stays ${readOnly ? 'read-write' : 'read-only'}.`,
+      'Bring them back, and try again. To see which they are, run: mendfs status POOL',
+    );
   }
 
   /** Falls back on the present mode, and then returns why. */
