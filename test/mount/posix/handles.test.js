@@ -169,6 +169,7 @@ t.test('a listing goes on from a cookie, as the NFS server asks for it', needs()
     os.listdir()
     os.rmdir('e')
     os.mkdir('g')
+    os.close(os.open('.', os.O_RDONLY))
     become_nfsd()
     seen = names_from(${cookie}, 4096)[0]`,
   );
