@@ -90,6 +90,8 @@ t.test('a dead mount is cleared by mount and by unmount', needs(), async (t) => 
 
 t.test('a forced unmount fails loudly when the last commit does', needs(), async (t) => {
   const pool = await mountedPool(t);
+  // The first inode of a mount waits for a commit, and later ones do not.
+  await mkdir(pool.path('first'));
   for (const disk of pool.disks) {
     await run`mv ${disk} ${disk}.away`;
     await writeFile(disk, 'not a disk');
