@@ -99,8 +99,9 @@ async function writeConfig(dir: string, shares: string): Promise<string> {
 /** Whether the process has its own network namespace by now, and a socket listens in it. */
 async function isListening(pid: number | undefined): Promise<boolean> {
   try {
-    if ((await readlink(`/proc/${pid}/ns/net`)) === (await readlink('/proc/self/ns/net')))
+    if ((await readlink(`/proc/${pid}/ns/net`)) === (await readlink('/proc/self/ns/net'))) {
       return false;
+    }
     const sockets = await readFile(`/proc/${pid}/net/tcp`, 'latin1');
     return sockets.split('\n').some((line) => line.trim().split(/ +/)[3] === TCP_LISTEN);
   } catch {
