@@ -17,7 +17,7 @@
     },
     {
       "target_name": "system",
-      "sources": ["system/system.c", "system/mount.c", "system/channel.c", "system/files.c"]
+      "sources": ["system/system.c", "system/mount.c", "system/channel.c", "system/files.c", "system/quick-read.c", "system/volume.c"]
     },
     {
       "target_name": "fuse_times",

@@ -2,38 +2,12 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
-#include <sys/uio.h>
 #include <unistd.h>
-#include <uv.h>
 
 #include "arguments.h"
 #include "system.h"
 
-#define MAX_WAIT_MICROSECONDS 10000
 #define HUGE_PAGE_BYTES ((uintptr_t)2 << 20)
-
-// (fd, buffer, offset, waitMicroseconds)
-napi_value read_now(napi_env env, napi_callback_info info) {
-  napi_value args[4];
-  int fd;
-  Bytes buffer;
-  int64_t offset, microseconds;
-  if (!get_arguments(env, info, 4, args) || !get_descriptor(env, args[0], &fd) ||
-      !get_bytes(env, args[1], &buffer) ||
-      !get_integer(env, args[2], 0, MAX_EXACT_INTEGER, &offset) ||
-      !get_integer(env, args[3], 0, MAX_WAIT_MICROSECONDS, &microseconds))
-    return NULL;
-
-  // The first try sets the kernel reading, and the later ones find out whether it has finished.
-  struct iovec whole = {buffer.start, buffer.length};
-  uint64_t deadline = uv_hrtime() + (uint64_t)microseconds * 1000;
-  ssize_t count;
-  do count = preadv2(fd, &whole, 1, offset, RWF_NOWAIT);
-  while ((count < 0 ? errno == EAGAIN : (size_t)count < buffer.length) && uv_hrtime() < deadline);
-  struct stat status;
-  if (count > 0 && fstat(fd, &status) == 0 && status.st_nlink == 0) return integer(env, -ENOENT);
-  return outcome(env, count);
-}
 
 typedef struct {
   napi_async_work work;

@@ -18,6 +18,29 @@ static napi_value try_lock(napi_env env, napi_callback_info info) {
   return outcome(env, flock(fd, LOCK_EX | LOCK_NB));
 }
 
+// (fd)
+static napi_value unlock(napi_env env, napi_callback_info info) {
+  napi_value args[1];
+  int fd;
+  if (!get_arguments(env, info, 1, args) || !get_descriptor(env, args[0], &fd)) return NULL;
+  return outcome(env, flock(fd, LOCK_UN));
+}
+
+// (fd)
+static napi_value stop_direct_io(napi_env env, napi_callback_info info) {
+  napi_value args[1];
+  int fd;
+  if (!get_arguments(env, info, 1, args) || !get_descriptor(env, args[0], &fd)) return NULL;
+  int flags = fcntl(fd, F_GETFL);
+  return outcome(env, flags < 0 ? flags : fcntl(fd, F_SETFL, flags & ~O_DIRECT));
+}
+
+// ()
+static napi_value descriptor_limit(napi_env env, napi_callback_info info) {
+  (void)info;
+  return integer(env, sysconf(_SC_OPEN_MAX));
+}
+
 // (code)
 static napi_value exit_now(napi_env env, napi_callback_info info) {
   napi_value args[1];
@@ -74,6 +97,10 @@ static napi_value make_node(napi_env env, napi_callback_info info) {
 NAPI_MODULE_INIT() {
   const napi_property_descriptor functions[] = {
       EXPORT("tryLock", try_lock),
+      EXPORT("unlock", unlock),
+      EXPORT("stopDirectIo", stop_direct_io),
+      EXPORT("descriptorLimit", descriptor_limit),
+      EXPORT("statVolume", stat_volume),
       EXPORT("exitNow", exit_now),
       EXPORT("setTimes", set_times),
       EXPORT("setXattr", set_xattr),

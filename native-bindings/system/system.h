@@ -16,8 +16,13 @@ napi_value unwatch(napi_env env, napi_callback_info info);
 napi_value read_message(napi_env env, napi_callback_info info);
 napi_value write_message(napi_env env, napi_callback_info info);
 
-// files.c
+// quick-read.c
 napi_value read_now(napi_env env, napi_callback_info info);
+
+// volume.c
+napi_value stat_volume(napi_env env, napi_callback_info info);
+
+// files.c
 napi_value sync_file(napi_env env, napi_callback_info info);
 napi_value huge_pages(napi_env env, napi_callback_info info);
 

@@ -34,7 +34,38 @@ export function inTime<Result>(
   otherwise: Result,
 ): Promise<Result> {
   return new Promise((resolve, reject) => {
-    const cancel = clock.after(limitMs, () => resolve(otherwise));
+    const endMs = clock.steadyMs() + limitMs;
+    const cancel = atDeadline(
+      clock,
+      () => endMs,
+      () => resolve(otherwise),
+    );
     work.then(resolve, reject).finally(cancel);
   });
+}
+
+/** A timer that fires this late shows that the process itself was stopped or busy. */
+export const HELD_UP_MS = 500;
+const DEADLINE_POLL_MS = 1000;
+
+/**
+ * Calls back once a deadline has passed, unless the returned function is called first. The deadline
+ * may move. Time in which this process was held up does not count: Node runs timers before it
+ * collects finished I/O, so after a pause every call under way would seem to have timed out.
+ */
+export function atDeadline(clock: Clock, deadlineMs: () => number, callback: () => void) {
+  let heldUpMs = 0;
+  let cancel: () => void;
+  const wait = () => {
+    const nowMs = clock.steadyMs();
+    const delayMs = Math.max(1, Math.min(DEADLINE_POLL_MS, deadlineMs() + heldUpMs - nowMs));
+    cancel = clock.after(delayMs, () => {
+      const lateMs = clock.steadyMs() - nowMs - delayMs;
+      if (lateMs >= HELD_UP_MS) heldUpMs += lateMs + DEADLINE_POLL_MS;
+      if (clock.steadyMs() >= deadlineMs() + heldUpMs) callback();
+      else wait();
+    });
+  };
+  wait();
+  return () => cancel();
 }

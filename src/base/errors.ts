@@ -1,4 +1,5 @@
 /** Errors are told apart by type. Anything that is none of these is a bug. */
+import { describeErrno, unnamedErrno } from './errno.js';
 
 /** Something the user can put right. Commands print `message` and `cure`, with no stack trace. */
 export class MendfsError extends Error {
@@ -45,12 +46,17 @@ export class IndexDamagedError extends Error {
 
 /** The `code` of a system, SQLite or mendfs error. */
 export function errorCode(error: unknown): string | undefined {
+  const errno = unnamedErrno(error);
+  if (errno !== undefined) return describeErrno(errno)[0];
   const code = (error as { code?: unknown } | null | undefined)?.code;
   return typeof code === 'string' ? code : undefined;
 }
 
 export function errorMessage(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  if (!(error instanceof Error)) return String(error);
+  const errno = unnamedErrno(error);
+  if (errno === undefined) return error.message;
+  return error.message.replace(/^[^,]*/, describeErrno(errno).join(': '));
 }
 
 /** Unwraps a value that an invariant says is there. */

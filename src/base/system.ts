@@ -1,11 +1,15 @@
 /** The system calls that Node lacks. Failures are thrown with a `code`, as Node's own are. */
-import { getSystemErrorMap } from 'node:util';
 import { constants } from 'node:os';
 import { loadAddon } from './addon.js';
+import { describeErrno } from './errno.js';
 
 /** A number below zero is minus an errno. */
 interface Addon {
   tryLock(fd: number): number;
+  unlock(fd: number): number;
+  stopDirectIo(fd: number): number;
+  descriptorLimit(): number;
+  statVolume(path: Buffer): Promise<VolumeStatus | number> | number;
   exitNow(code: number): never;
   setTimes(path: Buffer, atime: number, atimeNs: number, mtime: number, mtimeNs: number): number;
   setXattr(path: Buffer, name: Buffer, value: Buffer): number;
@@ -31,8 +35,7 @@ function addon(): Addon {
 
 /** The error for minus an errno. */
 export function systemError(errno: number, syscall: string): NodeJS.ErrnoException {
-  const name = Object.entries(constants.errno).find(([, value]) => value === -errno)?.[0];
-  const [code, text] = getSystemErrorMap().get(errno) ?? [name ?? 'UNKNOWN', `error ${-errno}`];
+  const [code, text] = describeErrno(-errno);
   return Object.assign(new Error(`${code}: ${text}, ${syscall}`), { code, errno, syscall });
 }
 
@@ -45,6 +48,34 @@ function check(result: number, syscall: string): number {
 export function tryLock(fd: number): boolean {
   const result = addon().tryLock(fd);
   return result !== -constants.errno.EWOULDBLOCK && check(result, 'flock') === 0;
+}
+
+export function unlock(fd: number): void {
+  check(addon().unlock(fd), 'flock');
+}
+
+/** Takes O_DIRECT off an open file. */
+export function stopDirectIo(fd: number): void {
+  check(addon().stopDirectIo(fd), 'fcntl');
+}
+
+/** How many descriptors this process may have open. */
+export function descriptorLimit(): number {
+  return addon().descriptorLimit();
+}
+
+export interface VolumeStatus {
+  sizeBytes: number;
+  /** What a user other than root may still write. */
+  freeBytes: number;
+  isReadOnly: boolean;
+}
+
+/** statvfs(3), on the thread pool. Blocks are counted in `f_frsize`, which Node does not give. */
+export async function statVolume(path: string): Promise<VolumeStatus> {
+  const status = await addon().statVolume(Buffer.from(path));
+  if (typeof status === 'number') throw systemError(status, `statvfs '${path}'`);
+  return status;
 }
 
 /** Ends the process at once. Node's own exit would wait for threads stuck on a hung disk. */
@@ -130,8 +161,9 @@ export function writeMessage(fd: number, buffer: Buffer, length: number): number
 }
 
 /**
- * Reads from the page cache without blocking, and spins for up to the given time while the kernel
- * fills it. Returns the length, which may be short, or minus an errno: ENOENT for a deleted file.
+ * Has another thread read up to 128 KiB, and spins for at most the given time until it has. Returns
+ * the length, which may be short, or minus an errno: EAGAIN if time ran out, and ENOENT for a
+ * deleted file.
  */
 export function readNow(
   fd: number,

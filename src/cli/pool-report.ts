@@ -17,8 +17,13 @@ export function describePool(poolDir: string, status: OwnedStatus): string[] {
   const facts: [string, string | null][] = [
     ['Code', `${code.shape}: ${code.k} data and ${code.n - code.k} parity shards a stripe`],
     ['Space', describeSpace(status)],
+    ['Shared', describeSharing(disks)],
     ['Margin', describeMargin(status)],
     ['Segments', describeSegments(status)],
+    [
+      'Index',
+      status.indexProblem && style.yellow(`cannot be used: ${escapeText(status.indexProblem)}`),
+    ],
     ['Writes', status.writeProblem && style.red(escapeText(status.writeProblem))],
     ...status.work.map(({ activity, doneBytes, totalBytes }): [string, string] => [
       'Work',
@@ -64,6 +69,15 @@ function describeSpace({ space }: PoolStatus): string {
   return `${used}; ${formatBytes(space.rawBytes)} on the disks, ${formatBytes(space.deadBytes)} of it dead`;
 }
 
+function describeSharing(disks: DiskStatus[]): string | null {
+  // A daemon of release 0.1 does not give the field.
+  const sets = disks
+    .map(({ number, sharesRoomWith = [] }) => [number, ...sharesRoomWith])
+    .filter((set) => set.length > 1 && set[0] === Math.min(...set))
+    .map((set) => `disks ${set.join(', ')}`);
+  return sets.length > 0 ? `${sets.join('; ')} share one filesystem's room` : null;
+}
+
 function describeSegments({ segments: { total, degraded, lost } }: PoolStatus): string | null {
   return degraded + lost === 0
     ? null
@@ -72,6 +86,7 @@ function describeSegments({ segments: { total, degraded, lost } }: PoolStatus): 
 
 function condition(disk: DiskStatus): string {
   if (disk.state !== 'online') return style.red(disk.state);
+  if (disk.readOnly) return style.red('read-only');
   if (disk.failing) return style.yellow('failing');
   if (disk.leaving) return style.yellow('leaving');
   return disk.shardsMissing > 0 ? style.yellow('incomplete') : style.green('online');
@@ -112,18 +127,22 @@ function listDisks(disks: DiskStatus[]): string[] {
   );
 }
 
-function advise(pool: string, { state, disks, code }: PoolStatus): string[] {
+function advise(pool: string, { state, disks, code, indexProblem }: PoolStatus): string[] {
   const isAway = ({ state }: DiskStatus) => state !== 'online' && state !== 'wiped';
   const away = disks.find(isAway);
   const failing = disks.find((disk) => disk.failing);
+  const readOnly = disks.find((disk) => disk.readOnly);
   const leaving = disks.find((disk) => disk.leaving);
   const replace = (disk: DiskStatus) => `mendfs disk replace ${pool} ${shellWord(disk.path)} NEW`;
-  const canRepair = !away || disks.some((disk) => !isAway(disk) && disk.shardsMissing > 0);
+  const lacksShards = (disk: DiskStatus) =>
+    !isAway(disk) && !disk.readOnly && disk.shardsMissing > 0;
+  const canRepair = (!away && !readOnly) || Boolean(indexProblem) || disks.some(lacksShards);
   const advice = [
     state === 'damaged' &&
       `First put back any lost disk that you can. If it has moved: mendfs recover ${pool} DISK...`,
     away && `Bring disk ${away.number} back, or run: ${replace(away)}`,
     failing && failing !== away && `Disk ${failing.number} is going bad. Run: ${replace(failing)}`,
+    readOnly && `Make disk ${readOnly.number} writable again, or run: ${replace(readOnly)}`,
     leaving && `To finish emptying disk ${leaving.number}, repeat the command that began it.`,
     state === 'degraded' &&
       (canRepair || disks.length > code.n) &&

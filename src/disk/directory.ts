@@ -2,13 +2,34 @@ import fs from 'node:fs';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { Backoff } from '../base/backoff.js';
-import { errorCode } from '../base/errors.js';
-import { readNow, syncFile, tryLock } from '../base/system.js';
-import type { Medium, MediumAt, MediumFile, OpenOptions, Space, Write } from './medium.js';
-import { mountPointOf } from './mount-point.js';
+import { PosixError, errorCode } from '../base/errors.js';
+import { type VolumeStatus, statVolume } from '../base/system.js';
+import { unlessOurFault } from './blame.js';
+import { DirectoryClaim } from './directory-claim.js';
+import { DirectoryFile, type DirectoryTraits } from './directory-file.js';
+import {
+  type HostMount,
+  devicesUnder,
+  isDeviceGone,
+  isOnBlockDevice,
+  isReadOnlyAfterError,
+  isRemote,
+  mountOf,
+  roomOf,
+} from './host-mount.js';
+import type {
+  Claim,
+  Condition,
+  Medium,
+  MediumAt,
+  MediumFile,
+  OpenOptions,
+  Space,
+} from './medium.js';
+import { realLocation } from './mount-point.js';
 
-const { O_CREAT, O_DIRECT, O_DIRECTORY, O_EXCL, O_NONBLOCK, O_RDONLY, O_TRUNC, O_WRONLY } =
-  fs.constants;
+const { O_CREAT, O_DIRECT, O_DIRECTORY, O_EXCL, O_NOATIME, O_NONBLOCK } = fs.constants;
+const { O_RDONLY, O_TRUNC, O_WRONLY } = fs.constants;
 /** O_NONBLOCK does nothing to a file, but keeps a FIFO in a file's place from hanging us. */
 const FLAGS = {
   read: O_RDONLY | O_NONBLOCK,
@@ -16,78 +37,9 @@ const FLAGS = {
   replace: O_WRONLY | O_NONBLOCK | O_CREAT | O_TRUNC,
 };
 
-// Plain descriptors cost less for each call than the handles of fs/promises.
 const open = promisify(fs.open);
 const close = promisify(fs.close);
-const read = promisify(fs.read);
-const write = promisify(fs.write);
 const fsync = promisify(fs.fsync);
-
-/** A solid-state disk answers within this, which is less than a trip to the thread pool takes. */
-const WAIT_MICROSECONDS = 300;
-const NO_WRITE = { bytes: Buffer.alloc(0), offset: 0 };
-
-class DirectoryFile implements MediumFile {
-  constructor(
-    readonly path: Buffer,
-    readonly fd: number,
-    readonly eagerness: Backoff,
-    /** Present when the file is open with O_DIRECT. */
-    readonly onDirectRefused?: () => void,
-  ) {}
-
-  async read(target: Buffer, offset: number): Promise<number> {
-    let done = 0;
-    try {
-      while (done < target.length) {
-        const { bytesRead } = await read(
-          this.fd,
-          target,
-          done,
-          target.length - done,
-          offset + done,
-        );
-        done += bytesRead;
-        // With O_DIRECT, asking again from the unaligned end of a file would be an error.
-        if (bytesRead === 0 || (this.onDirectRefused && done % 512 !== 0)) break;
-      }
-    } catch (error) {
-      this.#fail(error);
-    }
-    return done;
-  }
-
-  readNow(target: Buffer, offset: number): boolean {
-    if (!this.eagerness.isDue()) return false;
-    const isRead = readNow(this.fd, target, offset, WAIT_MICROSECONDS) === target.length;
-    this.eagerness.report(isRead);
-    return isRead;
-  }
-
-  async write(bytes: Buffer, offset: number): Promise<void> {
-    try {
-      for (let done = 0; done < bytes.length;) {
-        done += (await write(this.fd, bytes, done, bytes.length - done, offset + done))
-          .bytesWritten;
-      }
-    } catch (error) {
-      this.#fail(error);
-    }
-  }
-
-  #fail(error: unknown): never {
-    if (errorCode(error) === 'EINVAL') this.onDirectRefused?.();
-    throw error;
-  }
-
-  sync({ bytes, offset }: Write = NO_WRITE): Promise<void> {
-    return syncFile(this.fd, this.path, bytes, offset).catch((error) => this.#fail(error));
-  }
-
-  close(): Promise<void> {
-    return close(this.fd);
-  }
-}
 
 async function syncDirectory(path: string): Promise<void> {
   const fd = await open(path, O_RDONLY | O_DIRECTORY);
@@ -98,44 +50,52 @@ async function syncDirectory(path: string): Promise<void> {
   }
 }
 
-async function spaceAt(path: string): Promise<Space> {
+/** Of the filesystem that a path lies on, or would if it were made. */
+async function volumeAt(path: string): Promise<VolumeStatus> {
   try {
-    const { bsize, blocks, bavail } = await fs.promises.statfs(path);
-    const { dev } = await fs.promises.stat(path);
-    return { sizeBytes: blocks * bsize, freeBytes: bavail * bsize, device: dev };
+    return await statVolume(path);
   } catch (error) {
     if (errorCode(error) !== 'ENOENT') throw error;
-    return spaceAt(dirname(path));
+    return volumeAt(dirname(path));
   }
 }
 
 /** A directory on any local or network filesystem. What it holds is for its owner's eyes alone. */
 class Directory implements Medium {
-  #takesDirect = true;
-  readonly #eagerness = new Backoff();
+  readonly path: string;
+  /** For a disk in the pool directory: the mount point that this had when the pool was opened. */
+  readonly #homeMount: string | undefined;
+  readonly #traits: DirectoryTraits = {
+    takesDirect: true,
+    isOnBlockDevice: false,
+    quickReads: new Backoff(),
+  };
+  /** A new access time would wake a disk for a read that its cache had answered. */
+  #noAtimeFlag = O_NOATIME;
+  /** As `mountPoint` last found it. */
+  #mount: (HostMount & { devices: string[] }) | undefined;
 
-  constructor(
-    readonly path: string,
-    /** For a disk in the pool directory: the mount point that this had when the pool was opened. */
-    readonly homeMount: string | undefined,
-  ) {}
+  constructor(path: string, homeMount: string | undefined) {
+    this.path = path;
+    this.#homeMount = homeMount;
+  }
 
-  async open(name: string, { mode, uncached }: OpenOptions): Promise<MediumFile> {
+  async open(name: string, options: OpenOptions): Promise<MediumFile> {
+    const { mode, uncached = false } = options;
     const path = Buffer.from(join(this.path, name));
-    if (!uncached || !this.#takesDirect) {
-      return new DirectoryFile(path, await open(path, FLAGS[mode], 0o600), this.#eagerness);
-    }
-    const stopDirect = () => void (this.#takesDirect = false);
+    const isDirect = uncached && this.#traits.takesDirect;
+    const noAtimeFlag = mode === 'read' ? this.#noAtimeFlag : 0;
     try {
-      return new DirectoryFile(
-        path,
-        await open(path, FLAGS[mode] | O_DIRECT, 0o600),
-        this.#eagerness,
-        stopDirect,
-      );
+      const fd = await open(path, FLAGS[mode] | noAtimeFlag | (isDirect ? O_DIRECT : 0), 0o600);
+      return new DirectoryFile(path, fd, isDirect, this.#traits);
     } catch (error) {
-      if (errorCode(error) !== 'EINVAL') throw error;
-      stopDirect();
+      // Only a file's owner may ask for O_NOATIME.
+      if (errorCode(error) === 'EPERM' && noAtimeFlag) {
+        this.#noAtimeFlag = 0;
+        return this.open(name, options);
+      }
+      if (errorCode(error) !== 'EINVAL' || !isDirect) throw error;
+      this.#traits.takesDirect = false;
       // The kernel refuses O_DIRECT only after it has made the file.
       return this.open(name, { mode: mode === 'new' ? 'replace' : mode });
     }
@@ -169,32 +129,53 @@ class Directory implements Medium {
     return fs.promises.readdir(join(this.path, folder));
   }
 
-  async stat(name: string): Promise<{ sizeBytes: number; identity: string }> {
-    const { size, dev, ino, birthtimeMs } = await fs.promises.stat(join(this.path, name));
-    // Inode numbers are used again, so the birth time goes with them where there is one.
-    return { sizeBytes: size, identity: `${dev} ${ino} ${birthtimeMs}` };
+  async sizeOf(name: string): Promise<number> {
+    return (await fs.promises.stat(join(this.path, name))).size;
   }
 
-  space(): Promise<Space> {
-    return spaceAt(this.path);
+  async #findMount() {
+    const mount = await mountOf(await realLocation(this.path));
+    this.#traits.isOnBlockDevice = isOnBlockDevice(mount);
+    return (this.#mount = { ...mount, devices: devicesUnder(mount) });
   }
 
   /** '.' for a disk that lies in the pool directory and on its mount, and so moves with it. */
   async mountPoint(): Promise<string> {
-    const point = await mountPointOf(this.path);
-    return point === this.homeMount ? '.' : point;
+    const { dir } = await this.#findMount();
+    return dir === this.#homeMount ? '.' : dir;
   }
 
-  async lock(folder: string): Promise<(() => void) | undefined> {
-    const fd = await open(join(this.path, folder), O_RDONLY | O_DIRECTORY);
-    if (tryLock(fd)) return () => fs.closeSync(fd);
-    await close(fd);
-    return undefined;
+  async space(): Promise<Space> {
+    const mount = this.#mount ?? (await this.#findMount());
+    const { sizeBytes, freeBytes } = await volumeAt(this.path);
+    return { sizeBytes, freeBytes, device: roomOf(mount), isRemote: isRemote(mount) };
+  }
+
+  async ping(): Promise<void> {
+    // Resolving the path's links would itself ask the server, and for more than it may have at hand.
+    const mount = this.#mount ?? (await mountOf(this.path));
+    if (isRemote(mount)) await statVolume(mount.dir).catch(unlessOurFault(undefined));
+  }
+
+  async condition(): Promise<Condition> {
+    const mount = this.#mount ?? (await this.#findMount());
+    if (mount.devices.length > 0 && mount.devices.every(isDeviceGone)) {
+      throw new PosixError('ENODEV', `its device ${mount.source} has gone`);
+    }
+    // The root of a mount is always in the kernel's cache.
+    const { isReadOnly } = await statVolume(mount.dir);
+    const { dev } = await fs.promises.stat(mount.dir);
+    return { filesystem: String(dev), isReadOnly: isReadOnly || isReadOnlyAfterError(mount) };
+  }
+
+  claim(folder: string, label: string): Promise<Claim | undefined> {
+    const pinsLabel = this.#mount !== undefined && !isRemote(this.#mount);
+    return DirectoryClaim.take(join(this.path, folder), join(this.path, label), pinsLabel);
   }
 }
 
 export async function directoriesOf(poolDirectory: string): Promise<MediumAt> {
-  const homeMount = await mountPointOf(poolDirectory);
+  const { dir: homeMount } = await mountOf(await realLocation(poolDirectory));
   return (location) =>
     new Directory(resolve(poolDirectory, location), isAbsolute(location) ? undefined : homeMount);
 }

@@ -1,5 +1,7 @@
 import type { Clock } from '../base/clock.js';
-import { PosixError, errorCode } from '../base/errors.js';
+import { PosixError } from '../base/errors.js';
+import { NoAnswerError, causeOf } from './blame.js';
+import { outlastShortage } from './descriptors.js';
 import { Health } from './health.js';
 import { LABEL_NAME, type Member } from './label.js';
 import type { Medium, Space } from './medium.js';
@@ -8,18 +10,19 @@ import { DiskQueue } from './queue.js';
 import { folderName } from './sighting.js';
 import type { DiskState } from './state.js';
 
-/** These say that a file or some room is gone, not that the disk is going bad. */
-const BLAMELESS = new Set(['ENOENT', 'ENOSPC', 'EDQUOT']);
-
 export interface DiskContext {
   readonly pool: string;
   readonly clock: Clock;
   readonly readOnly: boolean;
-  readonly diskCount: number;
+  /** How long a disk that has been idle may take to wake. */
+  readonly diskTimeoutMs: number;
+  readonly cachedFilesPerDisk: number;
   /** How many calls one disk may have under way. */
   readonly width: number;
-  /** Something went wrong that a look at the disk may explain. */
-  suspect(disk: Disk): void;
+  /** Closes the shard files, of every disk, that are open only in case they are read again. */
+  closeCachedFiles(): void;
+  /** Probes the disk in the background, as after an error that a probe may explain. */
+  recheck(disk: Disk): void;
   /** The disk no longer answers in time. */
   giveUp(disk: Disk, reason: string): void;
 }
@@ -29,6 +32,8 @@ export class Disk {
   state: DiskState = 'offline';
   /** Why it is in that state. */
   reason = 'it has not been looked for';
+  /** It is online, but its filesystem takes no writes. */
+  isReadOnly = false;
   /** While it is being made again, its coming online is no news. */
   isBeingRestored = false;
   /** Rises each time that it is let go of: what then lies at its path may be a copy. */
@@ -41,9 +46,14 @@ export class Disk {
   space: Space & { atBytesWritten: number } = {
     sizeBytes: 0,
     freeBytes: 0,
-    device: -1,
+    device: '',
+    isRemote: false,
     atBytesWritten: 0,
   };
+  /** For a remote disk: which room it draws on, once that is known better than from its mount. */
+  sharedRoom: string | undefined;
+  /** Its files that have not been closed. */
+  readonly files = new Set<{ close(): void }>();
   readonly number: number;
   readonly folder: string;
   readonly health = new Health();
@@ -57,7 +67,7 @@ export class Disk {
   ) {
     this.number = member.number;
     this.folder = folderName(context.pool, member.number);
-    this.queue = new DiskQueue(context.clock, context.width);
+    this.queue = new DiskQueue(context.clock, context.width, context.diskTimeoutMs);
     this.lostMs = context.clock.steadyMs();
   }
 
@@ -69,6 +79,23 @@ export class Disk {
     return this.state === 'online';
   }
 
+  get isWritable(): boolean {
+    return this.isOnline && !this.isReadOnly;
+  }
+
+  /** Equal for disks that draw on the same room. Undefined for one that has never been seen. */
+  get room(): string | undefined {
+    return (this.space.isRemote && this.sharedRoom) || this.space.device || undefined;
+  }
+
+  /** Closes every file, those being written too. Calls that are under way end first. */
+  closeFiles(): void {
+    this.generation++;
+    this.hasBallast = false;
+    this.shards.closeIdle(0);
+    for (const file of this.files) file.close();
+  }
+
   inFolder(name: string): string {
     return `${this.folder}/${name}`;
   }
@@ -78,21 +105,42 @@ export class Disk {
     call: (medium: Medium) => Promise<Result>,
     { evenIfWiped = false } = {},
   ): Promise<Result> {
-    const { medium, context, health } = this;
-    if (kind === 'write' && context.readOnly) throw new PosixError('EROFS');
-    if (!this.isOnline && !(evenIfWiped && this.state === 'wiped')) {
-      throw new PosixError('EIO', `${this.path} is ${this.state}`);
+    const { medium } = this;
+    if (kind === 'write' && (this.context.readOnly || this.isReadOnly)) {
+      throw new PosixError('EROFS', `${this.path} is read-only`);
     }
     try {
-      return await this.queue.run(() => call(medium));
+      return await this.outlastShortage(kind, () => {
+        if (this.isOnline || (evenIfWiped && this.state === 'wiped')) {
+          return this.queue.run(() => call(medium));
+        }
+        throw new NoAnswerError(`${this.path} is ${this.state}`);
+      });
     } catch (error) {
-      if (!BLAMELESS.has(errorCode(error) ?? '')) health.errors[kind]++;
-      if (kind === 'write' && errorCode(error) !== 'ENOENT') {
-        health.noteFailedWrite(context.clock.steadyMs());
-      }
-      context.suspect(this);
+      this.#noteFailure(kind, error);
       throw error;
     }
+  }
+
+  /** Waits out a want of descriptors or memory. That wait is not held against the disk. */
+  outlastShortage<Result>(kind: 'read' | 'write', call: () => Promise<Result>): Promise<Result> {
+    const { context } = this;
+    return outlastShortage(context.clock, kind, call, () => {
+      this.queue.excusedMs = context.clock.steadyMs();
+      context.closeCachedFiles();
+    });
+  }
+
+  #noteFailure(kind: 'read' | 'write', error: unknown): void {
+    const { context, health } = this;
+    const cause = causeOf(error);
+    if (cause === 'ours') return;
+    if (cause === 'disk') health.errors[kind]++;
+    if (kind === 'write' && cause !== 'absent') {
+      health.noteFailedWrite(context.clock.steadyMs(), cause === 'no-room');
+      if (cause === 'disk') this.queue.noteFailedWrite();
+    }
+    context.recheck(this);
   }
 
   async renameShard(from: string, to: string): Promise<void> {
@@ -116,9 +164,8 @@ export class Disk {
   }
 
   /** Undefined if the file is not there. */
-  async shardBytes(name: string): Promise<number | undefined> {
-    const stat = this.call('read', (medium) => unlessAbsent(medium.stat(this.inFolder(name))));
-    return (await stat)?.sizeBytes;
+  shardBytes(name: string): Promise<number | undefined> {
+    return this.call('read', (medium) => unlessAbsent(medium.sizeOf(this.inFolder(name))));
   }
 
   /** Deletes all that the pool has on it, whatever its state. Nothing without its folder is touched. */
@@ -130,19 +177,22 @@ export class Disk {
     await medium.removeFolder(folder);
   }
 
-  writeLabel(bytes: Buffer, options?: { evenIfWiped: boolean }): Promise<void> {
+  async writeLabel(bytes: Buffer, options?: { evenIfWiped: boolean }): Promise<void> {
     const temporary = this.inFolder(`${LABEL_NAME}.tmp`);
     const replace = async (medium: Medium) => {
       const file = await medium.open(temporary, { mode: 'replace' });
       try {
         await file.sync({ bytes, offset: 0 });
+        this.queue.noteTransfer(true);
       } finally {
         await file.close();
       }
       await medium.rename(temporary, LABEL_NAME);
       await medium.syncFolder('');
     };
-    return this.call('write', replace, options);
+    await this.call('write', replace, options);
+    // The probe lets go of the old label, and keeps the new one in the kernel's cache.
+    this.context.recheck(this);
   }
 }
 
@@ -150,7 +200,7 @@ async function unlessAbsent<Result>(call: Promise<Result>): Promise<Result | und
   try {
     return await call;
   } catch (error) {
-    if (errorCode(error) === 'ENOENT') return undefined;
+    if (causeOf(error) === 'absent') return undefined;
     throw error;
   }
 }

@@ -14,15 +14,18 @@ export class Health {
   slowUntilMs = 0;
   /** Until then, new segments do without it where they can. */
   restUntilMs = 0;
-  /** Until then, its bad shards raise no further alert. */
-  unreportedUntilMs = 0;
+  /** By type of alert: until then, its bad shards raise no more of that type. */
+  readonly quietUntilMs: Partial<Record<string, number>> = {};
   /** How many writes in a row it has finished long after the other disks. */
   lateWrites = 0;
+  /** Its last write found it full. A quota does that while the filesystem still shows room. */
+  isOutOfRoom = false;
 
   #nextRestMs = 0;
 
   /** One failure may be chance, and costs no rest. Each further one doubles it. */
-  noteFailedWrite(nowMs: number): void {
+  noteFailedWrite(nowMs: number, isOutOfRoom: boolean): void {
+    this.isOutOfRoom = isOutOfRoom;
     if (nowMs < this.restUntilMs) return;
     this.restUntilMs = nowMs + this.#nextRestMs;
     this.#nextRestMs = Math.min(LONGEST_REST_MS, Math.max(FIRST_REST_MS, 2 * this.#nextRestMs));
@@ -31,11 +34,12 @@ export class Health {
   /** It has taken a shard and synced it, or has come back. */
   endRest(): void {
     this.restUntilMs = this.#nextRestMs = 0;
+    this.isOutOfRoom = false;
   }
 
-  noteRead(bytes: number, elapsedMs: number): void {
-    this.bytesRead += bytes;
-    // Capped, so that waking from sleep is not taken for sickness.
+  /** Not for a read that may have woken the disk. */
+  noteLatency(elapsedMs: number): void {
+    // Capped, so that one slow read does not make a disk seem to be failing.
     const sampleMs = Math.min(elapsedMs, 2 * FAILING_LATENCY_MS);
     this.latencyMs += (sampleMs - this.latencyMs) * LATENCY_WEIGHT;
   }

@@ -5,9 +5,11 @@ export interface Write {
 
 /** An open file on a medium. The caller closes it only once its other calls have ended. */
 export interface MediumFile {
+  /** Whether each read and write goes to the device, and so shows that it is awake. */
+  readonly reachesDevice: boolean;
   /** Fills `target`, unless the file ends first. Returns how many bytes were read. */
   read(target: Buffer, offset: number): Promise<number>;
-  /** Fills `target` without waiting, if it can and the file is not deleted. Only for a file that is not `uncached`. */
+  /** Fills `target` at once, if it can and the file is not deleted. Not for an `uncached` file. */
   readNow(target: Buffer, offset: number): boolean;
   /** Writes all of `bytes`, or fails. */
   write(bytes: Buffer, offset: number): Promise<void>;
@@ -30,8 +32,24 @@ export interface OpenOptions {
 export interface Space {
   sizeBytes: number;
   freeBytes: number;
-  /** Equal for media that draw on the same space. */
-  device: number;
+  /** Equal for local media that draw on the same room, and for remote ones on the same mount. */
+  device: string;
+  /** Whether another process or host serves it. */
+  isRemote: boolean;
+}
+
+export interface Condition {
+  /** Differs once another filesystem is mounted in this one's place. */
+  filesystem: string;
+  isReadOnly: boolean;
+}
+
+/** A disk's folder, locked against other processes. */
+export interface Claim {
+  /** False, or an error, once the folder or the label is gone or cannot be read. Wakes no disk. */
+  isIntact(): Promise<boolean>;
+  /** Unlocks at once, and resolves when nothing is held open any more. Never fails. */
+  release(): Promise<void>;
 }
 
 /**
@@ -51,14 +69,17 @@ export interface Medium {
   removeFolder(name: string): Promise<void>;
   syncFolder(name: string): Promise<void>;
   list(folder: string): Promise<string[]>;
-  /** `identity` differs for anything else that later takes the name. */
-  stat(name: string): Promise<{ sizeBytes: number; identity: string }>;
+  sizeOf(name: string): Promise<number>;
   /** Of the filesystem that the place lies on, or would if it were made. */
   space(): Promise<Space>;
   /** The mount point that the place lies under, or would if it were made. */
   mountPoint(): Promise<string>;
-  /** Locks a folder against other processes. Gives the way to unlock, or undefined if it is held. */
-  lock(folder: string): Promise<(() => void) | undefined>;
+  /** Waits for a sign of life from the server, if there is one. It needs no disk to be awake. */
+  ping(): Promise<void>;
+  /** Of the mount that `mountPoint` last found. Fails if its device has gone. Wakes no disk. */
+  condition(): Promise<Condition>;
+  /** Undefined if another process has the folder. */
+  claim(folder: string, label: string): Promise<Claim | undefined>;
 }
 
 /** Gives the medium at a path as the configuration has it: maybe relative to the pool directory. */

@@ -24,24 +24,19 @@ export interface MountEntry {
   type: string;
 }
 
+/** The kernel writes a space, a tab, a newline and a backslash in octal. */
+export function unescapeMountField(field: string): string {
+  return field.replace(/\\([0-7]{3})/g, (_, octal: string) =>
+    String.fromCharCode(parseInt(octal, 8)),
+  );
+}
+
 export function readMountTable(): MountEntry[] {
-  const unescape = (field: string) =>
-    field.replace(/\\([0-7]{3})/g, (_, octal: string) => String.fromCharCode(parseInt(octal, 8)));
   return readFileSync('/proc/self/mounts', 'utf8')
     .split('\n')
     .filter(Boolean)
     .map((line) => {
-      const [source = '', dir = '', type = ''] = line.split(' ').map(unescape);
+      const [source = '', dir = '', type = ''] = line.split(' ').map(unescapeMountField);
       return { source, dir, type };
     });
-}
-
-/** The deepest mount point above an absolute path. */
-export async function mountPointOf(path: string): Promise<string> {
-  const real = await realLocation(path);
-  let deepest = '/';
-  for (const { dir } of readMountTable()) {
-    if (dir.length > deepest.length && isWithin(real, dir)) deepest = dir;
-  }
-  return deepest;
 }

@@ -4,8 +4,6 @@ import { ShardFile } from './shard-file.js';
 /** A read that waits cannot tell that its file has been deleted, so it opens an old one anew. */
 const REOPEN_MS = 500;
 const IDLE_MS = 10_000;
-/** Over all the disks of a pool. */
-const MOST_FILES = 1024;
 
 interface Entry {
   file: ShardFile;
@@ -28,20 +26,21 @@ export class OpenShards {
     return true;
   }
 
-  /** Opens a shard in the background, so that its first read can be a quick one. */
+  /** Opens a shard in the background, so that its first read can be quick. It wakes no idle disk. */
   openAhead(name: string): void {
-    if (!this.#entries.has(name)) this.read(name, Buffer.alloc(0), 0, false).catch(() => undefined);
+    if (this.#entries.has(name) || !this.disk.queue.isInUse || this.disk.isReadOnly) return;
+    this.read(name, Buffer.alloc(0), 0, false).catch(() => undefined);
   }
 
   async read(name: string, target: Buffer, offset: number, uncached: boolean): Promise<number> {
-    const { clock, diskCount } = this.disk.context;
+    const { clock, cachedFilesPerDisk } = this.disk.context;
     const key = uncached ? `${name} uncached` : name;
     const nowMs = clock.steadyMs();
     let entry = this.#entries.get(key);
     if (!entry || nowMs - entry.openedMs > REOPEN_MS) {
       this.#close(key);
       const [oldest] = this.#entries.keys();
-      if (oldest && this.#entries.size >= MOST_FILES / diskCount) this.#close(oldest);
+      if (oldest && this.#entries.size >= cachedFilesPerDisk) this.#close(oldest);
       const file = new ShardFile(this.disk, name, { mode: 'read', uncached });
       this.#entries.set(key, (entry = { file, openedMs: nowMs, usedMs: nowMs }));
     }
@@ -50,6 +49,9 @@ export class OpenShards {
     } catch (error) {
       this.#close(key);
       throw error;
+    } finally {
+      // Its owner may want to unmount it at any moment.
+      if (this.disk.isReadOnly) this.#close(key);
     }
   }
 

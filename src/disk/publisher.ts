@@ -1,21 +1,13 @@
-import { PosixError, errorCode } from '../base/errors.js';
 import { Turns } from '../base/turns.js';
 import { Shape } from '../code/shape.js';
+import { writeFailure } from './blame.js';
 import type { Disk } from './disk.js';
 import { type PoolState, encodeLabel } from './label.js';
 import type { Roster } from './roster.js';
 import { together } from './together.js';
 
-/** The error for a write that too few disks took: ENOSPC if any of them was full. */
-export function writeFailure(errors: Iterable<unknown>, what: string): PosixError {
-  const isFull = [...errors].some((error) => /^(ENOSPC|EDQUOT)$/.test(errorCode(error) ?? ''));
-  return isFull
-    ? new PosixError('ENOSPC', `too few disks have room for ${what}`)
-    : new PosixError('EIO', `too few disks can take ${what}`);
-}
-
 /**
- * Writes the pool's state into the label of every disk that is online.
+ * Writes the pool's state into the label of every disk that can be written.
  *
  * Invariant: no disk holds a serial more than one above the last that was published in full.
  * A crash can leave that one on a few disks, which may be away when the pool is next opened. So
@@ -36,8 +28,13 @@ export class Publisher {
   }
 
   /** The online disks whose labels are out of date. */
-  get stale(): Disk[] {
+  get behind(): Disk[] {
     return this.#roster.all.filter((disk) => disk.isOnline && !this.#holders.has(disk));
+  }
+
+  /** Those of them that a new label would reach. */
+  get stale(): Disk[] {
+    return this.behind.filter((disk) => disk.isWritable);
   }
 
   doubt(disk: Disk): void {
@@ -61,9 +58,9 @@ export class Publisher {
   publish(changes: () => Partial<PoolState> = () => ({})): Promise<ReadonlySet<Disk>> {
     return this.#turns.take(async () => {
       const roster = this.#roster;
-      const online = roster.all.filter((disk) => disk.isOnline);
-      const isAgreed = roster.all.every((disk) => this.#holders.has(disk) && disk.isOnline);
-      const mustOutrank = !isAgreed && this.#lastTakers !== listOf(online);
+      const writable = roster.all.filter((disk) => disk.isWritable);
+      const isAgreed = roster.all.every((disk) => this.#holders.has(disk) && disk.isWritable);
+      const mustOutrank = !isAgreed && this.#lastTakers !== listOf(writable);
       const members = roster.all.map((disk) => disk.member);
       const before = roster.state;
       const next = { ...before, members, ...changes() };
@@ -84,7 +81,7 @@ export class Publisher {
     roster.state = state;
     this.#holders = new Set();
     const attempts = roster.all
-      .filter((disk) => disk.isOnline)
+      .filter((disk) => disk.isWritable)
       .map((disk) => ({ disk, done: disk.writeLabel(this.#labelFor(disk)) }));
     const newest = goal.journal.at(-1);
     const shape = Shape.parse(newest?.shape ?? goal.shape);

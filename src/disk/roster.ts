@@ -1,46 +1,41 @@
-import type { Clock } from '../base/clock.js';
-import { errorMessage } from '../base/errors.js';
+import { type Clock, HELD_UP_MS, inTime } from '../base/clock.js';
 import type { Notify } from '../base/events.js';
+import { cachedFilesPerDisk } from './descriptors.js';
 import { Disk, type DiskContext } from './disk.js';
-import { LABEL_NAME, type Member, type PoolState, hasDiverged } from './label.js';
-import type { Medium, MediumAt } from './medium.js';
-import { type Sighting, sight } from './sighting.js';
-import type { DiskState } from './state.js';
+import type { Member, PoolState } from './label.js';
+import type { MediumAt } from './medium.js';
+import { DiskMonitor, type DiskNews, type MonitorContext } from './monitor.js';
+import { alertFor } from './news.js';
+import { findSharedRoom } from './shared-room.js';
+import type { Sighting } from './sighting.js';
 
 /** The threads of Node's pool that disks may hold, of the 128 that the launcher asks for. */
 const THREADS = 120;
-/** A look at a disk touches only cached names, so it need not wait for the disk to spin up. */
-const PROBE_PATIENCE_MS = 5000;
-/** For any one call; twice as long when other disks are slow too, and the machine may be to blame. */
+/** For one call to a disk that is awake. Twice as long when most disks are slow at once. */
 const CALL_PATIENCE_MS = 20_000;
 const PROBE_EVERY_MS = 2000;
-const CRAWLER_REST_MS = 60_000;
-
-export const IN_USE = 'another process is using it';
+/** Long enough for a probe to find a server dead. One that waits for a disk to wake goes on alone. */
+const PROBE_ALL_PATIENCE_MS = 7000;
+const SHARED_ROOM_EVERY_MS = 60_000;
+const SHARED_ROOM_TRIES = 3;
+const RELEASE_PATIENCE_MS = 5000;
 
 export interface RosterOptions {
   pool: string;
   clock: Clock;
   readOnly: boolean;
+  diskTimeoutMs: number;
+  descriptorLimit: () => number;
   mediumAt: MediumAt;
   notify: Notify;
 }
 
-/** What the roster keeps about a disk between looks. */
-interface Watch {
-  /** Of its folder, while it is online. */
-  identity?: string;
-  unlock?: () => void;
-  probe?: Promise<void>;
-  notBeforeMs: number;
-  wasFailing: boolean;
-}
-
 /** The pool's disks: where each is and in what state. It keeps watch until it is closed. */
-export class Roster implements DiskContext {
+export class Roster implements DiskContext, MonitorContext {
   readonly pool: string;
   readonly clock: Clock;
   readOnly: boolean;
+  readonly diskTimeoutMs: number;
   readonly width: number;
   readonly mediumAt: MediumAt;
   /** False while the pool is being opened, and disks are only being found. */
@@ -52,9 +47,12 @@ export class Roster implements DiskContext {
   /** Rises whenever a disk's state or space has been seen anew. */
   version = 0;
   readonly #notify: Notify;
+  readonly #descriptorLimit: number;
   readonly #disks = new Map<number, Disk>();
-  readonly #watches = new Map<Disk, Watch>();
-  #isClosed = false;
+  readonly #monitors = new Map<Disk, DiskMonitor>();
+  #sharedRoomDueMs = 0;
+  /** The calls and closes that were under way when the roster was closed. */
+  #lastCalls: Promise<unknown>[] = [];
   #cancelWatch: (() => void) | undefined;
 
   /** @param state the pool's label as it stands, which the publisher keeps current */
@@ -64,24 +62,26 @@ export class Roster implements DiskContext {
   ) {
     ({ mediumAt: this.mediumAt, notify: this.#notify } = options);
     ({ pool: this.pool, clock: this.clock, readOnly: this.readOnly } = options);
+    this.diskTimeoutMs = options.diskTimeoutMs;
+    this.#descriptorLimit = options.descriptorLimit();
     this.width = Math.max(1, Math.min(4, Math.floor(THREADS / state.members.length) - 1));
     for (const member of state.members) this.add(member);
     this.#watchOver();
   }
 
   #watchOver(): void {
+    const dueMs = this.clock.steadyMs() + PROBE_EVERY_MS;
     this.#cancelWatch = this.clock.after(PROBE_EVERY_MS, () => {
       this.#watchOver();
-      this.#giveUpOnStuck();
-      for (const disk of this.all) {
+      const nowMs = this.clock.steadyMs();
+      // If this process was held up, calls that seem stuck may have ended long ago.
+      if (nowMs - dueMs < HELD_UP_MS) this.#giveUpOnStuck();
+      for (const [disk, monitor] of this.#monitors) {
         disk.shards.closeIdle();
-        void this.#probeOnce(disk);
+        void monitor.probeOnce();
       }
+      if (nowMs >= this.#sharedRoomDueMs) void this.findSharedRoom();
     });
-  }
-
-  get diskCount(): number {
-    return this.#disks.size;
   }
 
   get all(): Disk[] {
@@ -95,33 +95,38 @@ export class Roster implements DiskContext {
   add(member: Member): Disk {
     const disk = new Disk(this, member, this.mediumAt(member.path));
     this.#disks.set(member.number, disk);
-    this.#watches.set(disk, { notBeforeMs: 0, wasFailing: false });
+    this.#monitors.set(disk, new DiskMonitor(disk, this));
     this.version++;
     return disk;
   }
 
   remove(disk: Disk): void {
-    this.#letGo(disk);
-    disk.state = 'offline';
+    this.#monitors.get(disk)?.stop();
     this.#disks.delete(disk.number);
-    this.#watches.delete(disk);
+    this.#monitors.delete(disk);
     this.version++;
   }
 
-  suspect(disk: Disk): void {
-    if (disk.isOnline) void this.#probeOnce(disk);
+  get cachedFilesPerDisk(): number {
+    return cachedFilesPerDisk(this.#descriptorLimit, this.#disks.size);
+  }
+
+  closeCachedFiles(): void {
+    for (const disk of this.#disks.values()) disk.shards.closeIdle(0);
+  }
+
+  recheck(disk: Disk): void {
+    if (disk.isOnline) void this.#monitors.get(disk)?.probeOnce();
   }
 
   giveUp(disk: Disk, reason: string): void {
-    const watch = this.#watches.get(disk);
-    if (watch && disk.queue.isIdle) watch.notBeforeMs = this.clock.steadyMs() + CRAWLER_REST_MS;
-    this.#setState(disk, 'hung', reason);
-    disk.health.lateWrites = 0;
-    disk.queue.abandon(`${disk.path} is hung`);
+    this.#monitors.get(disk)?.giveUp(reason);
   }
 
   #giveUpOnStuck(): void {
-    const stuck = this.all.filter((disk) => disk.queue.stuckMs > CALL_PATIENCE_MS);
+    const stuck = this.all.filter(
+      ({ queue }) => queue.stuckMs > CALL_PATIENCE_MS && !queue.mayBeWaking,
+    );
     for (const disk of stuck) {
       if (2 * stuck.length < this.#disks.size || disk.queue.stuckMs > 2 * CALL_PATIENCE_MS) {
         this.giveUp(disk, 'it stopped answering');
@@ -130,122 +135,51 @@ export class Roster implements DiskContext {
   }
 
   async probeAll(): Promise<void> {
-    await Promise.all(this.all.map((disk) => this.probe(disk)));
+    const probes = Promise.all(this.all.map((disk) => this.probe(disk)));
+    await inTime<unknown>(this.clock, PROBE_ALL_PATIENCE_MS, probes, undefined);
   }
 
-  /**
-   * Brings a disk's state and space up to date. Ends in good time, and never fails.
-   * @param seen what lies at its path, if that has just been looked at
-   */
+  /** See `DiskMonitor.probe`. */
   async probe(disk: Disk, seen?: Sighting): Promise<void> {
-    // A look that is under way may have seen what is no longer so.
-    await this.#watches.get(disk)?.probe;
-    await this.#probeOnce(disk, seen);
+    await this.#monitors.get(disk)?.probe(seen);
   }
 
-  #probeOnce(disk: Disk, seen?: Sighting): Promise<void> {
-    const watch = this.#watches.get(disk);
-    const { medium } = disk;
-    if (!watch || this.#isClosed) return Promise.resolve();
-    const isResting = !disk.queue.isIdle || this.clock.steadyMs() < watch.notBeforeMs;
-    if (disk.state === 'hung' && isResting) return Promise.resolve();
-    return (watch.probe ??= new Promise((resolve) => {
-      const cancel = this.clock.after(PROBE_PATIENCE_MS, () => {
-        this.#setState(disk, 'hung', 'it stopped answering');
-        disk.queue.abandon(`${disk.path} is hung`);
-        resolve();
-      });
-      void this.#look(disk, medium, watch, seen)
-        .catch((error: unknown) => this.#setState(disk, 'offline', errorMessage(error)))
-        .finally(() => {
-          cancel();
-          watch.probe = undefined;
-          resolve();
-        });
-    }));
+  /** Throws if a disk's state is not known because we were short of descriptors or memory. */
+  assertProbed(): void {
+    for (const { ownFailure } of this.#monitors.values()) if (ownFailure) throw ownFailure as Error;
   }
 
-  async #look(disk: Disk, medium: Medium, watch: Watch, seen?: Sighting): Promise<void> {
-    if (disk.isOnline && (await this.#isUnchanged(disk, medium, watch))) {
-      await this.#measure(disk, medium);
-      this.#reportIfFailing(disk, watch);
-    } else if (await this.#adopt(disk, medium, seen ?? (await sight(medium)))) {
-      this.onBack(disk);
+  /** Works out which network disks lie on one filesystem. */
+  async findSharedRoom(): Promise<void> {
+    this.#sharedRoomDueMs = this.clock.steadyMs() + SHARED_ROOM_EVERY_MS;
+    const online = this.all.filter((disk) => disk.isOnline);
+    for (let tries = 0; tries < SHARED_ROOM_TRIES; tries++) {
+      if (await findSharedRoom(this.clock, online)) break;
     }
-  }
-
-  async #isUnchanged(disk: Disk, medium: Medium, watch: Watch): Promise<boolean> {
-    try {
-      await medium.stat(LABEL_NAME);
-      return (await medium.stat(disk.folder)).identity === watch.identity;
-    } catch {
-      return false;
-    }
-  }
-
-  async #measure(disk: Disk, medium: Medium): Promise<void> {
-    const atBytesWritten = disk.health.bytesWritten;
-    disk.space = { ...(await medium.space()), atBytesWritten };
     this.version++;
   }
 
-  #reportIfFailing(disk: Disk, watch: Watch): void {
-    if (!disk.health.isFailing || watch.wasFailing) return;
-    watch.wasFailing = true;
-    const { read, write, checksum } = disk.health.errors;
-    this.#notify({
-      type: 'disk-failing',
-      level: 'warning',
-      disk: disk.path,
-      message:
-        `Disk ${disk.path} may be going bad: ${read} read, ${write} write and ${checksum} ` +
-        `checksum errors, and ${Math.round(disk.health.latencyMs)} ms for a read.`,
-    });
+  /** The disks that draw on the same room as this one, itself included. */
+  sharersOf(disk: Disk): Disk[] {
+    const { room } = disk;
+    return room === undefined ? [disk] : this.all.filter((other) => other.room === room);
   }
 
-  /** Sets a disk's state from what lies at its path. Returns whether it is online. */
-  async #adopt(disk: Disk, medium: Medium, sighting: Sighting): Promise<boolean> {
-    const [state, reason] = await this.#judge(disk, medium, sighting);
-    // It still has its share of a filesystem that other disks may lie on too.
-    if (state === 'wiped') await this.#measure(disk, medium);
-    // While we looked, it may have been found somewhere else.
-    if (disk.medium !== medium) return false;
-    this.#setState(disk, state, reason);
-    return disk.isOnline;
+  noteSeen(disk: Disk, news?: DiskNews): void {
+    this.version++;
+    if (news && this.isAnnouncing) this.#notify(alertFor(disk, news));
   }
 
-  async #judge(disk: Disk, medium: Medium, seen: Sighting): Promise<[DiskState, string]> {
-    switch (seen.kind) {
-      case 'hung':
-        return ['hung', 'it does not answer'];
-      case 'unreadable':
-        return ['offline', seen.reason];
-      case 'occupied':
-        return ['foreign', 'its path holds other files'];
-      case 'newer':
-        return ['foreign', seen.refusal.message];
-      case 'empty':
-        return (await medium.mountPoint()) === disk.member.mountPoint
-          ? ['wiped', 'it was deleted or emptied']
-          : ['offline', `nothing is mounted at ${disk.member.mountPoint}`];
-    }
-    if (seen.pool !== this.pool) return ['foreign', 'its path holds a disk of another pool'];
-    if (seen.label && hasDiverged(seen.label.state, this.state)) {
-      return ['foreign', 'it has been written to apart from the other disks'];
-    }
-    if (seen.disk !== disk.number) {
-      if (seen.label && seen.hasFolder) this.#swapIfAbsent(disk, seen.disk);
-      return ['foreign', `its path holds disk ${seen.disk}, or a copy of it`];
-    }
-    if (!seen.label) return ['wiped', 'its label is missing or damaged'];
-    if (!seen.hasFolder) return ['wiped', 'its shard files were deleted'];
-    return (await this.#takeUp(disk, medium)) ? ['online', ''] : ['foreign', IN_USE];
+  noteAdopted(disk: Disk): void {
+    if (disk.space.isRemote) this.#sharedRoomDueMs = 0;
+    this.onBack(disk);
   }
 
-  #swapIfAbsent(disk: Disk, found: number): void {
+  /** If the member that was found is not online elsewhere, the two exchange their paths. */
+  noteMisplaced(disk: Disk, found: number): void {
     const other = this.#disks.get(found);
     if (!other || other.isOnline) return;
-    this.#setState(disk, 'offline', `its path holds disk ${found}`);
+    this.#monitors.get(disk)?.setState('offline', `its path holds disk ${found}`);
     [disk.medium, other.medium] = [other.medium, disk.medium];
     const { path, mountPoint } = disk.member;
     disk.member = { ...disk.member, path: other.member.path, mountPoint: other.member.mountPoint };
@@ -253,64 +187,25 @@ export class Roster implements DiskContext {
     this.onMoved();
   }
 
-  async #takeUp(disk: Disk, medium: Medium): Promise<boolean> {
-    const watch = this.#watches.get(disk);
-    this.#letGo(disk);
-    const { identity } = await medium.stat(disk.folder);
-    const mountPoint = await medium.mountPoint();
-    await this.#measure(disk, medium);
-    const unlock = await medium.lock(disk.folder);
-    if (!unlock || !watch || this.#isClosed) {
-      unlock?.();
-      return false;
-    }
-    Object.assign(watch, { identity, unlock });
-    disk.member = { ...disk.member, mountPoint };
-    disk.health.endRest();
-    return true;
-  }
-
-  #letGo(disk: Disk): void {
-    const watch = this.#watches.get(disk);
-    disk.generation++;
-    disk.hasBallast = false;
-    disk.shards.closeIdle(0);
-    watch?.unlock?.();
-    if (watch) watch.unlock = undefined;
-  }
-
-  #setState(disk: Disk, state: DiskState, reason: string): void {
-    const before = disk.state;
-    disk.reason = reason;
-    if (state === before || this.#isClosed || !this.#watches.has(disk)) return;
-    disk.state = state;
-    this.version++;
-    if (state !== 'online') this.#letGo(disk);
-    if (before === 'online') disk.lostMs = this.clock.steadyMs();
-    const isNews = before === 'online' || (state === 'online' && !disk.isBeingRestored);
-    if (this.isAnnouncing && isNews) this.announce(disk);
-  }
-
-  announce(disk: Disk): void {
-    const { path, state } = disk;
-    this.#notify(
-      disk.isOnline
-        ? { type: 'disk-back', level: 'info', disk: path, message: `Disk ${path} is back.` }
-        : {
-            type: 'disk-lost',
-            level: 'error',
-            disk: path,
-            message: `Disk ${path} is ${state}: ${disk.reason}.`,
-          },
-    );
-  }
-
-  close(): void {
-    this.#isClosed = true;
-    this.#cancelWatch?.();
+  /** Raises the alerts for what was found while the pool was being opened. */
+  announceTrouble(): void {
     for (const disk of this.all) {
-      this.#letGo(disk);
-      disk.state = 'offline';
+      if (!disk.isWritable) this.#notify(alertFor(disk, disk.isOnline ? 'read-only' : 'lost'));
     }
+  }
+
+  /** Gives up the disks' locks at once, and begins to close their files. */
+  close(): void {
+    this.#cancelWatch?.();
+    for (const [disk, monitor] of this.#monitors) {
+      const isHung = disk.state === 'hung';
+      monitor.stop();
+      if (!isHung) this.#lastCalls.push(disk.queue.drained());
+    }
+  }
+
+  /** After `close`: resolves once the files are closed, so that the disks can be unmounted. */
+  async released(): Promise<void> {
+    await inTime<unknown>(this.clock, RELEASE_PATIENCE_MS, Promise.all(this.#lastCalls), undefined);
   }
 }

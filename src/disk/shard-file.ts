@@ -1,8 +1,9 @@
 import { PosixError } from '../base/errors.js';
+import { NoAnswerError } from './blame.js';
 import type { Disk } from './disk.js';
-import type { MediumFile, OpenOptions, Write } from './medium.js';
+import type { Medium, MediumFile, OpenOptions, Write } from './medium.js';
 
-/** A disk that has kept a call waiting this long is not touched from the event loop. */
+/** The event loop does not spin for a disk that has kept another call waiting this long. */
 const STUCK_MS = 50;
 
 /** A file in a disk's folder. It is opened by its first use, and may be closed at any time. */
@@ -20,28 +21,39 @@ export class ShardFile {
     readonly options: OpenOptions,
   ) {
     this.#generation = disk.generation;
+    disk.files.add(this);
   }
 
-  async read(target: Buffer, offset: number): Promise<number> {
-    const { clock } = this.disk.context;
+  read(target: Buffer, offset: number): Promise<number> {
+    const { context, health, queue } = this.disk;
     return this.#use(async (file) => {
-      const startMs = clock.steadyMs();
+      const startMs = context.clock.steadyMs();
+      const wasInUse = queue.isInUse;
       const bytes = await file.read(target, offset);
-      this.disk.health.noteRead(bytes, clock.steadyMs() - startMs);
+      if (bytes === 0) return 0;
+      health.bytesRead += bytes;
+      if (wasInUse) health.noteLatency(context.clock.steadyMs() - startMs);
+      queue.noteTransfer(file.reachesDevice);
       return bytes;
     });
   }
 
   /** Fills `target` without waiting, if the file is open and its bytes are at hand. */
   readNow(target: Buffer, offset: number): boolean {
-    if (this.#isClosed || this.disk.queue.stuckMs > STUCK_MS) return false;
-    const isRead = this.#file?.readNow(target, offset) === true;
-    if (isRead) this.disk.health.noteRead(target.length, 0);
-    return isRead;
+    const { health, queue } = this.disk;
+    if (this.#isClosed || queue.stuckMs > STUCK_MS) return false;
+    if (!this.#file?.readNow(target, offset)) return false;
+    health.bytesRead += target.length;
+    health.noteLatency(0);
+    queue.noteTransfer(false);
+    return true;
   }
 
   async write(bytes: Buffer, offset: number): Promise<void> {
-    await this.#use((file) => file.write(bytes, offset));
+    await this.#use(async (file) => {
+      await file.write(bytes, offset);
+      this.disk.queue.noteTransfer(file.reachesDevice);
+    });
     this.#noteWritten(bytes.length);
   }
 
@@ -60,30 +72,38 @@ export class ShardFile {
    * @param last is written first
    */
   async sync(last?: Write): Promise<void> {
-    await this.#use((file) => file.sync(last));
+    await this.#use(async (file) => {
+      await file.sync(last);
+      this.disk.queue.noteTransfer(this.options.mode !== 'read');
+    });
     this.#noteWritten(last?.bytes.length ?? 0);
     if (this.isStale) throw new PosixError('ENOENT', `${this.name} is gone`);
     this.disk.health.endRest();
   }
 
   async #use<Result>(call: (file: MediumFile) => Promise<Result>): Promise<Result> {
-    if (this.#isClosed) throw new PosixError('EBADF', `${this.name} is closed`);
-    const { disk } = this;
-    let hasStarted = false;
+    if (this.#isClosed) throw new NoAnswerError(`${this.name} is closed`);
+    const kind = this.options.mode === 'read' ? 'read' : 'write';
+    // The caller and the call are counted apart, as either may outlast the other.
     this.#users++;
     try {
-      return await disk.call(this.options.mode === 'read' ? 'read' : 'write', async (medium) => {
-        hasStarted = true;
+      return await this.disk.call(kind, async (medium) => {
+        this.#users++;
         try {
-          this.#opening ??= medium.open(disk.inFolder(this.name), this.options);
-          return await call((this.#file ??= await this.#opening));
+          return await call((this.#file ??= await (this.#opening ??= this.#open(medium))));
         } finally {
           this.#leave();
         }
       });
     } finally {
-      if (!hasStarted) this.#leave();
+      this.#leave();
     }
+  }
+
+  #open(medium: Medium): Promise<MediumFile> {
+    const opening = medium.open(this.disk.inFolder(this.name), this.options);
+    opening.catch(() => (this.#opening = undefined));
+    return opening;
   }
 
   /** A descriptor must outlive a hung call, or the call could land in whatever reuses its number. */
@@ -99,6 +119,7 @@ export class ShardFile {
   close(): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
+    this.disk.files.delete(this);
     if (this.#users === 0) this.#release();
   }
 }

@@ -1,9 +1,11 @@
 import { type Clock, inTime } from '../base/clock.js';
 import { CorruptionError, MendfsError, errorCode, errorMessage } from '../base/errors.js';
+import { causeOf } from './blame.js';
+import { outlastShortage } from './descriptors.js';
 import { LABEL_NAME, type Label, MAX_LABEL_BYTES, decodeLabel } from './label.js';
 import type { Medium } from './medium.js';
 
-/** Long enough for a sleeping disk to spin up. */
+/** For a server's first sign of life, and the least that a disk gets however short its timeout. */
 const PATIENCE_MS = 15_000;
 
 /** What lies at a path. */
@@ -33,7 +35,7 @@ function diskWithFolder(name: string): Sighting[] {
 
 async function readLabel(medium: Medium): Promise<Label> {
   const what = `The label of ${medium.path}`;
-  const { sizeBytes } = await medium.stat(LABEL_NAME);
+  const sizeBytes = await medium.sizeOf(LABEL_NAME);
   if (sizeBytes > MAX_LABEL_BYTES) throw new CorruptionError(`${what} is too long`);
   const file = await medium.open(LABEL_NAME, { mode: 'read' });
   try {
@@ -45,6 +47,12 @@ async function readLabel(medium: Medium): Promise<Label> {
   }
 }
 
+function unreadable(error: unknown): Sighting {
+  if (causeOf(error) === 'ours') throw error;
+  return { kind: 'unreadable', reason: errorMessage(error) };
+}
+
+/** Throws only for a fault of our own, which says nothing about what lies there. */
 export async function sight(medium: Medium): Promise<Sighting> {
   let names: string[];
   try {
@@ -52,7 +60,7 @@ export async function sight(medium: Medium): Promise<Sighting> {
   } catch (error) {
     if (errorCode(error) === 'ENOENT') return { kind: 'empty' };
     if (errorCode(error) === 'ENOTDIR') return { kind: 'occupied' };
-    return { kind: 'unreadable', reason: errorMessage(error) };
+    return unreadable(error);
   }
   const [byFolder] = names.flatMap(diskWithFolder);
   try {
@@ -65,9 +73,7 @@ export async function sight(medium: Medium): Promise<Sighting> {
     }
   } catch (error) {
     if (error instanceof MendfsError) return { kind: 'newer', refusal: error, certain: true };
-    if (!(error instanceof CorruptionError)) {
-      return { kind: 'unreadable', reason: errorMessage(error) };
-    }
+    if (!(error instanceof CorruptionError)) return unreadable(error);
     if (error.cause instanceof MendfsError) {
       return { kind: 'newer', refusal: error.cause, certain: false };
     }
@@ -75,6 +81,13 @@ export async function sight(medium: Medium): Promise<Sighting> {
   return byFolder ?? { kind: names.length === 0 ? 'empty' : 'occupied' };
 }
 
-export function sightInTime(medium: Medium, clock: Clock): Promise<Sighting> {
-  return inTime(clock, PATIENCE_MS, sight(medium), { kind: 'hung' });
+export function sightInTime(
+  medium: Medium,
+  { clock, diskTimeoutMs }: { clock: Clock; diskTimeoutMs: number },
+): Promise<Sighting> {
+  const hung = { kind: 'hung' } as const;
+  return outlastShortage(clock, 'read', async () => {
+    if (await inTime<unknown>(clock, PATIENCE_MS, medium.ping(), hung)) return hung;
+    return inTime(clock, Math.max(PATIENCE_MS, diskTimeoutMs), sight(medium), hung);
+  });
 }

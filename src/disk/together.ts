@@ -1,3 +1,4 @@
+import { atDeadline } from '../base/clock.js';
 import type { Disk } from './disk.js';
 
 /** How long the rest get once enough disks have finished, and when they count as crawling. */
@@ -12,7 +13,8 @@ export interface Attempt {
 
 /**
  * Waits for writes to several disks, but not for ever for a few stragglers, nor time after time
- * for one that crawls: such a disk is given up, which fails its write.
+ * for one that crawls: such a disk is given up, which fails its write. A disk that is waking is
+ * waited for.
  *
  * @param canSpare whether the pool can do without the attempts that have not succeeded yet
  * @returns the error of each attempt that failed
@@ -34,14 +36,23 @@ export function together<Each extends Attempt>(
     for (const { disk } of pending) context.giveUp(disk, 'it stopped answering');
   };
 
+  const deadlineFrom = (graceEndMs: number) => () =>
+    Math.max(
+      graceEndMs,
+      ...[...pending].map(({ disk: { queue } }) =>
+        queue.mayBeWaking ? Infinity : queue.excusedMs + GRACE_MS,
+      ),
+    );
+
   const noteSuccess = ({ disk }: Each) => {
-    const isLate = enough && clock.steadyMs() - enough.atMs > LATE_MS;
+    const isExcused = disk.queue.excusedMs >= startMs;
+    const isLate = enough && clock.steadyMs() - enough.atMs > LATE_MS && !isExcused;
     disk.health.lateWrites = isLate ? disk.health.lateWrites + 1 : 0;
     if (disk.health.lateWrites > LATE_WRITES_ALLOWED) context.giveUp(disk, 'it is crawling');
     if (!enough && pending.size > 0 && canSpare(unfinished)) {
       const atMs = clock.steadyMs();
       const graceMs = Math.max(GRACE_MS, 3 * (atMs - startMs));
-      enough = { atMs, cancel: clock.after(graceMs, giveUpOnPending) };
+      enough = { atMs, cancel: atDeadline(clock, deadlineFrom(atMs + graceMs), giveUpOnPending) };
     }
   };
 

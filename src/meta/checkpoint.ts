@@ -39,6 +39,7 @@ export async function writeCheckpoint(
   const writeFrame = async (records: Uint8Array[]) => {
     let writer = writers.at(-1);
     if (!writer || writer.endOffset >= store.segmentLimitBytes) {
+      writer?.seal();
       writers.push((writer = store.begin(SHORT_CELL_BLOCKS)));
     }
     const record = Buffer.concat(records.splice(0));

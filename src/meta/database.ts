@@ -42,10 +42,17 @@ const STATEMENTS = TABLES.map((table) => {
   };
 });
 
-/** Any failure of SQLite but a full filesystem means that this database is not to be trusted. */
+/** Failures that say nothing against the database. SQLite reports a quota as IOERR_WRITE. */
+const NOT_DAMAGE = /^SQLITE_(BUSY|LOCKED|PROTOCOL|NOMEM|FULL|IOERR_(WRITE|NOMEM))/;
+
+export function isLockedByOther(error: unknown): boolean {
+  return /^SQLITE_(BUSY|LOCKED|PROTOCOL)/.test(errorCode(error) ?? '');
+}
+
+/** Any other failure of SQLite means that this database is not to be trusted. */
 function translated(error: unknown): unknown {
   const code = errorCode(error);
-  if (!code?.startsWith('SQLITE_') || code === 'SQLITE_FULL') return error;
+  if (!code?.startsWith('SQLITE_') || NOT_DAMAGE.test(code)) return error;
   return new IndexDamagedError(errorMessage(error));
 }
 

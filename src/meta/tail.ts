@@ -1,5 +1,6 @@
 import { CorruptionError, present } from '../base/errors.js';
 import { BLOCK_BYTES } from '../code/blocks.js';
+import { unlessOurFault } from '../disk/blame.js';
 import type { SegmentEntry } from '../disk/label.js';
 import { ShardFile } from '../disk/shard-file.js';
 import { DataWindow } from '../store/data-window.js';
@@ -31,10 +32,7 @@ export class Tail {
     const segment = segmentOf(entry);
     const sizes = await Promise.all(
       entry.placement.map(async (disk, position) =>
-        store.roster
-          .get(disk)
-          ?.shardBytes(shardName(entry.id, position))
-          .catch(() => 0),
+        store.roster.get(disk)?.shardBytes(shardName(entry.id, position)).catch(unlessOurFault(0)),
       ),
     );
     const longest = Math.max(...sizes.map((bytes) => Math.floor((bytes ?? 0) / BLOCK_BYTES)));
@@ -66,6 +64,7 @@ export class Tail {
     const window = new Window(shards, [start / stripe, end / stripe], true);
     await window.loadAll();
     window.release();
+    if (window.ownFailure) throw window.ownFailure;
     return union(window.flaws.keys(), []);
   }
 
@@ -81,6 +80,7 @@ export class Tail {
       const end = Math.min(this.#endOffset, at + SEARCH_STRIPES * stripe);
       const window = new DataWindow(this.store.shardsOf(this.segment), [at, end], true);
       await window.salvage();
+      if (window.ownFailure) throw window.ownFailure;
       isTorn ||= [...window.pieces.values()].some(({ bad }) => bad.length < window.count);
       const header = Buffer.alloc(HEADER_BYTES);
       for (let start = at; start < end; start += stripe) {
@@ -118,7 +118,7 @@ export class Tail {
     );
     const targets = [...lacking].flatMap((position) => {
       const disk = shards.diskAt(position);
-      return disk?.isOnline ? [[position, disk] as const] : [];
+      return disk?.isWritable ? [[position, disk] as const] : [];
     });
     if (targets.length === 0) return [...lacking];
     const { written } = await rewriteShards(shards, new Map(targets));

@@ -12,11 +12,13 @@ export interface Outlook {
   /** Segments in which reads have found bad shards that are not yet repaired. */
   suspects: ReadonlyMap<number, readonly number[]>;
   doubt: string | undefined;
+  indexProblem: string | undefined;
   lastScrubMs: number | null;
 }
 
 /** Works out a pool's status from the index and the disks' last known states. Reads no disk. */
-export function assess(parts: Parts, { suspects, doubt, lastScrubMs }: Outlook): PoolStatus {
+export function assess(parts: Parts, outlook: Outlook): PoolStatus {
+  const { suspects, doubt, indexProblem, lastScrubMs } = outlook;
   const { roster, store, index, contents, workshop } = parts;
   const grids = index.segments.grids().filter((grid) => grid.shardBytes > 0);
   const lostDisks = new Set(
@@ -39,7 +41,11 @@ export function assess(parts: Parts, { suspects, doubt, lastScrubMs }: Outlook):
     count(grids.filter((grid) => decodable(grid) && lostIn(grid).length > 0)) + suspects.size,
   );
   const isDamaged = lost > 0 || doubt !== undefined;
-  const isDegraded = degraded > 0 || lostDisks.size > 0 || rotten.length > 0;
+  const isDegraded =
+    degraded > 0 ||
+    rotten.length > 0 ||
+    indexProblem !== undefined ||
+    roster.all.some((disk) => !disk.isWritable);
 
   const suspected = [...suspects].flatMap(([id, flawed]) => {
     const segment = index.segments.get(id);
@@ -72,6 +78,7 @@ export function assess(parts: Parts, { suspects, doubt, lastScrubMs }: Outlook):
     work: workshop.underWay,
     writeProblem:
       doubt ?? (roster.readOnly ? undefined : contents.admission.refusal(0)?.message) ?? null,
+    indexProblem: indexProblem ?? null,
     lastScrub: lastScrubMs === null ? null : new Date(lastScrubMs).toISOString(),
     counters: {
       bytesRead: sum((disk) => disk.health.bytesRead),
@@ -91,6 +98,7 @@ export function withoutIndex({ roster, index }: Parts, last: PoolStatus): PoolSt
       ...disk,
       state: roster.get(disk.number)?.state ?? disk.state,
     })),
+    indexProblem: 'it was damaged',
     writeProblem: index.restoreFailure ?? 'the index is being rebuilt',
   };
 }
@@ -129,6 +137,10 @@ function assessDisks(
       position: main.includes(number) ? shape.coordinates(main.indexOf(number)) : null,
       leaving: member.leaving,
       failing: health.isFailing,
+      readOnly: disk.isReadOnly,
+      sharesRoomWith: roster
+        .sharersOf(disk)
+        .flatMap((other) => (other === disk ? [] : other.number)),
       shardsMissing: shardsMissing.get(number) ?? 0,
       sizeBytes: room.sizeBytes,
       freeBytes: room.sizeBytes > 0 ? room.realFreeBytes : 0,

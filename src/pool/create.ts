@@ -28,10 +28,11 @@ export interface CreateOptions {
 
 const ignore = () => undefined;
 
+/** @returns the disks' real paths, and the sets of them that lie on one filesystem */
 export async function createPool(
   directory: string,
   { shape, disks: given, host }: CreateOptions,
-): Promise<{ disks: string[]; sharedDevice: boolean }> {
+): Promise<{ disks: string[]; sharing: string[][] }> {
   const site = await siteOf(directory, host);
   const { poolDir } = site;
   const named: readonly NamedDisk[] =
@@ -79,8 +80,11 @@ export async function createPool(
       disks: members.map(({ number, path }) => ({ number, path })),
       settings: {},
     });
-    const devices = new Set(roster.all.map((disk) => disk.space.device));
-    return { disks: paths, sharedDevice: devices.size < members.length };
+    await roster.findSharedRoom();
+    const sharing = roster.all
+      .map((disk) => roster.sharersOf(disk))
+      .filter((sharers, at) => sharers.length > 1 && sharers[0]?.number === at);
+    return { disks: paths, sharing: sharing.map((sharers) => sharers.map(({ path }) => path)) };
   } catch (error) {
     if (unlock) await unformat(poolDir, roster);
     if (error instanceof MendfsError) throw error;
@@ -91,6 +95,7 @@ export async function createPool(
     );
   } finally {
     roster.close();
+    await roster.released();
     unlock?.();
   }
 }
@@ -122,6 +127,7 @@ async function format(site: Site, roster: Roster): Promise<void> {
   await roster.probeAll();
   const results = await Promise.allSettled(roster.all.map((disk) => publisher.restore(disk)));
   for (const result of results) if (result.status === 'rejected') throw result.reason;
+  roster.assertProbed();
   const absent = roster.all.find((disk) => !disk.isOnline);
   if (absent) throw new Error(`${absent.path} is ${absent.state}: ${absent.reason}`);
 

@@ -46,15 +46,17 @@ export class DiskChanges {
   async #bringOnline(disk: Disk): Promise<void> {
     const { parts } = this;
     if (disk.state === 'wiped') await parts.workshop.step(() => restoreDisk(parts, disk));
-    if (disk.isOnline) return;
+    if (disk.isWritable) return;
     throw new MendfsError(
       'disk-refused',
-      `${disk.path} is ${disk.state}: ${disk.reason}.`,
+      disk.isOnline
+        ? `${disk.path} is read-only.`
+        : `${disk.path} is ${disk.state}: ${disk.reason}.`,
       'Give an empty folder that can be written.',
     );
   }
 
-  async add(given: readonly NamedDisk[], task: Task): Promise<void> {
+  async add(given: readonly NamedDisk[], task: Task): Promise<string[]> {
     const { parts } = this;
     await parts.roster.probeAll();
     const paths = await realDiskPaths(
@@ -69,8 +71,9 @@ export class DiskChanges {
       await this.#bringOnline(disk);
       disk.member = { ...disk.member, leaving: false, group: group ?? disk.member.group };
     }
-    await enrol(parts, newcomers);
+    const added = await enrol(parts, newcomers);
     await rebalance(parts, task);
+    return added.map(({ path }) => path);
   }
 
   async remove(path: string, task: Task): Promise<void> {

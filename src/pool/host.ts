@@ -2,15 +2,19 @@ import { randomInt, randomUUID } from 'node:crypto';
 import { resolve } from 'node:path';
 import { type Clock, systemClock } from '../base/clock.js';
 import { MendfsError, errorMessage } from '../base/errors.js';
+import { descriptorLimit } from '../base/system.js';
 import { encodeStripesAside } from '../code/blocks.js';
 import { directoriesOf } from '../disk/directory.js';
 import type { MediumAt } from '../disk/medium.js';
 import { realLocation } from '../disk/mount-point.js';
+import { parseDiskTimeout } from '../disk/timeout.js';
 import type { StoreHost } from '../store/store.js';
 
 /** The world outside the pool directory, which the simulator replaces. */
 export interface Host extends StoreHost {
   clock: Clock;
+  /** How many descriptors this process may have open. */
+  descriptorLimit: () => number;
   mediaOf: (poolDir: string) => Promise<MediumAt>;
   newPoolId: () => string;
   /** Makes a path absolute and resolves its symbolic links. Its last parts need not exist. */
@@ -19,6 +23,7 @@ export interface Host extends StoreHost {
 
 const systemHost: Host = {
   clock: systemClock,
+  descriptorLimit,
   mediaOf: directoriesOf,
   random: (below) => randomInt(below),
   encodeLong: encodeStripesAside,
@@ -30,11 +35,14 @@ const systemHost: Host = {
 export interface Site extends Host {
   poolDir: string;
   mediumAt: MediumAt;
+  /** How long a disk that has been idle may take to wake. */
+  diskTimeoutMs: number;
 }
 
 export async function siteOf(directory: string, host = systemHost): Promise<Site> {
   const poolDir = await realFolder(directory, host);
-  return { ...host, poolDir, mediumAt: await host.mediaOf(poolDir) };
+  const mediumAt = await host.mediaOf(poolDir);
+  return { ...host, poolDir, mediumAt, diskTimeoutMs: parseDiskTimeout() };
 }
 
 export async function realFolder(path: string, host: Host): Promise<string> {

@@ -1,14 +1,23 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { IndexDamagedError, errorCode, errorMessage, unlessItFails } from '../base/errors.js';
+import { type Clock, sleep } from '../base/clock.js';
+import {
+  IndexDamagedError,
+  MendfsError,
+  errorCode,
+  errorMessage,
+  unlessItFails,
+} from '../base/errors.js';
 import { crc32c } from '../code/blocks.js';
-import { Database, type Head } from '../meta/database.js';
+import { Database, type Head, isLockedByOther } from '../meta/database.js';
 import { Scan } from '../meta/scan.js';
 import { syncPath } from './replace-file.js';
 
 /** Below this size every row is checked at each opening, seal or no seal. */
 const SEAL_FROM_BYTES = 16 * 2 ** 20;
-const CANNOT_BE_WRITTEN = /^(ENOENT|ENOSPC|EDQUOT|EROFS|SQLITE_FULL)$/;
+const CANNOT_BE_WRITTEN = /^(ENOENT|ENOSPC|EDQUOT|EROFS|SQLITE_(FULL|IOERR_WRITE))$/;
+const LOCK_PATIENCE_MS = 5000;
+const LOCK_RETRY_MS = 100;
 
 /**
  * `index.db`, and how far it is trusted. Before it is used every row is checked, unless it is large
@@ -32,8 +41,24 @@ export class IndexFile {
     this.#sealPath = join(poolDir, 'index.seal');
   }
 
-  /** The database if it is whole, or else what is wrong with it. */
-  open(): Database | string {
+  /** The database if it is whole, or else what is wrong with it. Waits a little for others' locks. */
+  async open(clock: Clock): Promise<Database | string> {
+    for (let waitedMs = 0; waitedMs < LOCK_PATIENCE_MS; waitedMs += LOCK_RETRY_MS) {
+      try {
+        return this.#openNow();
+      } catch (error) {
+        if (!isLockedByOther(error)) throw error;
+      }
+      await sleep(clock, LOCK_RETRY_MS);
+    }
+    throw new MendfsError(
+      'index-busy',
+      `The index ${this.#path} is in use by another program. Nothing was changed.`,
+      'Close that program, and run the command again. To find it, run: lslocks',
+    );
+  }
+
+  #openNow(): Database | string {
     if (!fs.existsSync(this.#path)) return 'it was missing';
     const seal = unlessItFails(() => fs.readFileSync(this.#sealPath, 'utf8'));
     const isSealed = seal !== undefined && seal === unlessItFails(() => this.#seal());

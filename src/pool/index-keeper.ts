@@ -10,6 +10,8 @@ const RETRY_MS = 10_000;
 export class IndexKeeper {
   /** The rebuilds that no fsck has reported. */
   readonly problems: Problem[] = [];
+  /** What is wrong with the index file, while a temporary index stands in for it. */
+  fileProblem: string | undefined;
   /** When it was last tried again, if the first try failed. */
   #retriedMs: number | undefined;
 
@@ -35,6 +37,7 @@ export class IndexKeeper {
   noteRebuilt(reason: string): void {
     const { isTemporary } = this.file;
     const message = `The index was rebuilt from the disks${isTemporary ? ', for this run only,' : ''} because ${reason}.`;
+    this.fileProblem = isTemporary ? reason : undefined;
     this.problems.push({ message, corrected: !isTemporary });
     this.parts.notify({ type: 'index-rebuilt', level: 'warning', message });
   }

@@ -5,6 +5,7 @@
 import { CorruptionError, MendfsError, errorMessage, present } from '../base/errors.js';
 import type { Notify } from '../base/events.js';
 import { Shape } from '../code/shape.js';
+import { unlessOurFault } from '../disk/blame.js';
 import type { SegmentEntry } from '../disk/label.js';
 import type { Roster } from '../disk/roster.js';
 import type { Database, Head } from '../meta/database.js';
@@ -67,7 +68,9 @@ async function liesOnJournal(store: Store, head: Head): Promise<boolean> {
 
 /** The segment of each shard file on the disks that can be listed. */
 export async function segmentsOnDisks(roster: Roster): Promise<number[]> {
-  const listings = await Promise.all(roster.all.map((disk) => disk.listShards().catch(() => [])));
+  const listings = await Promise.all(
+    roster.all.map((disk) => disk.listShards().catch(unlessOurFault([]))),
+  );
   return listings.flat().flatMap((name) => parseShardName(name)?.id ?? []);
 }
 
@@ -78,7 +81,7 @@ export async function loadIndex(
 ): Promise<Loaded> {
   const { roster } = store;
   const { checkpoint, journal: entries } = roster.state;
-  const opened = file.open();
+  const opened = await file.open(roster.clock);
   const old = typeof opened === 'string' ? undefined : opened;
   const oldHead = old?.head;
   let loaded: Loaded | undefined;

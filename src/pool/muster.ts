@@ -2,8 +2,9 @@ import { MendfsError } from '../base/errors.js';
 import type { Notify } from '../base/events.js';
 import type { Disk } from '../disk/disk.js';
 import { type Label, hasDiverged } from '../disk/label.js';
+import { IN_USE } from '../disk/monitor.js';
 import { Publisher } from '../disk/publisher.js';
-import { IN_USE, Roster } from '../disk/roster.js';
+import { Roster } from '../disk/roster.js';
 import { type Sighting, sightInTime } from '../disk/sighting.js';
 import type { Config } from './config.js';
 import type { Site } from './host.js';
@@ -26,19 +27,30 @@ export function refuseNewer(sightings: readonly Sighting[], hasOwnLabel: boolean
   }
 }
 
+function refuseBusy(roster: Roster): void {
+  const busy = roster.all.find((disk) => disk.reason === IN_USE);
+  if (!busy) return;
+  throw new MendfsError(
+    'disks-busy',
+    `The disk ${busy.path} is in use by another mendfs process, through another pool directory.`,
+    'Unmount that first.',
+  );
+}
+
 /** Finds a pool's disks, starting from the paths in its configuration, and locks them. */
 export async function muster(
   config: Config,
-  { clock, mediumAt }: Site,
+  site: Site,
   options: { readOnly: boolean; notify: Notify },
 ): Promise<{ roster: Roster; publisher: Publisher; oneBehind: Disk[] }> {
   const { pool } = config;
+  const { mediumAt } = site;
   const sightings = new Map<string, Sighting>();
   const look = (paths: string[]) =>
     Promise.all(
       paths
         .filter((path) => !sightings.has(path))
-        .map(async (path) => sightings.set(path, await sightInTime(mediumAt(path), clock))),
+        .map(async (path) => sightings.set(path, await sightInTime(mediumAt(path), site))),
     );
   const labelAt = (path: string) => labelIn(sightings.get(path), pool);
   const configured = new Map(config.disks.map(({ number, path }) => [number, path]));
@@ -73,7 +85,7 @@ export async function muster(
   }
 
   const members = membersOf(label);
-  const roster = new Roster({ pool, clock, mediumAt, ...options }, { ...label.state, members });
+  const roster = new Roster({ ...site, pool, ...options }, { ...label.state, members });
   const seenBy = (path: string) => sightings.get(path) ?? { kind: 'empty' as const };
   // Disks that are where they belong go first, so that a copy of one never takes its place. Each
   // further round settles at least one disk that lies at another's path.
@@ -87,15 +99,14 @@ export async function muster(
     }
   }
 
-  const busy = roster.all.find((disk) => disk.reason === IN_USE);
-  if (busy) {
+  try {
+    roster.assertProbed();
+    refuseBusy(roster);
+  } catch (error) {
     roster.close();
-    throw new MendfsError(
-      'disks-busy',
-      `The disk ${busy.path} is in use by another mendfs process, through another pool directory.`,
-      'Unmount that first.',
-    );
+    throw error;
   }
+  await roster.findSharedRoom();
   const behindBy = (serials: number) =>
     roster.all.filter(
       ({ isOnline, member }) =>

@@ -54,8 +54,9 @@ function whyNotEmpty(seen: Sighting): string | undefined {
 export async function checkNewcomers(
   disks: readonly NamedDisk[],
   others: readonly string[],
-  { poolDir, mediumAt, clock }: Site,
+  site: Site,
 ): Promise<Newcomer[]> {
+  const { poolDir, mediumAt } = site;
   const all = [...others, ...disks.map(({ path }) => path)];
   if (all.length > MAX_DISKS + Number(others.length > 0)) {
     throw refusal(`A pool can have ${MAX_DISKS} disks, not ${all.length}.`, 'Make several pools.');
@@ -79,7 +80,7 @@ export async function checkNewcomers(
     }
     const location = locationOf(poolDir, path);
     const medium = mediumAt(location);
-    const why = whyNotEmpty(await sightInTime(medium, clock));
+    const why = whyNotEmpty(await sightInTime(medium, site));
     if (why) {
       throw refusal(
         `${path} ${why}.`,
@@ -87,6 +88,9 @@ export async function checkNewcomers(
       );
     }
     newcomers.push({ path: location, group, mountPoint: await medium.mountPoint() });
+    if ((await medium.condition()).isReadOnly) {
+      throw refusal(`${path} is on a read-only filesystem.`, 'Mount it so that it can be written.');
+    }
   }
   return newcomers;
 }

@@ -1,4 +1,5 @@
 import type { Notify } from '../base/events.js';
+import { parseDiskTimeout } from '../disk/timeout.js';
 import type { Parts } from '../upkeep/parts.js';
 import { markMissing } from '../upkeep/survey.js';
 import { Assembly } from './assemble.js';
@@ -45,13 +46,15 @@ export async function openPool(directory: string, options: OpenOptions = {}): Pr
 }
 
 export async function openLocked(
-  site: Site,
+  defaultSite: Site,
   config: Config,
   unlock: () => void,
   options: OpenOptions & { acceptRollback?: boolean },
 ): Promise<Pool> {
   const { readOnly = false, salvage = false, acceptRollback = false } = options;
   const { notify = () => undefined } = options;
+  const { diskTimeoutMs = parseDiskTimeout(config.settings.diskTimeout) } = options;
+  const site = { ...defaultSite, diskTimeoutMs };
   const { roster, publisher, oneBehind } = await muster(config, site, { readOnly, notify });
   let loaded: Loaded | undefined;
   let parts: Parts | undefined;
@@ -78,6 +81,7 @@ export async function openLocked(
     parts?.committer.stop();
     loaded?.index.close();
     roster.close();
+    await roster.released();
     throw error;
   }
 }

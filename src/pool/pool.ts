@@ -122,7 +122,9 @@ export class Pool {
     const { parts } = this;
     const { suspects } = this.#caretaker.readRepair;
     const lastScrubMs = this.#caretaker.scrubber.record?.lastEndedMs ?? null;
-    const current = () => assess(parts, { suspects, doubt: this.#opening.doubt, lastScrubMs });
+    const { doubt } = this.#opening;
+    const indexProblem = this.#keeper.fileProblem;
+    const current = () => assess(parts, { suspects, doubt, indexProblem, lastScrubMs });
     const status = this.#lastStatus ? unlessIndexDamaged(current) : current();
     return status ? (this.#lastStatus = status) : withoutIndex(parts, present(this.#lastStatus));
   }
@@ -133,7 +135,7 @@ export class Pool {
     if (parts.index.isDamaged && this.#lastStatus) return parts.roster.probeAll();
     return parts.workshop.run('checking the disks', {}, async () => {
       await parts.roster.probeAll();
-      await survey(parts, parts.publisher.stale, parts.roster.all);
+      await survey(parts, parts.publisher.behind, parts.roster.all);
     });
   }
 
@@ -164,7 +166,8 @@ export class Pool {
     });
   }
 
-  addDisks(disks: readonly NamedDisk[], job: Job = {}): Promise<void> {
+  /** @returns the real paths of those that were not disks of the pool already */
+  addDisks(disks: readonly NamedDisk[], job: Job = {}): Promise<string[]> {
     return this.#change('adding disks', job, (task) => this.#changes.add(disks, task));
   }
 
@@ -210,7 +213,10 @@ export class Pool {
 
   /** Commits, and lets go of the pool. Rejects if changes could not be committed, and so are lost. */
   close(): Promise<void> {
-    return (this.#closing ??= this.#commitLast().finally(() => this.abandon()));
+    return (this.#closing ??= this.#commitLast().finally(() => {
+      this.abandon();
+      return this.parts.roster.released();
+    }));
   }
 
   async #commitLast(): Promise<void> {

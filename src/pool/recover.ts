@@ -69,7 +69,7 @@ export async function recoverPool(
 async function identify(paths: string[], site: Site, notify: Notify) {
   const locations = paths.map((path) => locationOf(site.poolDir, path));
   const sightings = await Promise.all(
-    locations.map((each) => sightInTime(site.mediumAt(each), site.clock)),
+    locations.map((each) => sightInTime(site.mediumAt(each), site)),
   );
   refuseNewer(
     sightings,
@@ -138,7 +138,7 @@ async function locate(
       let path = given.get(number);
       if (path === undefined) {
         path = known ?? labelled;
-        const label = labelIn(await sightInTime(site.mediumAt(path), site.clock), newest.pool);
+        const label = labelIn(await sightInTime(site.mediumAt(path), site), newest.pool);
         const isApart = label && areApart(label.state, newest.state);
         if (found.has(path) || isApart || (label && hasMoved && !known)) path = `missing/${number}`;
       }

@@ -13,6 +13,10 @@ export interface DiskStatus {
   leaving: boolean;
   /** Its errors or its latency say that it is going bad. */
   failing: boolean;
+  /** It is online, but its filesystem takes no writes. */
+  readOnly: boolean;
+  /** The other disks that lie on its filesystem. Each is given an equal share of that room. */
+  sharesRoomWith: number[];
   /** Shards that belong on it and are missing or bad. */
   shardsMissing: number;
   sizeBytes: number;
@@ -55,6 +59,8 @@ export interface PoolStatus {
   work: WorkStatus[];
   /** Why writes are refused, if they are. */
   writeProblem: string | null;
+  /** What is wrong with the index file, if it cannot be used. */
+  indexProblem: string | null;
   /** When the last scrub ended, as an ISO date. */
   lastScrub: string | null;
   /** Counted since the pool was opened. */

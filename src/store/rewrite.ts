@@ -13,7 +13,9 @@ const WINDOWS_IN_FLIGHT = 2;
 
 /** What a pass over a segment saw. */
 export class Findings {
-  readonly flaws = new Map<number, Flaw>();
+  readonly flaws = new Map<number, Exclude<Flaw, 'unanswered'>>();
+  /** The positions of which some part was not read, through no fault of the shard. */
+  readonly unanswered = new Set<number>();
   readonly steps: Step[] = [];
   /** The positions in which a bad block could be rebuilt, and those in which one could not. */
   readonly mendable = new Set<number>();
@@ -21,10 +23,16 @@ export class Findings {
   lost: Span[] = [];
   bytesRead = 0;
 
+  /** Whether `lost` is sure. It is not if a shard that gave no answer might have helped. */
+  get isConclusive(): boolean {
+    return this.lost.length === 0 || this.unanswered.size === 0;
+  }
+
   add(window: Window): void {
     this.bytesRead += window.bytesRead;
     for (const [position, flaw] of window.flaws) {
-      if (this.flaws.get(position) !== 'unreadable') this.flaws.set(position, flaw);
+      if (flaw === 'unanswered') this.unanswered.add(position);
+      else if (this.flaws.get(position) !== 'unreadable') this.flaws.set(position, flaw);
     }
     for (const step of window.steps) {
       if (!this.steps.some(({ shard }) => shard === step.shard)) this.steps.push(step);
@@ -143,5 +151,7 @@ export async function rewriteShards(
 
 export function isWorthKeeping(findings: Findings, position: number): boolean {
   if (!findings.beyondRepair.has(position)) return true;
-  return findings.mendable.has(position) && findings.flaws.get(position) !== 'unreadable';
+  const wasRead =
+    findings.flaws.get(position) !== 'unreadable' && !findings.unanswered.has(position);
+  return wasRead && findings.mendable.has(position);
 }

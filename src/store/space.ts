@@ -69,9 +69,9 @@ export class Space {
   }
 
   /** Disks on one filesystem get equal shares of it. */
-  #share({ number, space, health }: Disk): { sizeBytes: number; freeBytes: number } {
-    let sharers = 0;
-    for (const other of this.#roster.all) sharers += Number(other.space.device === space.device);
+  #share(disk: Disk): { sizeBytes: number; freeBytes: number } {
+    const { number, space, health } = disk;
+    const sharers = this.#roster.sharersOf(disk).length;
     let takenSince = health.bytesWritten - space.atBytesWritten;
     for (const writer of this.#writers.values()) takenSince += writer.bytesDueOn(number);
     return {
@@ -105,7 +105,7 @@ export class Space {
       // Filled by something else, it is one bad disk. Filled by us, it means that the pool is full.
       const isCrowded = freeBytes < reserve / 2 && sizeBytes - freeBytes - usedBytes > 2 * reserve;
       const isResting = nowMs < disk.health.restUntilMs;
-      const usable = disk.isOnline && !isCrowded && !isResting;
+      const usable = disk.isWritable && !isCrowded && !isResting;
       return {
         number: disk.number,
         group: disk.member.group,
@@ -132,9 +132,9 @@ export class Space {
   }
 
   /** When too many disks are resting or crowded to do without, they are tried all the same. */
-  #withAllOnline(rooms: readonly Room[]): Room[] {
+  #withAllWritable(rooms: readonly Room[]): Room[] {
     return rooms.map((room) =>
-      !room.usable && this.#roster.get(room.number)?.isOnline
+      !room.usable && this.#roster.get(room.number)?.isWritable
         ? { ...room, usable: true, freeBytes: Math.min(room.freeBytes, room.realFreeBytes) }
         : room,
     );
@@ -156,12 +156,12 @@ export class Space {
     const grids = this.#usage.grids();
     const bytes = capacityBytes(this.shape, rooms, grids);
     if (bytes > 0 || rooms.every((room) => room.usable)) return bytes;
-    return capacityBytes(this.shape, this.#withAllOnline(rooms), grids);
+    return capacityBytes(this.shape, this.#withAllWritable(rooms), grids);
   }
 
-  /** Whether the disks that are online could take a segment, room aside. */
+  /** Whether the disks that can be written could take a segment, room aside. */
   hasEnoughDisks(): boolean {
-    const rooms = this.#withAllOnline(this.stayingRooms());
+    const rooms = this.#withAllWritable(this.stayingRooms());
     const roomy = rooms.map((room) => ({ ...room, freeBytes: MAX_SEGMENT_BYTES }));
     return capacityBytes(this.shape, roomy, this.#usage.grids()) > 0;
   }
@@ -173,7 +173,7 @@ export class Space {
       [rooms, this.shardLimitBytes],
       [rooms, BLOCK_BYTES],
       [this.withReserve(rooms), BLOCK_BYTES],
-      [this.withReserve(this.#withAllOnline(rooms)), BLOCK_BYTES],
+      [this.withReserve(this.#withAllWritable(rooms)), BLOCK_BYTES],
     ];
     const grids = this.#usage.grids();
     for (const [choice, shardBytes] of choices) {

@@ -77,12 +77,16 @@ export class Spool {
   }
 
   write(): void {
-    for (const writer of this.writers) writer.write();
+    this.#current?.write();
+    // The next commit syncs these too, and so hears of a failure.
+    for (const writer of this.#earlier) writer.sync().catch(() => undefined);
   }
 
   /** What is appended next goes into a new segment. */
   endSegment(): void {
-    if (this.#current) this.#earlier = [...this.#earlier, this.#current];
+    if (!this.#current) return;
+    this.#current.seal();
+    this.#earlier = [...this.#earlier, this.#current];
     this.#current = undefined;
   }
 

@@ -71,7 +71,7 @@ export class Store {
   refusal(): PosixError {
     return this.space.hasEnoughDisks()
       ? new PosixError('ENOSPC', 'the pool is full')
-      : new PosixError('EIO', 'too few disks are online to write');
+      : new PosixError('EIO', 'too few disks can be written');
   }
 
   /** How much data a segment begun now may hold. */

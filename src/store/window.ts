@@ -1,7 +1,8 @@
 import { inTime } from '../base/clock.js';
-import { errorCode, present } from '../base/errors.js';
+import { PosixError, errorMessage, present } from '../base/errors.js';
 import { BLOCK_BYTES, badBlocks, rebuildBlocks } from '../code/blocks.js';
 import { type Plan, type Step, planRepair } from '../code/planner.js';
+import { type Cause, causeOf } from '../disk/blame.js';
 import type { Disk } from '../disk/disk.js';
 import { buffers } from './buffers.js';
 import { type Span, dataOfBlock, joinSpans } from './segment.js';
@@ -18,8 +19,17 @@ export interface Piece {
   bad: number[];
 }
 
-/** What was wrong with a shard, as read from its disk. */
-export type Flaw = 'absent' | 'short' | 'corrupt' | 'unreadable';
+/**
+ * Why a shard could not be used. Only `corrupt` means that it failed a checksum, and `unanswered`
+ * says nothing about the shard at all: its disk was too slow, or we were short of resources.
+ */
+export type Flaw = 'absent' | 'short' | 'corrupt' | 'unreadable' | 'unanswered';
+
+const FLAW_BY_CAUSE: Partial<Record<Cause, Flaw>> = {
+  absent: 'absent',
+  'no-answer': 'unanswered',
+  ours: 'unanswered',
+};
 
 /**
  * The same run of blocks in each shard of a segment: the one place where shards are read, checked
@@ -36,6 +46,8 @@ export class Window {
   /** False once a block has been found that no plan can rebuild. */
   isWhole = true;
   bytesRead = 0;
+  /** Set if a read failed through a fault of our own. */
+  ownFailure: PosixError | undefined;
   readonly first: number;
   readonly count: number;
   readonly #loading = new Map<number, Promise<void>>();
@@ -54,7 +66,7 @@ export class Window {
 
   /**
    * Gets the wanted pieces by the cheapest plan, and by another whenever a helper turns out to be
-   * bad or late. Afterwards all their blocks are right, unless the window is not whole.
+   * bad or late. A disk that is waking is not late. Afterwards all their blocks are right, unless the window is not whole.
    */
   async obtain(wanted: readonly number[]): Promise<void> {
     const unavailable = this.shards.unavailable();
@@ -101,8 +113,9 @@ export class Window {
   #shunLoading(shunned: Set<number>): void {
     const untilMs = this.shards.roster.clock.steadyMs() + SHUN_MS;
     for (const position of this.#loading.keys()) {
-      shunned.add(position);
       const disk = this.#disk(position);
+      if (disk?.queue.isLikelyWaking) continue;
+      shunned.add(position);
       if (disk) disk.health.slowUntilMs = untilMs;
     }
   }
@@ -143,13 +156,18 @@ export class Window {
       bad: Array.from({ length: count }, (_, block) => block),
       flaw,
     });
-    if (!disk?.isOnline) return allBad('unreadable');
+    if (!disk?.isOnline) return allBad(disk?.state === 'hung' ? 'unanswered' : 'unreadable');
     let bytes;
     try {
       const name = this.shards.nameAt(position);
       bytes = await disk.shards.read(name, blocks, first * BLOCK_BYTES, this.uncached);
     } catch (error) {
-      return allBad(errorCode(error) === 'ENOENT' ? 'absent' : 'unreadable');
+      const cause = causeOf(error);
+      if (cause === 'ours') {
+        const why = `mendfs lacks the file descriptors or the memory to read (${errorMessage(error)})`;
+        this.ownFailure ??= new PosixError('ENOMEM', why);
+      }
+      return allBad(FLAW_BY_CAUSE[cause] ?? 'unreadable');
     }
     this.bytesRead += bytes;
     if (bytes < blocks.length) blocks.fill(0, bytes);
@@ -180,7 +198,10 @@ export class Window {
     }
   }
 
-  /** Reads every shard, and plans for each block from the shards in which it is good. */
+  /**
+   * Reads every shard, and plans for each block from the shards in which it is good. Throws, rather
+   * than call a block lost, if a fault of our own kept a shard from being read.
+   */
   async salvage(): Promise<void> {
     await this.loadAll();
     for (const [position, flaw] of this.flaws) {
@@ -197,6 +218,7 @@ export class Window {
       from = to;
     }
     this.isWhole = [...this.pieces.values()].every(({ bad }) => bad.length === 0);
+    if (!this.isWhole && this.ownFailure) throw this.ownFailure;
   }
 
   /** One bad sector fails a whole read, though the blocks round it are good. */

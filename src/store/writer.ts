@@ -3,7 +3,7 @@ import { BLOCK_BYTES, encodeStripes } from '../code/blocks.js';
 import type { Disk } from '../disk/disk.js';
 import { ShardFile } from '../disk/shard-file.js';
 import type { Write } from '../disk/medium.js';
-import { writeFailure } from '../disk/publisher.js';
+import { NoAnswerError, writeFailure } from '../disk/blame.js';
 import { together } from '../disk/together.js';
 import { buffers } from './buffers.js';
 import { type Segment, dataBytes, inWholeStripes, shardName, stripeBytes } from './segment.js';
@@ -30,6 +30,8 @@ interface Lane {
   readonly position: number;
   readonly file: ShardFile;
   tail: Promise<unknown>;
+  /** Its last sync is done, and its file is closed. */
+  isComplete?: boolean;
 }
 
 /**
@@ -56,6 +58,8 @@ export class SegmentWriter {
   #durableMissing: readonly number[];
   #inFlight = 0;
   #allowed = 0;
+  #isSealed = false;
+  #lastSync: Promise<void> | undefined;
   #onIssued: (() => void)[] = [];
 
   /** @param shards of a segment with no blocks, whose `missing` shards are not to be written */
@@ -154,12 +158,12 @@ export class SegmentWriter {
 
   #issue(): void {
     while (!this.failure && this.#issued < this.#allowed && this.#inFlight < WRITES_IN_FLIGHT) {
-      void this.#writeRun((file, { bytes, offset }) => file.write(bytes, offset));
+      void this.#writeRun(({ file }, { bytes, offset }) => file.write(bytes, offset));
     }
     for (const resolve of this.#onIssued.splice(0)) resolve();
   }
 
-  async #writeRun(put: (file: ShardFile, write: Write) => Promise<void>): Promise<void> {
+  async #writeRun(put: (lane: Lane, write: Write) => Promise<void>): Promise<void> {
     const { segment, key } = this.#shards;
     const held = present(this.held.findLast(({ start }) => start <= this.#issued));
     const data = held.bytes.subarray(this.#issued - held.start).subarray(0, this.#runBytes);
@@ -173,9 +177,9 @@ export class SegmentWriter {
     );
     this.#issued += data.length;
     this.#inFlight++;
-    const failed = await this.#onEachLane(async ({ file, position }) => {
+    const failed = await this.#onEachLane(async (lane) => {
       await encoding;
-      await put(file, { bytes: present(encoded[position]), offset: first * BLOCK_BYTES });
+      await put(lane, { bytes: present(encoded[lane.position]), offset: first * BLOCK_BYTES });
     });
     // If every shard failed at once, nothing has waited for it.
     await encoding;
@@ -209,19 +213,41 @@ export class SegmentWriter {
   /** Stops writing to the disks that fail a test, and counts their shards as missing. */
   keepOnly(test: (disk: Disk) => boolean): void {
     for (const lane of this.#lanes) {
-      if (!test(lane.file.disk)) this.#dropLane(lane, new Error('left out'));
+      if (!test(lane.file.disk)) this.#dropLane(lane, new NoAnswerError('left out'));
     }
+  }
+
+  /**
+   * Nothing more will be appended. Each shard file is closed as soon as it is durable, so that many
+   * short segments between two commits do not use up the descriptors.
+   */
+  seal(): void {
+    this.#isSealed = true;
+    if (this.heldBytes === 0) for (const lane of this.#lanes) this.#complete(lane);
+  }
+
+  #complete(lane: Lane): void {
+    lane.isComplete = true;
+    lane.file.close();
   }
 
   /**
    * Makes all that has been appended durable, or throws the writer's failure.
    * @param lastStep runs after the syncs. Unless it succeeds, the data does not count as durable.
    */
-  async sync(lastStep?: () => Promise<void>): Promise<void> {
+  sync(lastStep?: () => Promise<void>): Promise<void> {
+    return this.#isSealed ? (this.#lastSync ??= this.#sync(lastStep)) : this.#sync(lastStep);
+  }
+
+  async #sync(lastStep?: () => Promise<void>): Promise<void> {
     const end = this.#appended;
     const isFirst = this.#durable === 0;
-    const syncFile = async (file: ShardFile, last?: Write) => {
+    const isLast = this.#isSealed;
+    const syncFile = async (lane: Lane, last?: Write) => {
+      const { file } = lane;
+      if (lane.isComplete) return;
       await file.sync(last);
+      if (isLast) this.#complete(lane);
       if (isFirst) await file.disk.syncNames();
     };
     const last = this.held.at(-1);
@@ -234,7 +260,7 @@ export class SegmentWriter {
         await new Promise<void>((resolve) => this.#onIssued.push(resolve));
       }
       if (!this.failure && this.#durable < end) {
-        await this.#onEachLane(({ file }) => syncFile(file));
+        await this.#onEachLane((lane) => syncFile(lane));
       }
     }
     if (!this.failure) await lastStep?.();

@@ -13,7 +13,8 @@ export class Alarms {
 
   constructor(readonly parts: Parts) {}
 
-  check(): void {
+  /** @param areMarksInDoubt shards that are marked as missing are being read again */
+  check(areMarksInDoubt: boolean): void {
     const { contents, index, store, notify } = this.parts;
     const { sizeBytes, usedBytes, freeBytes } = contents.space();
     const share = this.#isNearlyFull ? ROOMY_AGAIN_AT : NEARLY_FULL_AT;
@@ -24,15 +25,17 @@ export class Alarms {
     }
     this.#isNearlyFull = isNearlyFull;
 
-    const hasLostData = index.segments
-      .grids()
-      .some(
-        (grid) => grid.shardBytes > 0 && !grid.shape.decodable(unavailableIn(store.roster, grid)),
-      );
+    const hasLostData = index.segments.grids().some(({ shape, shardBytes, placement, missing }) => {
+      const lost = unavailableIn(store.roster, {
+        placement,
+        missing: areMarksInDoubt ? [] : missing,
+      });
+      return shardBytes > 0 && !shape.decodable(lost);
+    });
     if (hasLostData && !this.#hasLostData) {
       const message = 'Too many disks are lost: some data cannot be read unless one comes back.';
       notify({ type: 'data-lost', level: 'error', message });
     }
-    this.#hasLostData = hasLostData;
+    if (hasLostData || !areMarksInDoubt) this.#hasLostData = hasLostData;
   }
 }

@@ -3,6 +3,7 @@ import { unlessIndexDamaged } from '../base/errors.js';
 import type { Disk } from '../disk/disk.js';
 import { Alarms } from './alarms.js';
 import { Housekeeper } from './housekeeper.js';
+import { LostDataCheck } from './lost-data.js';
 import type { Parts } from './parts.js';
 import { ReadRepair } from './read-repair.js';
 import { Rebuilder } from './rebuilder.js';
@@ -28,6 +29,7 @@ export class Caretaker {
   readonly readRepair: ReadRepair;
   readonly scrubber: Scrubber;
   readonly #rebuilder: Rebuilder;
+  readonly #lostData: LostDataCheck;
   readonly #housekeeper: Housekeeper;
   #alarms: Alarms | undefined;
 
@@ -37,6 +39,7 @@ export class Caretaker {
   ) {
     const { roster, store, publisher, committer, contents } = parts;
     this.#rebuilder = new Rebuilder(parts);
+    this.#lostData = new LostDataCheck(parts, (disk) => this.#rebuilder.isDue(disk));
     this.readRepair = new ReadRepair(parts, this.#rebuilder);
     this.scrubber = new Scrubber(parts, book);
     this.#housekeeper = new Housekeeper(parts);
@@ -57,11 +60,12 @@ export class Caretaker {
   start({ rebuildAfterMs, scrubEveryMs }: Schedule): void {
     const { roster, publisher } = this.parts;
     this.#alarms = new Alarms(this.parts);
-    for (const disk of roster.all) if (!disk.isOnline) roster.announce(disk);
+    roster.announceTrouble();
     if (roster.readOnly) return;
     this.#rebuilder.graceMs = rebuildAfterMs;
     this.scrubber.everyMs = scrubEveryMs;
-    this.#catchUp(publisher.stale, roster.all);
+    this.#lostData.recheck();
+    this.#catchUp(publisher.behind, roster.all);
     this.#housekeeper.nudge();
   }
 
@@ -78,6 +82,7 @@ export class Caretaker {
         if (returned.length > 0) {
           this.readRepair.noteDiskBack();
           this.#rebuilder.noteDiskBack();
+          if (this.#alarms) this.#lostData.recheck();
         }
         if (roster.readOnly || !store.space.hasEnoughDisks()) return;
         if (publisher.stale.length > 0) await committer.between(() => journal.publish());
@@ -90,8 +95,9 @@ export class Caretaker {
   tick(): void {
     unlessIndexDamaged(() => {
       this.#rebuilder.tick();
+      this.#lostData.tick();
       this.scrubber.tick();
-      this.#alarms?.check();
+      this.#alarms?.check(this.#lostData.isRunning);
     });
   }
 

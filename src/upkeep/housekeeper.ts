@@ -81,7 +81,7 @@ export class Housekeeper implements Brakes {
       this.#sweptAt = parts.committer.failures;
       await parts.workshop.step(() => deleteStrays(parts, task));
     }
-    const light = parts.roster.all.filter((disk) => disk.isOnline && !disk.hasBallast);
+    const light = parts.roster.all.filter((disk) => disk.isWritable && !disk.hasBallast);
     await Promise.all(light.map(layBallast));
     const sparse = worthCompacting(parts, parts.index.segments.sparse(COMPACT_AT));
     await compactSegments(parts, sparse.slice(0, BATCH_SEGMENTS), task);

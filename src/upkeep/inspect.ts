@@ -42,6 +42,7 @@ export async function inspect(parts: Parts, segment: Segment, task: Task): Promi
     parts.store.shardsOf(segment),
     (window) => window.salvage(),
     (window) => {
+      if (window.ownFailure) throw window.ownFailure;
       inspection.add(window);
       for (const line of unbalancedLines(window)) inspection.unbalanced.add(line);
       return task.pause();

@@ -5,6 +5,7 @@
 import { inTime } from '../base/clock.js';
 import { MendfsError, present, succeeds } from '../base/errors.js';
 import { formatBytes } from '../base/sizes.js';
+import { layBallast } from '../disk/ballast.js';
 import type { Disk } from '../disk/disk.js';
 import type { Member } from '../disk/label.js';
 import type { IndexedSegment } from '../meta/tables/segments.js';
@@ -42,6 +43,8 @@ export async function enrol(parts: Parts, newcomers: readonly Newcomer[]): Promi
   await publishMembers(parts, first + disks.length);
   await roster.probeAll();
   for (const disk of disks) await workshop.step(() => restoreDisk(parts, disk));
+  await Promise.all(disks.map(layBallast));
+  await roster.findSharedRoom();
   return disks;
 }
 
@@ -93,10 +96,10 @@ export async function drain(parts: Parts, disk: Disk, heir: Disk | undefined, ta
     );
   }
   await parts.store.readsEnded();
-  const { isOnline } = disk;
+  const { isWritable } = disk;
   roster.remove(disk);
   await publishMembers(parts);
-  if (!isOnline) return;
+  if (!isWritable) return;
   // It is no member now, so if it fails or hangs here, it only stays untidy.
   await inTime(parts.clock, ERASE_PATIENCE_MS, succeeds(disk.erase()), false);
 }

@@ -60,6 +60,7 @@ function chooseTargets(
   segment: IndexedSegment,
   positions: readonly number[],
   options: MendOptions,
+  mayGoHome: boolean,
 ): Map<number, Disk> {
   const targets = new Map<number, Disk>();
   const rooms = parts.store.space.rooms();
@@ -67,7 +68,7 @@ function chooseTargets(
   for (const position of positions) {
     const home = parts.roster.get(present(placement[position]));
     const room = rooms.find(({ number }) => number === home?.number);
-    const fits = home?.isOnline && (room?.realFreeBytes ?? 0) >= shardBytes(segment);
+    const fits = mayGoHome && home?.isWritable && (room?.realFreeBytes ?? 0) >= shardBytes(segment);
     const wantsSpare = !(fits && room?.usable) && options.maySpare(home);
     const spare = wantsSpare ? spareFor(parts, { ...segment, placement }, position) : undefined;
     const target = spare ?? (fits ? home : undefined);
@@ -115,19 +116,26 @@ export async function mend(
   }
   mended.bad = union(mended.bad, findings?.flaws.keys() ?? []);
   const hopeful = mended.bad.filter((position) => !findings || isWorthKeeping(findings, position));
-  const targets = chooseTargets(parts, segment, hopeful, options);
-  if (targets.size > 0) {
-    const rewritten = await moveShards(parts, segment, targets, task);
+  // A shard that its own disk refuses, as at a quota, gets a second chance on another disk.
+  let positions = hopeful;
+  for (const mayGoHome of [true, false]) {
+    const current = present(index.segments.get(id));
+    const targets = chooseTargets(parts, current, positions, options, mayGoHome);
+    if (targets.size === 0) break;
+    const rewritten = await moveShards(parts, current, targets, task);
     const { written, errors } = rewritten;
-    mended.repaired = written.filter((position) => !rewritten.findings.beyondRepair.has(position));
+    mended.repaired.push(...written.filter((at) => !rewritten.findings.beyondRepair.has(at)));
     mended.bytesRead += rewritten.findings.bytesRead;
-    mended.bytesWritten = written.length * shardBytes(segment);
+    mended.bytesWritten += written.length * shardBytes(segment);
     mended.errors.push(...[...errors.values()].map(errorMessage));
+    if (!mayGoHome && written.length === positions.length) mended.errors = [];
     findings ??= rewritten.findings;
     if (written.length > 0) report(parts, segment, written, rewritten.findings.steps, options);
+    positions = [...errors.keys()];
   }
   mended.lost = findings?.lost ?? [];
-  recordLost(parts, id, mended.lost);
+  if (findings?.isConclusive !== false) recordLost(parts, id, mended.lost);
+  else mended.errors.push('a disk did not answer');
   // A shard that is beyond repair in part is the best there is, and its good blocks are needed.
   const unmended = union(options.flawed ?? [], findings?.flaws.keys() ?? []).filter(
     (position) =>

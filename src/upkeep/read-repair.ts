@@ -1,7 +1,7 @@
 import type { Disk } from '../disk/disk.js';
 import { union } from '../store/segment.js';
 import type { Window } from '../store/window.js';
-import { reportCorruption } from './corruption.js';
+import { reportBadShard } from './corruption.js';
 import type { Parts } from './parts.js';
 import { tryToMend } from './rebuild.js';
 import type { Rebuilder } from './rebuilder.js';
@@ -29,14 +29,16 @@ export class ReadRepair {
     const { id, missing } = shards.segment;
     if (parts.clock.steadyMs() < (this.#notBeforeMs.get(id) ?? 0)) return;
     const known = this.suspects.get(id) ?? [];
-    const flawed = [...flaws].filter(([position]) => shards.diskAt(position)?.isOnline);
+    const flawed = [...flaws].filter(
+      ([position, flaw]) => flaw !== 'unanswered' && shards.diskAt(position)?.isOnline,
+    );
     for (const [position, flaw] of flawed) {
-      if (known.includes(position) || missing.includes(position) || flaw === 'absent') continue;
-      reportCorruption(parts, shards.diskAt(position), id, flaw);
+      if (known.includes(position) || missing.includes(position)) continue;
+      reportBadShard(parts, shards.diskAt(position), id, flaw);
     }
     const hasHome = (position: number) => {
       const disk = shards.diskAt(position);
-      return disk?.isOnline || disk?.state === 'wiped';
+      return disk?.isWritable || disk?.state === 'wiped';
     };
     if (flawed.length === 0 && !shards.unavailable().some(hasHome)) return;
     this.suspects.set(

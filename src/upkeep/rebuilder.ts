@@ -16,13 +16,10 @@ export class Rebuilder {
   readonly restoredEarly = new Set<Disk>();
   #isRunning = false;
   #unfinished: { situation: string; atMs: number } | undefined;
-  /** A disk that has come back may hold what was beyond repair. */
-  #mayRegainLost = false;
 
   constructor(readonly parts: Parts) {}
 
   noteDiskBack(): void {
-    this.#mayRegainLost = true;
     this.#unfinished = undefined;
   }
 
@@ -48,8 +45,10 @@ export class Rebuilder {
     const needy = roster.all.filter(
       (disk) => this.isDue(disk) && (!disk.isOnline || lacking.has(disk.number)),
     );
-    if (needy.length === 0 && !this.#mayRegainLost) return;
-    const situation = roster.all.map((disk) => `${disk.state} ${needy.includes(disk)}`).join();
+    if (needy.length === 0) return;
+    const situation = roster.all
+      .map((disk) => `${disk.state} ${disk.isReadOnly} ${needy.includes(disk)}`)
+      .join();
     const last = this.#unfinished;
     if (last?.situation === situation && clock.steadyMs() < last.atMs + RETRY_MS) return;
 
@@ -66,8 +65,6 @@ export class Rebuilder {
   async #rebuild(needy: readonly Disk[], task: Task): Promise<boolean> {
     const { parts } = this;
     const { index, roster, store, workshop } = parts;
-    const mayRegainLost = this.#mayRegainLost;
-    this.#mayRegainLost = false;
     for (const disk of needy.filter(({ state }) => state === 'wiped')) {
       await workshop
         .step(() => restoreDisk(parts, disk))
@@ -78,8 +75,8 @@ export class Rebuilder {
     const disksOf = ({ badDisks }: Patient) =>
       needy.filter(({ number }) => badDisks.includes(number));
     const patients = triage(parts).filter((patient) => {
-      if (index.segments.get(patient.id)?.lost.length) return mayRegainLost;
-      return patient.margin > 0 && disksOf(patient).some((disk) => disk.isOnline || hasSpares);
+      if (index.segments.get(patient.id)?.lost.length) return false;
+      return patient.margin > 0 && disksOf(patient).some((disk) => disk.isWritable || hasSpares);
     });
     const options = { mayRestore: () => false, maySpare: (disk?: Disk) => this.isDue(disk) };
     const results = [...(await mendAll(parts, patients, () => options, task)).values()];
@@ -98,7 +95,7 @@ export class Rebuilder {
   #reportEnd(disk: Disk, shardsLeft: number): void {
     const isWhole = shardsLeft === 0;
     if (isWhole) this.restoredEarly.delete(disk);
-    const where = disk.isOnline ? 'in place' : 'on the other disks';
+    const where = disk.isWritable ? 'in place' : 'on the other disks';
     this.parts.notify({
       type: 'rebuild-ended',
       level: isWhole ? 'info' : 'warning',

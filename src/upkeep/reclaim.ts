@@ -42,6 +42,7 @@ export async function findStrays(parts: Parts): Promise<{ disk: Disk; name: stri
   };
   const found = await Promise.all(
     parts.roster.all.map(async (disk) => {
+      if (disk.isReadOnly) return [];
       const names = await disk.listShards().catch(() => []);
       return names.filter((name) => isStray(disk, name)).map((name) => ({ disk, name }));
     }),

@@ -1,6 +1,6 @@
 import { present } from '../base/errors.js';
 import { shardBytes } from '../store/segment.js';
-import { reportCorruption } from './corruption.js';
+import { reportBadShard } from './corruption.js';
 import { inspect } from './inspect.js';
 import { mend } from './mend.js';
 import type { Parts } from './parts.js';
@@ -103,7 +103,7 @@ export class Scrubber {
     const unavailable = shards.unavailable();
     const found = [...findings.flaws].filter(([position]) => !unavailable.includes(position));
     for (const [position, flaw] of found) {
-      reportCorruption(parts, shards.diskAt(position), id, flaw);
+      reportBadShard(parts, shards.diskAt(position), id, flaw);
     }
     if (found.length === 0 && segment.lost.length === 0) return undefined;
     return mend(parts, id, { findings, mayRestore: () => false, maySpare: () => false }, task);

@@ -1,4 +1,5 @@
 import { errorCode } from '../base/errors.js';
+import { unlessOurFault } from '../disk/blame.js';
 import type { Disk } from '../disk/disk.js';
 import { type Segment, shardBytes, shardName, union } from '../store/segment.js';
 import type { Parts } from './parts.js';
@@ -28,7 +29,9 @@ export async function absentOrShort(
     positions.map(async (position) => {
       const disk = parts.store.shardsOf(segment).diskAt(position);
       if (!disk?.isOnline) return false;
-      const bytes = await disk.shardBytes(shardName(segment.id, position)).catch(() => Infinity);
+      const bytes = await disk
+        .shardBytes(shardName(segment.id, position))
+        .catch(unlessOurFault(Infinity));
       return (bytes ?? 0) < wantedBytes;
     }),
   );
@@ -51,7 +54,7 @@ export async function survey(
     listed
       .filter((disk) => !measured.includes(disk))
       .map(async (disk) => {
-        const names = await disk.listShards().catch(() => undefined);
+        const names = await disk.listShards().catch(unlessOurFault(undefined));
         if (names) listings.set(disk.number, new Set(names));
       }),
   );

@@ -80,10 +80,10 @@ t.test('a file is written and synced in one call, and read back without waiting'
   t.equal(fs.readFileSync(path, 'latin1'), '\0\0text');
 
   const buffer = Buffer.alloc(8);
-  const length = system.readNow(fd, buffer, 2, 100);
-  // Not every filesystem can read without waiting.
-  if (length !== -constants.errno.EOPNOTSUPP) t.equal(buffer.toString('latin1', 0, length), 'text');
+  const length = system.readNow(fd, buffer, 2, 1_000_000);
+  t.equal(buffer.toString('latin1', 0, length), 'text');
   fs.rmSync(path);
+  t.equal(system.readNow(fd, buffer, 2, 1_000_000), -constants.errno.ENOENT);
   await t.rejects(system.syncFile(fd, path, Buffer.alloc(0), 0), { code: 'ENOENT' });
 });
 
@@ -115,6 +115,9 @@ t.test('each function refuses an argument of the wrong kind', async (t) => {
   const absent = bytes(t.testdir(), 'absent', 'absent');
   const calls = {
     tryLock: [fd],
+    unlock: [fd],
+    stopDirectIo: [fd],
+    statVolume: [absent],
     setTimes: [absent, 0, 0, 0, 0],
     setXattr: [absent, absent, absent],
     makeNode: [absent, 0, 0],

@@ -23,6 +23,11 @@ export class FakeClock {
     return new Promise((resolve) => this.after(delayMs, resolve));
   }
 
+  /** Time passes and no timer runs, as in a process that has been stopped. */
+  jump(forMs) {
+    this.nowMs += forMs;
+  }
+
   /** Moves time along until the promise settles, and gives its outcome. */
   async run(promise) {
     let isSettled = false;
@@ -33,7 +38,7 @@ export class FakeClock {
       while (this.#timers.length > 0 && !this.#timers.at(-1).callback) this.#timers.pop();
       const next = this.#timers.at(-1);
       if (!next || next.atMs > deadlineMs) throw new Error('the pool hangs');
-      this.nowMs = next.atMs;
+      this.nowMs = Math.max(this.nowMs, next.atMs);
       while (this.#timers.at(-1)?.atMs === next.atMs) this.#timers.pop().callback?.();
     }
   }

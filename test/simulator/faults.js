@@ -50,6 +50,8 @@ export const FAULTS = {
   eio: mood('eio'),
   flaky: mood('flaky'),
   full: mood('full'),
+  quota: mood('quota'),
+  'read-only': mood('read-only'),
   'failing-sync': mood('failing-sync'),
   hang: mood('hung'),
   crawl: mood('crawling'),

@@ -56,6 +56,18 @@ export const MUTATIONS = {
     find: 'await commits.between(',
     put: 'await store.removeShards(index.segments.get(journal.entries[0].id)); await commits.between(',
   },
+  'a disk gets no time to wake': {
+    story: 'sleep',
+    file: 'disk/queue.js',
+    find: 'this.#wakeTimeoutMs = wakeTimeoutMs;',
+    put: 'this.#wakeTimeoutMs = 0;',
+  },
+  'a want of descriptors is blamed on the disk': {
+    story: 'sleep',
+    file: 'disk/blame.js',
+    find: /'EMFILE'|EMFILE: 'ours',/g,
+    put: (found) => (found.endsWith(',') ? '' : "'none'"),
+  },
   'a recovered commit is not made safe': {
     story: 'commit',
     file: 'pool/open.js',

@@ -5,6 +5,7 @@ import { newTally, simulate } from './simulate.js';
 const QUICK_SET = {
   commit: [1, 1],
   packing: [2, 15],
+  sleep: [4, 15],
   checkpoint: [1, 1],
   repair: [1, 1],
   compaction: [1, 3],

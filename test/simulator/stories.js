@@ -83,6 +83,25 @@ export const STORIES = {
       await model.sync(pool.fs);
     },
   },
+  /** Disks that are only asleep, and a process that is short of descriptors: nobody is blamed. */
+  sleep: {
+    shapes: ['3x3', '5', '2x3'],
+    async play(stage) {
+      const { world, model, random } = stage;
+      for (const medium of world.media.values()) medium.isBehindServer = random.chance(0.3);
+      await fill(stage, 2);
+      await stage.remount();
+      stage.pool.startUpkeep({ rebuildAfterMs: 0, scrubEveryMs: null });
+      stage.arm();
+      for (const work of [() => fill(stage, 2), () => model.check(stage.pool.fs), stage.remount]) {
+        await world.doze(random.pick([8000, 25_000]), random.pick([0, 3000, 10_000]));
+        if (random.chance(0.5)) world.starve(6000);
+        await work();
+      }
+      assert.deepEqual(world.events, []);
+      assert.equal(stage.pool.status().state, 'healthy');
+    },
+  },
   checkpoint: {
     shapes: ['3x3'],
     async play(stage) {
@@ -149,6 +168,8 @@ const MOVES = {
   check: 3,
   fault: 6,
   cure: 2,
+  doze: 1,
+  starve: 1,
   repair: 1.5,
   remember: 1,
   remount: 2,
@@ -180,6 +201,8 @@ async function chaos(stage) {
     check: () => model.check(stage.pool.fs),
     remember: () => world.rememberDisks(),
     cure: () => world.cureAll(),
+    doze: () => world.doze(random.pick([3000, 10_000]), random.pick([0, 3000])),
+    starve: () => world.starve(random.pick([20, 3000])),
     fault() {
       const members = stage.pool.status().disks.map(({ path }) => path);
       const paths = world.faulty.size < stage.tolerance ? members : world.faulty;

@@ -27,6 +27,9 @@ export class World {
   poolDir = join(scratch, String(worldCount++));
   /** Called after each change to a disk. */
   onWrite = () => undefined;
+  /** For the whole process. */
+  descriptorLimit = 20_000;
+  #starvedUntilMs = 0;
   #shardNames = new Set();
   #violation;
 
@@ -35,6 +38,7 @@ export class World {
     this.log = (line) => log(`${String(this.clock.nowMs).padStart(8)} ms  ${line}`);
     this.host = {
       clock: this.clock,
+      descriptorLimit: () => this.descriptorLimit,
       mediaOf: () => (path) => this.media.get(path) ?? this.#nowhere(path),
       random: (below) => random.below(below),
       encodeLong: (...same) => this.clock.sleep(random.below(3)).then(() => encodeStripes(...same)),
@@ -65,6 +69,24 @@ export class World {
     this.log(`fault: ${fault} on ${path}`);
     this.faulty.add(path);
     FAULTS[fault](this.media.get(path), this.random, this);
+  }
+
+  /** Something else in the process takes every free descriptor, for a while. No disk is at fault. */
+  starve(forMs) {
+    this.log(`out of descriptors for ${forMs} ms`);
+    this.#starvedUntilMs = this.clock.nowMs + forMs;
+  }
+
+  get isOutOfDescriptors() {
+    const open = [...this.media.values()].reduce((sum, { openCount }) => sum + openCount, 0);
+    return this.clock.nowMs < this.#starvedUntilMs || open >= this.descriptorLimit;
+  }
+
+  /** Leaves the pool alone until its disks spin down. Each will wake `staggerMs` after the last. */
+  async doze(firstWakeMs, staggerMs) {
+    await this.clock.sleep(15_000);
+    this.log(`the disks sleep, and will wake in ${firstWakeMs} ms and each ${staggerMs} ms after`);
+    [...this.media.values()].forEach((medium, at) => medium.sleep(firstWakeMs + at * staggerMs));
   }
 
   cureAll() {

@@ -106,6 +106,8 @@ export async function mountedPool(t, { mountArgs = [], ...options } = {}) {
 }
 
 class ScratchPool {
+  /** Added to the environment of its daemons. */
+  daemonEnv = {};
   #mountArgs = [];
 
   constructor(root, name) {
@@ -127,7 +129,7 @@ class ScratchPool {
 
   async mount(...args) {
     this.#mountArgs = args;
-    await mendfsOk(['mount', this.dir, this.mnt, ...args]);
+    await mendfsOk(['mount', this.dir, this.mnt, ...args], { env: this.daemonEnv });
   }
 
   async unmount() {

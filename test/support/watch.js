@@ -45,6 +45,8 @@ export function sampleStatus(shape = '3x3', extra = 0) {
     position,
     leaving: false,
     failing: false,
+    readOnly: false,
+    sharesRoomWith: [],
     shardsMissing: 0,
     sizeBytes: 100 * GIB,
     freeBytes: 75 * GIB,
@@ -69,6 +71,7 @@ export function sampleStatus(shape = '3x3', extra = 0) {
     segments: { total: 400, degraded: 0, lost: 0 },
     work: [],
     writeProblem: null,
+    indexProblem: null,
     lastScrub: null,
     counters: { bytesRead: 10, bytesWritten: 20, commits: 3, shardsRepaired: 0 },
   };

@@ -1,5 +1,7 @@
-import { stat } from 'node:fs/promises';
+import { resolve } from 'node:path';
 import { count } from '../../base/sizes.js';
+import { mountOf, roomOf } from '../../disk/host-mount.js';
+import { realLocation } from '../../disk/mount-point.js';
 import type { PoolStatus } from '../../pool/status.js';
 import {
   type NamedDisk,
@@ -15,20 +17,19 @@ import { runWithProgress } from '../run-job.js';
 import { print, printNotice } from '../terminal/output.js';
 import { escapeText } from '../terminal/text.js';
 
+const realPath = (path: string) => realLocation(resolve(path));
+
 /** A mistyped path, or a disk that is not mounted yet, lands on some other disk's device. */
-async function warnIfShared(
-  paths: string[],
-  poolDir: string,
-  { disks }: PoolStatus,
-): Promise<void> {
-  const identify = (path: string) => stat(path).catch(() => undefined);
-  const online = disks.filter(({ state }) => state === 'online').map(({ path }) => path);
-  const others = await Promise.all([...online, poolDir].map(identify));
+async function warnIfShared(paths: string[], poolDir: string, { disks }: PoolStatus) {
+  const roomAt = async (path: string) => roomOf(await mountOf(await realPath(path)));
   for (const path of paths) {
-    const own = await identify(path);
-    if (!own || !others.some((other) => other?.dev === own.dev && other.ino !== own.ino)) continue;
+    const real = await realPath(path);
+    const numbers = disks.find((disk) => disk.path === real)?.sharesRoomWith ?? [];
+    const others = disks.filter(({ number }) => numbers.includes(number)).map((disk) => disk.path);
+    if ((await roomAt(path)) === (await roomAt(poolDir))) others.push('the pool directory');
+    if (others.length === 0) continue;
     printNotice(
-      `${path} shares a device with another disk or the pool directory, so it only stands in for a disk.`,
+      `${path} shares a device with ${others.join(', ')}, so it only stands in for a disk.`,
     );
   }
 }
@@ -61,12 +62,14 @@ function addCommand(): MendfsCommand {
         throw new UsageError('No disk is named.', 'Run: mendfs disk add POOL DISK...');
       }
       const status = await runWithProgress(poolDir, { command: 'disk add', disks });
-      print(`Added ${count(disks.length, 'disk')}.`, summarise(status));
-      await warnIfShared(
-        disks.map(({ path }) => path),
-        poolDir,
-        status,
-      );
+      const added = [];
+      for (const { path } of disks) {
+        if (status.added?.includes(await realPath(path)) ?? true) added.push(path);
+        else print(`${escapeText(path)} is already a disk of this pool.`);
+      }
+      if (added.length > 0) print(`Added ${count(added.length, 'disk')}.`);
+      print(summarise(status));
+      await warnIfShared(added, poolDir, status);
     });
 }
 

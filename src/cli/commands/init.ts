@@ -46,7 +46,7 @@ async function init(poolDir: string, paths: string[], options: InitOptions): Pro
   const named = namedDisks(paths, options.group);
   const shape = chooseShape(options, named.length);
   const { createPool } = await import('../../pool/create.js');
-  const { disks, sharedDevice } = await createPool(poolDir, {
+  const { disks, sharing } = await createPool(poolDir, {
     shape,
     disks: named.length > 0 ? named : undefined,
   });
@@ -57,10 +57,13 @@ async function init(poolDir: string, paths: string[], options: InitOptions): Pro
     `It survives the loss of any ${count(shape.t, 'disk')}, and a repair reads ${reads.join(' to ')} for each shard that it rebuilds.`,
     `Files take ${(shape.n / shape.k).toFixed(2)}x their size on the disks.`,
   );
-  if (sharedDevice) {
+  if (sharing.length > 0) {
     print(
-      style.yellow('Some or all of these disks share one device, so they only stand in for disks:'),
-      style.yellow('if that device fails, they are lost together.'),
+      style.yellow('These disks share one device, so they only stand in for disks. Its room is'),
+      style.yellow('counted once, and if it fails they are lost together:'),
+      ...sharing.map((paths) =>
+        named.length === 0 ? '  all of them' : `  ${paths.map(escapeText).join(', ')}`,
+      ),
     );
   }
   print(`Next: mendfs mount ${shellWord(poolDir)} DIR`);

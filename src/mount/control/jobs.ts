@@ -20,7 +20,8 @@ export interface JobResults {
   status: OwnedStatus;
   fsck: Omit<FsckReport, 'lostFiles'> & { lostFiles: string[] };
   compact: { freedBytes: number };
-  'disk add': PoolStatus;
+  /** `added` leaves out disks that were members already. A daemon of release 0.1 does not give it. */
+  'disk add': PoolStatus & { added?: string[] };
   'disk remove': PoolStatus;
   'disk replace': PoolStatus;
   reshape: PoolStatus;
@@ -45,9 +46,10 @@ export async function runJob(
     }
     case 'compact':
       return pool.compact(job);
-    case 'disk add':
-      await pool.addDisks(request.disks, job);
-      return pool.status();
+    case 'disk add': {
+      const added = await pool.addDisks(request.disks, job);
+      return { ...pool.status(), added };
+    }
     case 'disk remove':
       await pool.removeDisk(request.path, job);
       return pool.status();

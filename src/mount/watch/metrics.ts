@@ -72,6 +72,7 @@ function diskMetrics({ disks }: PoolStatus): Metric[] {
   return [
     ['disk_state', '1 for the state that the disk is in.', states],
     ['disk_failing', '1 if the disk seems to be going bad.', each((disk) => disk.failing)],
+    ['disk_read_only', '1 if its filesystem is read-only.', each((disk) => disk.readOnly)],
     ['disk_shards_missing', 'Shards missing or bad.', each((disk) => disk.shardsMissing)],
     ['disk_size_bytes', 'The size of the disk.', each((disk) => disk.sizeBytes)],
     ['disk_free_bytes', 'Free on the disk.', each((disk) => disk.freeBytes)],

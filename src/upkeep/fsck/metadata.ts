@@ -45,10 +45,10 @@ export async function checkJournal(parts: Parts, repair: boolean, task: Task): P
 
 /** A label that is merely old is no fault: a crash leaves such labels, and so does an absence. */
 export async function checkLabels(parts: Parts, repair: boolean): Promise<Problem[]> {
-  const { roster, publisher, committer, journal, clock } = parts;
+  const { roster, publisher, committer, journal } = parts;
   const damaged = [];
   for (const disk of roster.all.filter(({ isOnline }) => isOnline)) {
-    const seen = await sightInTime(disk.medium, clock);
+    const seen = await sightInTime(disk.medium, roster);
     if (seen.kind !== 'disk' || seen.label) continue;
     publisher.doubt(disk);
     damaged.push(disk);
@@ -58,7 +58,7 @@ export async function checkLabels(parts: Parts, repair: boolean): Promise<Proble
   }
   return damaged.map((disk) => ({
     message: `The label of ${disk.path} is damaged.`,
-    corrected: repair && !publisher.stale.includes(disk),
+    corrected: repair && !publisher.behind.includes(disk),
   }));
 }
 

@@ -85,7 +85,12 @@ async function examine(
   }
   const inspection = await inspect(parts, segment, task);
   tally.bytesRead += inspection.bytesRead;
-  bad = union(bad, inspection.flaws.keys());
+  // A disk may have been lost while the segment was read.
+  bad = union([...bad, ...parts.store.shardsOf(segment).unavailable()], inspection.flaws.keys());
+  if ([...inspection.unanswered].some((position) => !bad.includes(position))) {
+    const message = `Disks did not answer, so part of segment ${segmentName(segment.id)} was not checked.`;
+    tally.problems.push({ message, corrected: false });
+  }
   const culprit = inspection.culprit(segment);
   if (culprit !== undefined) {
     bad = union(bad, [culprit]);

@@ -96,6 +96,7 @@ function tile(disk: DiskStatus, names: Map<number, string>, status: PoolStatus):
 
 function condition(disk: DiskStatus, status: PoolStatus): { label: string; tone: string } {
   if (disk.state !== 'online') return { label: disk.state, tone: 'bad' };
+  if (disk.readOnly) return { label: 'read-only', tone: 'bad' };
   if (linesOf(status).some((line) => line.disk === disk.number)) {
     return { label: 'rebuilding', tone: 'busy' };
   }

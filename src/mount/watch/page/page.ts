@@ -50,11 +50,13 @@ export function renderPage(poolDir: string, status: PoolStatus, events: RecentEv
 function summary({ state, disks, segments, writeProblem }: PoolStatus): Html {
   const away = disks.filter((disk) => disk.state !== 'online').length;
   const failing = disks.filter((disk) => disk.failing).length;
+  const readOnly = disks.filter((disk) => disk.readOnly).length;
   const facts = [
     away === 0
       ? `All ${disks.length} disks are online.`
       : `Lost: ${away} of ${disks.length} disks.`,
     failing > 0 && `Going bad: ${count(failing, 'disk')}.`,
+    readOnly > 0 && `Read-only: ${count(readOnly, 'disk')}.`,
     segments.degraded > 0 && `To repair: ${count(segments.degraded, 'segment')}.`,
     state === 'degraded' && 'Every file can still be read.',
     state === 'damaged' && 'Some data cannot be read: mendfs fsck names the files.',
