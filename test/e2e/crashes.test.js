@@ -96,7 +96,13 @@ t.test(
 t.test('what was never synced commits by itself', needs(), async (t) => {
   const pool = await mountedPool(t);
   await writeFile(pool.path('file'), contents('file'));
-  await delay(2500);
+  // A commit may be under way already. The one after it must hold the file.
+  for (const name of ['first', 'second']) {
+    const commits = async () => (await pool.status()).counters.commits;
+    const before = await commits();
+    await writeFile(pool.path(name), '');
+    await waitFor('a commit', async () => (await commits()) > before);
+  }
   await pool.kill();
   await pool.mount();
   t.ok(await holds(pool.path('file'), contents('file')));

@@ -4,9 +4,10 @@ import { join } from 'node:path';
 import t from 'tap';
 import { mountAt } from '../../dist/mount/daemon/mount-table.js';
 import { LAUNCHER, mendfs, mendfsOk } from '../support/cli.js';
+import { faultInjector } from '../support/inject.js';
 import { mountArea, mountedPool, needs, run, scratchPool, waitFor } from '../support/mount.js';
 import { folderDisks, freePort } from '../support/real-disks.js';
-import { MiB, holds, seededBytes } from '../support/trees.js';
+import { MiB, holds, seededBytes, writeSynced } from '../support/trees.js';
 
 t.test('mounts that would hide the pool from its daemon are refused', needs(), async (t) => {
   const pool = await scratchPool(t);
@@ -89,14 +90,17 @@ t.test('a dead mount is cleared by mount and by unmount', needs(), async (t) => 
 });
 
 t.test('a forced unmount fails loudly when the last commit does', needs(), async (t) => {
-  const pool = await mountedPool(t);
-  // The first inode of a mount waits for a commit, and later ones do not.
-  await mkdir(pool.path('first'));
+  const pool = await scratchPool(t);
+  const inject = await faultInjector(pool);
+  await pool.mount();
+  await writeSynced(pool.path('kept'), 'text');
+  // The change is made while the disks still seem well, and can never be committed.
+  await inject('failing writes', join(pool.dir, 'disks'));
+  await mkdir(pool.path('doomed'));
   for (const disk of pool.disks) {
     await run`mv ${disk} ${disk}.away`;
     await writeFile(disk, 'not a disk');
   }
-  await mkdir(pool.path('doomed'));
   t.match(await mendfs(['unmount', pool.mnt, '--force']), {
     exitCode: 1,
     stderr: /last changes .* are lost/,
@@ -159,8 +163,13 @@ t.test('with no FUSE, mount says what to do', needs({ root: true }), async (t) =
 });
 
 t.test('unmount does not give up changes that cannot be written yet', needs(), async (t) => {
-  const pool = await mountedPool(t, { initArgs: ['--code', '3'] });
+  const pool = await scratchPool(t, { initArgs: ['--code', '3'] });
+  const inject = await faultInjector(pool);
+  await pool.mount();
   const file = await open(pool.path('file'), 'w');
+  await file.sync();
+  // So that no commit takes the text before the disks are away.
+  const cure = await inject('failing writes', join(pool.dir, 'disks'));
   await file.write('text');
   // A file at a disk's path is never written to, so the daemon cannot make the disks again.
   const lost = pool.disks.slice(1);
@@ -168,6 +177,7 @@ t.test('unmount does not give up changes that cannot be written yet', needs(), a
     await rename(disk, `${disk}.away`);
     await writeFile(disk, '');
   }
+  await cure();
   await file.write(' and more').catch(() => undefined);
   const { size } = await file.stat();
   await t.rejects(file.sync(), { code: 'EIO' });

@@ -3,7 +3,15 @@ import { setTimeout as delay } from 'node:timers/promises';
 import t from 'tap';
 import { isRunning, mountArea, mountedPool, needs, waitFor } from '../support/mount.js';
 import { folderDisks, sshfsHost } from '../support/real-disks.js';
-import { KiB, differences, fillPool, holds, seededBytes, writeSynced } from '../support/trees.js';
+import {
+  KiB,
+  differences,
+  fillPool,
+  holds,
+  seededBytes,
+  shardBytes,
+  writeSynced,
+} from '../support/trees.js';
 
 const withSshfs = needs({ root: true, programs: ['sshfs', 'ssh-keygen', 'unshare'] });
 const contents = (serial) => seededBytes(serial, 300 * KiB);
@@ -102,11 +110,17 @@ t.test('a crawling disk is left out, and mended once it is well', withSshfs, asy
   const pool = await mountedPool(t, { root, disks });
   const isLeftOut = async () => (await pool.log()).some(({ message }) => /crawling/.test(message));
 
+  await writeSynced(pool.path('first'), contents(0));
+
   // It answers every call, and never late enough to count as hung.
   let written = 0;
   for (; written < 12 && !(await isLeftOut()); written++) {
     host.freeze();
-    const thawed = delay(1500).then(host.thaw);
+    const before = await shardBytes(disks.at(-1));
+    const hasOthersWritten = async () => (await shardBytes(disks.at(-1))) > before;
+    const thawed = waitFor('the other disks', hasOthersWritten)
+      .then(() => delay(2000))
+      .finally(host.thaw);
     await Promise.all([writeSynced(pool.path(`${written}`), seededBytes(written, KiB)), thawed]);
   }
   t.ok(await isLeftOut(), `after ${written} slow writes`);

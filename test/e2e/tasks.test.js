@@ -5,7 +5,8 @@ import { setTimeout as delay } from 'node:timers/promises';
 import t from 'tap';
 import { Connection } from '../../dist/mount/control/client.js';
 import { COMMAND_ENV, LAUNCHER, mendfs, mendfsJson, mendfsOk } from '../support/cli.js';
-import { mountArea, mountedPool, needs, run, waitFor } from '../support/mount.js';
+import { faultInjector } from '../support/inject.js';
+import { mountArea, mountedPool, needs, run, scratchPool, waitFor } from '../support/mount.js';
 import { folderDisks } from '../support/real-disks.js';
 import {
   KiB,
@@ -82,9 +83,12 @@ t.test(
 t.test('a reshape outlives an interruption, a killed daemon and a umount', needs(), async (t) => {
   const root = await mountArea(t);
   const disks = await folderDisks(root, 12);
-  const pool = await mountedPool(t, { root, disks, initArgs: ['--code', '3x3'] });
+  const pool = await scratchPool(t, { root, disks, initArgs: ['--code', '3x3'] });
+  const inject = await faultInjector(pool);
+  await pool.mount();
   await writeSynced(pool.path('file'), seededBytes(0, 192 * MiB));
-  // Each is to another shape, so that each has all the data to move and lasts long enough.
+  // Each is to another shape, so that each has all the data to move. No daemon can finish that.
+  const cure = await inject('slow reads', join(root, 'disk-'));
   const startReshape = async (shape) => {
     const command = mendfs(['reshape', pool.dir, '--code', shape]);
     const hasBegun = ({ code, work }) => code.shape === shape && work.length > 0;
@@ -100,7 +104,11 @@ t.test('a reshape outlives an interruption, a killed daemon and a umount', needs
   await pool.kill();
   t.match(await second.command, { exitCode: 1, stderr: /ended before it answered/ });
 
+  // The new daemon finishes the second by itself.
+  await cure();
   await pool.mount();
+  await mendfsOk(['reshape', pool.dir, '--code', '2x5']);
+  const cureAgain = await inject('slow reads', join(root, 'disk-'));
   const third = await startReshape('3x4');
   await run`fusermount3 -u ${pool.mnt}`;
   t.match(
@@ -109,6 +117,7 @@ t.test('a reshape outlives an interruption, a killed daemon and a umount', needs
     'it goes on unmounted',
   );
 
+  await cureAgain();
   await pool.loseDisks(0, 5, 11);
   await pool.mount();
   t.ok(await holds(pool.path('file'), seededBytes(0, 192 * MiB)));

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import t from 'tap';
 import { mendfs } from '../support/cli.js';
+import { faultInjector } from '../support/inject.js';
 import { isRunning, mountArea, needs, run, scratchPool, waitFor } from '../support/mount.js';
 import { detachableDisk, folderDisks, sizedDisks, sshfsHost } from '../support/real-disks.js';
 import {
@@ -13,6 +14,7 @@ import {
   flipByte,
   holds,
   seededBytes,
+  shardBytes,
   shardFiles,
   writeSynced,
 } from '../support/trees.js';
@@ -40,6 +42,19 @@ async function watchedPool(t, flags, { then, ...options } = {}) {
   };
 }
 
+const changeTimes = async (pool) =>
+  (await filesUnder(pool.dir)).map(({ path, ctimeMs }) => `${path} ${ctimeMs}`);
+
+/** Waits for what a daemon does after a mount and a write to end. */
+async function untilQuiet(pool) {
+  await waitFor("the daemon's first round", () => existsSync(join(pool.dir, 'scrub.json')));
+  await waitFor('the pool to be quiet', async () => {
+    const before = await changeTimes(pool);
+    await delay(2500);
+    return before.join() === (await changeTimes(pool)).join();
+  });
+}
+
 /** Nine disks and `spares` more, of which the first can be unplugged. */
 async function withDetachableDisk(t, spares = 0) {
   const root = await mountArea(t);
@@ -52,9 +67,8 @@ t.test(
   'a disk wiped while idle is told of, then rebuilt after the grace time',
   needs(),
   async (t) => {
-    const { pool, alert, heard, status } = await watchedPool(t, ['--rebuild-after', '3s']);
-    await delay(1500);
-    const lostMs = Date.now();
+    const { pool, mount, alert, heard, status } = await watchedPool(t, ['--rebuild-after', '1h']);
+    await untilQuiet(pool);
     await pool.loseDisks(4);
     const [disk] = pool.disks.slice(4);
 
@@ -66,12 +80,20 @@ t.test(
     t.match(await status(), { state: 'degraded', disks: { 4: { state: 'wiped' } } });
     t.notOk(existsSync(disk));
 
+    // The grace time is counted anew at each mount.
+    await pool.unmount();
+    const lostMs = Date.now();
+    await mount('--rebuild-after', '3s');
     t.ok(
       Date.parse((await alert('rebuild-ended')).time) - lostMs >= 3000,
       'not before the grace time',
     );
     t.match(await status(), { state: 'healthy', margin: { survives: 3 } });
-    t.equal(heard().filter(({ type }) => type === 'disk-lost').length, 1, 'told once');
+    t.equal(
+      heard().filter(({ type }) => type === 'disk-lost').length,
+      2,
+      'told once by each daemon',
+    );
 
     await pool.unmount();
     await pool.loseDisks(1, 3, 0);
@@ -178,13 +200,23 @@ t.test('a scrub that is cut off goes on from where it was', needs({ root: true }
   for (let copy = 0; copy < 15; copy++) await writeSynced(pool.path(`copy-${copy}`), CONTENTS);
   await pool.unmount();
 
+  // A scrub goes by segment, in the order of their names. It dies at one that is well past half.
+  const shards = await shardFiles(disks[0]);
+  let leftBytes = 0.65 * (await shardBytes(disks[0]));
+  const fatal = shards.find(({ size }) => (leftBytes -= size) < 0);
+  const inject = await faultInjector(pool);
+  const cure = await inject('fatal read', fatal.path);
   await mount('--scrub-every', '1s');
-  const daemon = await pool.daemonPid();
-  const isPastHalf = ({ activity, doneBytes, totalBytes }) =>
-    activity === 'scrubbing' && doneBytes > totalBytes / 2 && doneBytes < totalBytes * 0.8;
-  await waitFor('half a scrub', async () => (await status()).work.some(isPastHalf), 60_000);
-  process.kill(daemon, 'SIGKILL');
-  await waitFor('the daemon to end', () => !isRunning(daemon));
+  await waitFor(
+    'the daemon to die',
+    () =>
+      pool.daemonPid().then(
+        () => false,
+        () => true,
+      ),
+    60_000,
+  );
+  await cure();
 
   const cutOff = new Date().toISOString();
   await mount('--scrub-every', '30d');
@@ -196,15 +228,13 @@ t.test('a scrub that is cut off goes on from where it was', needs({ root: true }
 
 t.test('an idle pool writes nothing, watched or not', needs(), async (t) => {
   const { pool, status } = await watchedPool(t, []);
-  const changeTimes = async () =>
-    (await filesUnder(pool.dir)).map(({ path, ctimeMs }) => `${path} ${ctimeMs}`);
-  await delay(3000);
-  const [before, { counters }] = [await changeTimes(), await status()];
+  await untilQuiet(pool);
+  const [before, { counters }] = [await changeTimes(pool), await status()];
   await delay(4000);
   await pool.status();
   await readdir(pool.mnt);
   await delay(7000);
-  t.strictSame(await changeTimes(), before);
+  t.strictSame(await changeTimes(pool), before);
   t.strictSame((await status()).counters, counters, 'nor does it read a shard');
 });
 

@@ -10,6 +10,9 @@ import { alertRecorder, readLog } from '../../support/watch.js';
 
 const event = (type, disk = '/mnt/a') => ({ type, level: 'error', message: 'It happened.', disk });
 
+/** Runs until the test's folder is removed. */
+const HANG = 'while [ -e "$0" ]; do sleep 0.2; done';
+
 async function openAlerts(t, then, limits) {
   const recorder = alertRecorder(scratchDir(t), then);
   const logged = [];
@@ -18,14 +21,16 @@ async function openAlerts(t, then, limits) {
   return { ...recorder, alerts, logged };
 }
 
-t.test('each alert runs the program once, in order and with no shell; notes do not', async (t) => {
+t.test('each alert runs the program once, with no shell; notes do not', async (t) => {
   const poolDir = scratchDir(t);
   const { program, heard } = alertRecorder(poolDir, '', "a=b $(touch x); 'c");
   const watch = await startWatch({ poolDir, onEvent: program, echo: false });
   const disk = '/mnt/$(touch y)\n"';
   const types = ['segment-repaired', ...ALERT_TYPES];
-  for (const type of types) watch.notify(event(type, disk));
-  await waitFor('every alert', () => heard().length >= ALERT_TYPES.length);
+  for (const [count, type] of types.entries()) {
+    watch.notify(event(type, disk));
+    await waitFor(type, () => heard().length >= count);
+  }
   await watch.close();
   t.strictSame(
     heard().map(({ type }) => type),
@@ -65,29 +70,29 @@ t.test('a failure is logged with the end of what the program said', async (t) =>
   t.match(await waitFor('the second failure', () => logged[1]), /status 127/);
 });
 
-t.test(
-  'a program that hangs is killed with its children, and the next does not wait',
-  async (t) => {
-    const hang = 'trap "" TERM; sleep 100 & echo $! >> "$0.children"; wait';
-    const { alerts, logged, heard, program } = await openAlerts(t, hang, {
-      runMs: 1500,
-      turnMs: 50,
-    });
-    alerts.send(event('disk-lost'));
-    alerts.send(event('disk-back'));
-    await waitFor('both alerts', () => heard().length === 2);
-    t.strictSame(logged, [], 'both ran at once');
-    await waitFor('both ends', () => logged.length === 2);
-    t.match(logged, [/stopped after 1.5 s/, /stopped after 1.5 s/]);
-    for (const child of readFileSync(`${program}.children`, 'utf8').trim().split('\n')) {
-      const command = `/proc/${child}/exe`;
-      await t.resolves(waitFor('the child ends', () => !existsSync(command)));
-    }
-  },
-);
+t.test('the next alert does not wait for a program that hangs', async (t) => {
+  const { alerts, logged, heard } = await openAlerts(t, HANG, { turnMs: 50, closeMs: 0 });
+  alerts.send(event('disk-lost'));
+  alerts.send(event('disk-back'));
+  await waitFor('both alerts', () => heard().length === 2);
+  t.strictSame(logged, [], 'both ran at once');
+});
 
-t.test('a flood is bounded, and does not crowd out a lost disk', async (t) => {
-  const { alerts, logged, heard } = await openAlerts(t, '', { waiting: 5 });
+t.test('a program that hangs is killed with its children', async (t) => {
+  const hang = 'trap "" TERM; sleep 100 & echo $! >> "$0.children"; wait';
+  const { alerts, logged, program } = await openAlerts(t, hang, { runMs: 1500, turnMs: 50 });
+  alerts.send(event('disk-lost'));
+  alerts.send(event('disk-back'));
+  await waitFor('both ends', () => logged.length === 2);
+  t.match(logged, [/stopped after 1.5 s/, /stopped after 1.5 s/]);
+  for (const child of readFileSync(`${program}.children`, 'utf8').trim().split('\n')) {
+    const command = `/proc/${child}/exe`;
+    await t.resolves(waitFor('the child ends', () => !existsSync(command)));
+  }
+});
+
+t.test('a flood is bounded, keeps its order, and does not crowd out a lost disk', async (t) => {
+  const { alerts, logged, heard } = await openAlerts(t, '', { waiting: 5, turnMs: 60_000 });
   alerts.send(event('scrub-ended', 'running'));
   alerts.send(event('disk-lost'));
   for (let disk = 0; disk < 1000; disk++) alerts.send(event('corruption-found', disk));
@@ -113,7 +118,7 @@ t.test('closing waits only so long, and says what was not sent', async (t) => {
 });
 
 t.test('alerts go on after the process that runs them is killed', async (t) => {
-  const runnerOfTimeout = 'cut -d " " -f 4 /proc/$PPID/stat > "$0.runner"; sleep 3';
+  const runnerOfTimeout = `cut -d " " -f 4 /proc/$PPID/stat > "$0.runner"; ${HANG}`;
   const { alerts, logged, heard, program } = await openAlerts(t, runnerOfTimeout, { closeMs: 0 });
   alerts.send(event('disk-lost'));
   const path = `${program}.runner`;
