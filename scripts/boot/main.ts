@@ -10,7 +10,13 @@ import { requireDebianPackages, runScript, withScratch } from '../lib/script.js'
 import { buildPackage } from '../package/build.js';
 import { checkNfsHandles, serveNfs } from './checks/nfs.js';
 import { installPackage, removePackage, upgradePackage } from './checks/package.js';
-import { checkMounted, checkRepair, createPools, runMainJob } from './checks/pools.js';
+import {
+  checkMountOptions,
+  checkMounted,
+  checkRepair,
+  createPools,
+  runMainJob,
+} from './checks/pools.js';
 import { checkSynced, cutPowerUnderLoad } from './checks/power-cut.js';
 import { checkShutdown, shutDown } from './checks/shutdown.js';
 import { cachedGuestImage } from './guest-image.js';
@@ -83,6 +89,7 @@ async function bootFourTimes(report: Report, machine: Machine): Promise<void> {
   await boot('with the disk back', allDisks, async (guest) => {
     await checkShutdown(report, guest, DISK_COUNT - 1);
     await checkRepair(report, guest);
+    await checkMountOptions(report, guest);
     await removePackage(report, guest);
   });
 }

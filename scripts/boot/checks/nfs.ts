@@ -10,7 +10,7 @@ const CLIENTS = [
 ];
 
 /** The export of docs/sharing.md, but that the client is root. */
-const EXPORT = '/srv/fstab 127.0.0.1(rw,sync,no_subtree_check,fsid=1,mountpoint,no_root_squash)';
+const EXPORT = '/srv/fstab 127.0.0.1(rw,sync,no_subtree_check,fsid=1,no_root_squash)';
 
 const mountClient = (version: number) => `mkdir -p /nfs${version}
   mount -t nfs -o vers=${version} 127.0.0.1:/srv/fstab /nfs${version}`;
@@ -18,23 +18,25 @@ const mountClient = (version: number) => `mkdir -p /nfs${version}
 /** The client and the server share one kernel, so this empties the caches of both. */
 const DROP_CACHES = 'sync; exportfs -f; echo 3 >/proc/sys/vm/drop_caches';
 
-/** The steps of docs/sharing.md. */
+/** The steps of docs/sharing.md. nfsdcld is stopped too, as it spins while the server is down. */
 const RESTART = `mounts() { grep -c '"Mounted ' /var/lib/fstab/mendfs.log; }
   before=$(mounts)
-  systemctl stop nfs-server
+  systemctl stop nfs-server nfsdcld
   umount /srv/fstab
-  systemctl start /srv/fstab nfs-server
+  systemctl start /srv/fstab
+  systemctl start nfs-server
   test $(mounts) = $((before + 1))
   ${DROP_CACHES}`;
 
 export async function serveNfs(report: Report, guest: Guest): Promise<void> {
   await report.script(
     guest,
-    'the pool is exported over NFS',
+    'the pool is exported over NFS, whose server systemd orders after the mount',
     `echo '${EXPORT}' >/etc/exports
     printf '%s\\n' [nfsd] grace-time=15 lease-time=15 >/etc/nfs.conf.d/short-grace.conf
     head -c 2M /dev/urandom >/root/nfs-data
     systemctl daemon-reload
+    systemctl show --property=After nfs-server | grep -o srv-fstab.mount
     systemctl restart nfs-server`,
   );
   for (const { version, fd } of CLIENTS) {

@@ -17,7 +17,7 @@ const FSTAB = [
   `/var/lib/fstab /srv/fstab mendfs ${[
     'allow_other,nofail,x-systemd.mount-timeout=infinity,x-systemd.before=local-fs.target',
     ...DISKS.map((disk) => `x-systemd.after=/mnt/${disk}`),
-    'on_event=/usr/local/bin/note-alert',
+    'suid,dev,on_event=/usr/local/bin/note-alert',
   ].join(',')} 0 0`,
 ];
 const UNIT_SETTINGS = ['POOL=/var/lib/unit', 'DIR=/srv/unit', 'OPTIONS=allow_other'];
@@ -56,6 +56,20 @@ export async function checkMounted(
       test $status = ${state === 'healthy' ? 0 : 1}`,
     );
   }
+}
+
+export async function checkMountOptions(report: Report, guest: Guest): Promise<void> {
+  await report.script(
+    guest,
+    'suid and dev from fstab hold, also across a remount to read-only and back',
+    `options() { findmnt --noheadings --output VFS-OPTIONS /srv/fstab; }
+    [[ $(options) =~ ^rw && ! $(options) =~ nosuid|nodev ]]
+    mount -o remount,ro /srv/fstab
+    (touch /srv/fstab/remounted 2>&1 || true) | grep Read-only
+    mount -o remount,rw /srv/fstab
+    touch /srv/fstab/remounted
+    [[ $(options) =~ ^rw && ! $(options) =~ nosuid|nodev ]]`,
+  );
 }
 
 /** Copies files in, loses three disks under the mount, reads, repairs, and loses three others. */
