@@ -6,7 +6,7 @@ import { PROJECT } from '../lib/paths.js';
 import { PROGRAM_DIR } from '../package/build.js';
 import type { GuestImage } from './guest-image.js';
 
-export const DISK_COUNT = 9;
+export const DISK_COUNT = 12;
 
 export interface Machine extends GuestImage {
   /** Empty ext4 filesystems, labelled disk0 and onward. */

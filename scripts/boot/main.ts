@@ -11,6 +11,7 @@ import { buildPackage } from '../package/build.js';
 import { checkNfsHandles, serveNfs } from './checks/nfs.js';
 import { installPackage, removePackage, upgradePackage } from './checks/package.js';
 import {
+  DISKS,
   checkMountOptions,
   checkMounted,
   checkRepair,
@@ -21,7 +22,7 @@ import { checkSynced, cutPowerUnderLoad } from './checks/power-cut.js';
 import { checkShutdown, shutDown } from './checks/shutdown.js';
 import { cachedGuestImage } from './guest-image.js';
 import { Guest, GuestLost } from './guest.js';
-import { DISK_COUNT, type Machine, makeMachine } from './machine.js';
+import { type Machine, makeMachine } from './machine.js';
 import { Report } from './report.js';
 
 const LOGS = join(PROJECT, 'build/boot-logs');
@@ -75,19 +76,21 @@ async function bootFourTimes(report: Report, machine: Machine): Promise<void> {
   const synced = await boot('after a shutdown', allDisks, async (guest) => {
     await checkMounted(report, guest, 'healthy');
     await checkNfsHandles(report, guest);
-    await checkShutdown(report, guest, DISK_COUNT);
+    await checkShutdown(report, guest, allDisks.length);
     await upgradePackage(report, guest);
     return cutPowerUnderLoad(report, guest);
   });
 
-  await boot('after a power cut, with a disk missing', allDisks.toSpliced(4, 1), async (guest) => {
+  const missing = [DISKS.fstab[1], DISKS.unit[4]];
+  const fewerDisks = allDisks.filter((_, n) => !missing.includes(n));
+  await boot('after a power cut, with a disk of each pool missing', fewerDisks, async (guest) => {
     await checkMounted(report, guest, 'degraded');
     await checkSynced(report, guest, synced);
     await shutDown(report, guest);
   });
 
-  await boot('with the disk back', allDisks, async (guest) => {
-    await checkShutdown(report, guest, DISK_COUNT - 1);
+  await boot('with the disks back', allDisks, async (guest) => {
+    await checkShutdown(report, guest, fewerDisks.length);
     await checkRepair(report, guest);
     await checkMountOptions(report, guest);
     await removePackage(report, guest);

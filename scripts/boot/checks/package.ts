@@ -55,7 +55,7 @@ export async function upgradePackage(report: Report, guest: Guest): Promise<void
     `${DAEMON_OF}
     kill $(pgrep --parent $(daemon_of fstab) --full /node)
     : >/root/alerts
-    rm -r /mnt/disk8/fstab
+    rm -r /mnt/disk9/fstab
     until grep disk-lost /root/alerts; do sleep 1; done
     mendfs fsck /var/lib/fstab --repair || test $? = 1
     mendfs status /var/lib/fstab`,

@@ -1,6 +1,8 @@
-/** Two 3x3 pools share the nine disks, so that each boot tries both ways of starting one. */
+/**
+ * There are two pools, so that each boot tries both ways of starting one. Each has disks of its
+ * own, or systemd's wait for one pool would hide a fault in the other's.
+ */
 import type { Guest } from '../guest.js';
-import { DISK_COUNT } from '../machine.js';
 import type { Report } from '../report.js';
 
 /** The pool NAME has its directory at /var/lib/NAME, and is mounted at /srv/NAME. */
@@ -9,14 +11,21 @@ export const POOLS = ['fstab', 'unit'] as const;
 /** Defines `daemon_of POOL`, which prints the pid that the pool's log last gave. */
 export const DAEMON_OF = `daemon_of() { grep -oP '"pid":\\K\\d+' /var/lib/$1/mendfs.log | tail -n 1; }`;
 
-const DISKS = Array.from({ length: DISK_COUNT }, (_, n) => `disk${n}`);
+/** The numbers of each pool's disks. */
+export const DISKS = { unit: [0, 1, 2, 3, 4, 5, 6, 7, 8], fstab: [9, 10, 11] };
+
+const ALL_DISKS = Object.values(DISKS).flat();
+const pathsOf = (disks: number[], folder = '') =>
+  disks.map((n) => `/mnt/disk${n}${folder}`).join(' ');
 
 /** The lines of docs/running.md, with more time for an emulated machine to find its disks. */
 const FSTAB = [
-  ...DISKS.map((disk) => `LABEL=${disk} /mnt/${disk} ext4 nofail,x-systemd.device-timeout=150 0 0`),
+  ...ALL_DISKS.map(
+    (n) => `LABEL=disk${n} /mnt/disk${n} ext4 nofail,x-systemd.device-timeout=150 0 0`,
+  ),
   `/var/lib/fstab /srv/fstab mendfs ${[
     'allow_other,nofail,x-systemd.mount-timeout=infinity,x-systemd.before=local-fs.target',
-    ...DISKS.map((disk) => `x-systemd.after=/mnt/${disk}`),
+    ...DISKS.fstab.map((n) => `x-systemd.after=/mnt/disk${n}`),
     'suid,dev,on_event=/usr/local/bin/note-alert',
   ].join(',')} 0 0`,
 ];
@@ -31,10 +40,9 @@ export async function createPools(report: Report, guest: Guest): Promise<void> {
     printf '%s\\n' '#!/bin/sh' 'cat >>/root/alerts' >/usr/local/bin/note-alert
     chmod +x /usr/local/bin/note-alert
     systemctl daemon-reload
-    systemctl start ${DISKS.map((disk) => `/mnt/${disk}`).join(' ')}
-    for pool in ${POOLS.join(' ')}; do
-      mendfs init /var/lib/$pool ${DISKS.map((disk) => `/mnt/${disk}/$pool`).join(' ')} --code 3x3
-    done
+    systemctl start ${pathsOf(ALL_DISKS)}
+    mendfs init /var/lib/fstab ${pathsOf(DISKS.fstab, '/fstab')} --code 3
+    mendfs init /var/lib/unit ${pathsOf(DISKS.unit, '/unit')} --code 3x3
     systemctl start /srv/fstab
     systemctl enable --now mendfs@unit
     for pool in ${POOLS.join(' ')}; do findmnt -t fuse.mendfs /srv/$pool; done`,
@@ -74,8 +82,11 @@ export async function checkMountOptions(report: Report, guest: Guest): Promise<v
 
 /** Copies files in, loses three disks under the mount, reads, repairs, and loses three others. */
 export async function runMainJob(report: Report, guest: Guest): Promise<void> {
+  // The restart empties the caches, and shows that the unit mounts its disks by itself.
   const loseAndCompare = (disks: string) => `
-    systemctl restart mendfs@unit
+    systemctl stop mendfs@unit
+    systemctl stop ${pathsOf(DISKS.unit)}
+    systemctl start mendfs@unit
     rm -r /mnt/disk{${disks}}/unit
     diff -r --no-dereference /root/files /srv/unit/files
     mendfs fsck /var/lib/unit --repair || test $? = 1
