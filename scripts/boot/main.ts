@@ -16,6 +16,7 @@ import {
   checkMounted,
   checkRepair,
   createPools,
+  expectMissing,
   runMainJob,
 } from './checks/pools.js';
 import { checkSynced, cutPowerUnderLoad } from './checks/power-cut.js';
@@ -64,6 +65,7 @@ async function bootFourTimes(report: Report, machine: Machine): Promise<void> {
     }
   }
   const allDisks = machine.poolDisks;
+  const missing = [...DISKS.fstab.slice(-1), ...DISKS.unit.slice(-1)];
 
   await boot('a new Debian', allDisks, async (guest) => {
     await installPackage(report, guest);
@@ -78,14 +80,15 @@ async function bootFourTimes(report: Report, machine: Machine): Promise<void> {
     await checkNfsHandles(report, guest);
     await checkShutdown(report, guest, allDisks.length);
     await upgradePackage(report, guest);
+    await expectMissing(guest, missing);
     return cutPowerUnderLoad(report, guest);
   });
 
-  const missing = [DISKS.fstab[1], DISKS.unit[4]];
   const fewerDisks = allDisks.filter((_, n) => !missing.includes(n));
   await boot('after a power cut, with a disk of each pool missing', fewerDisks, async (guest) => {
     await checkMounted(report, guest, 'degraded');
     await checkSynced(report, guest, synced);
+    await expectMissing(guest, []);
     await shutDown(report, guest);
   });
 

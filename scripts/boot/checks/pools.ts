@@ -18,10 +18,14 @@ const ALL_DISKS = Object.values(DISKS).flat();
 const pathsOf = (disks: number[], folder = '') =>
   disks.map((n) => `/mnt/disk${n}${folder}`).join(' ');
 
-/** The lines of docs/running.md, with more time for an emulated machine to find its disks. */
+/** An emulated machine can take longer than systemd's 90 s to find its disks. */
+const DEVICE_TIMEOUT_S = 300;
+
+/** The lines that docs/running.md tells users to write. */
 const FSTAB = [
   ...ALL_DISKS.map(
-    (n) => `LABEL=disk${n} /mnt/disk${n} ext4 nofail,x-systemd.device-timeout=150 0 0`,
+    (n) =>
+      `LABEL=disk${n} /mnt/disk${n} ext4 nofail,x-systemd.device-timeout=${DEVICE_TIMEOUT_S} 0 0`,
   ),
   `/var/lib/fstab /srv/fstab mendfs ${[
     'allow_other,nofail,x-systemd.mount-timeout=infinity,x-systemd.before=local-fs.target',
@@ -47,6 +51,15 @@ export async function createPools(report: Report, guest: Guest): Promise<void> {
     systemctl enable --now mendfs@unit
     for pool in ${POOLS.join(' ')}; do findmnt -t fuse.mendfs /srv/$pool; done`,
   );
+}
+
+/** Spares the next boot a long wait for the disks that it will lack. Give none to undo it. */
+export async function expectMissing(guest: Guest, disks: number[]): Promise<void> {
+  const edits = [
+    `s/device-timeout=[0-9]*/device-timeout=${DEVICE_TIMEOUT_S}/`,
+    ...disks.map((n) => `/^LABEL=disk${n} /s/device-timeout=[0-9]*/device-timeout=10/`),
+  ];
+  await guest.run(`sed -i '${edits.join(';')}' /etc/fstab`);
 }
 
 /** Checks that the boot mounted both pools, and that `mendfs status` gives this state. */
