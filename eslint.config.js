@@ -4,7 +4,22 @@ import globals from 'globals';
 import typescript from 'typescript-eslint';
 
 /** The folders of src/. Each may import only from those before it. */
-const LAYERS = ['base', 'code', 'disk', 'store', 'meta', 'fs', 'upkeep', 'pool', 'mount', 'cli'];
+const LAYERS = [
+  'base',
+  'code',
+  'disk',
+  'placement',
+  'store',
+  'meta',
+  'commit',
+  'fs',
+  'maintenance',
+  'pool',
+  'fuse',
+  'monitor',
+  'daemon',
+  'cli',
+];
 
 const layering = LAYERS.slice(0, -1).map((layer, index) => ({
   files: [`src/${layer}/**`],

@@ -1,5 +1,5 @@
-import { CONTEXT_OPTIONS, type KernelOptions } from '../mount/driver.js';
-import { DRIVERS, type Driver, type Settings } from '../mount/daemon/settings.js';
+import { CONTEXT_OPTIONS, type KernelOptions } from '../fuse/driver.js';
+import { DRIVERS, type Driver, type Settings } from '../daemon/settings.js';
 import { splitAtCommas } from './arguments.js';
 import { UsageError } from './failure.js';
 

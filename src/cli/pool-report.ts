@@ -1,6 +1,6 @@
 /** A pool's status, for a person. */
 import { count, formatBytes } from '../base/sizes.js';
-import type { OwnedStatus } from '../mount/control/jobs.js';
+import type { OwnedStatus } from '../daemon/control/jobs.js';
 import type { DiskStatus, PoolStatus } from '../pool/status.js';
 import { drawGrid } from './terminal/grid.js';
 import { style } from './terminal/style.js';

@@ -1,6 +1,6 @@
 import { constants } from 'node:os';
 import type { PoolEvent } from '../base/events.js';
-import type { JobRequest, JobResults } from '../mount/control/jobs.js';
+import type { JobRequest, JobResults } from '../daemon/control/jobs.js';
 import { Interrupted } from './failure.js';
 import { printNotice } from './terminal/output.js';
 
@@ -26,7 +26,7 @@ export async function runWithProgress<Request extends JobRequest>(
   request: Request,
   onEvent?: (event: PoolEvent) => void,
 ): Promise<JobResults[Request['command']]> {
-  const { runOnPool } = await import('../mount/control/run.js');
+  const { runOnPool } = await import('../daemon/control/run.js');
   const bar = process.stderr.isTTY
     ? new (await import('./terminal/progress.js')).ProgressBar()
     : undefined;

@@ -1,5 +1,5 @@
 import { type Clock, sleep } from '../base/clock.js';
-import { isPassingShortage } from './blame.js';
+import { isPassingShortage } from './error-cause.js';
 
 /** Over all the disks of a pool. */
 const MAX_CACHED_FILES = 1024;

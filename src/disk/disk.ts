@@ -1,13 +1,13 @@
 import type { Clock } from '../base/clock.js';
 import { PosixError } from '../base/errors.js';
-import { NoAnswerError, causeOf } from './blame.js';
+import { NoAnswerError, causeOf } from './error-cause.js';
 import { outlastShortage } from './descriptors.js';
 import { Health } from './health.js';
 import { LABEL_NAME, type Member } from './label.js';
-import type { Medium, Space } from './medium.js';
-import { OpenShards } from './open-shards.js';
-import { DiskQueue } from './queue.js';
-import { folderName } from './sighting.js';
+import type { Medium, Space } from './backend.js';
+import { OpenShards } from './shard-cache.js';
+import { DiskQueue } from './io-queue.js';
+import { folderName } from './identify.js';
 import type { DiskState } from './state.js';
 
 export interface DiskContext {

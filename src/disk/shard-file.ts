@@ -1,7 +1,7 @@
 import { PosixError } from '../base/errors.js';
-import { NoAnswerError } from './blame.js';
+import { NoAnswerError } from './error-cause.js';
 import type { Disk } from './disk.js';
-import type { Medium, MediumFile, OpenOptions, Write } from './medium.js';
+import type { Medium, MediumFile, OpenOptions, Write } from './backend.js';
 
 /** The event loop does not spin for a disk that has kept another call waiting this long. */
 const STUCK_MS = 50;

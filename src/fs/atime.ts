@@ -1,7 +1,7 @@
 import { PosixError } from '../base/errors.js';
-import type { Index } from '../meta/index.js';
+import type { Index } from '../meta/metadata-index.js';
 import { INODES, type Inode } from '../meta/schema.js';
-import type { Contents } from './data/contents.js';
+import type { Contents } from './data/file-data.js';
 import type { Inodes, Time } from './inodes.js';
 import { isFolder } from './mode.js';
 

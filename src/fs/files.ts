@@ -1,6 +1,6 @@
 import { PosixError } from '../base/errors.js';
 import type { Inode } from '../meta/schema.js';
-import type { Contents } from './data/contents.js';
+import type { Contents } from './data/file-data.js';
 import { type Inodes, modified } from './inodes.js';
 import { checkFileSize } from './limits.js';
 

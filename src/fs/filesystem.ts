@@ -1,11 +1,11 @@
 import type { Clock } from '../base/clock.js';
 import { IndexDamagedError, PosixError, errorCode, succeeds } from '../base/errors.js';
-import type { Index } from '../meta/index.js';
+import type { Index } from '../meta/metadata-index.js';
 import type { Inode } from '../meta/schema.js';
 import { ACCESS_ACL, withPermissions } from './acl.js';
 import { AccessTimes, type AtimeMode, type AtimeOptions } from './atime.js';
 import { type AttributeChanges, changedColumns } from './attributes.js';
-import type { Contents } from './data/contents.js';
+import type { Contents } from './data/file-data.js';
 import { Files } from './files.js';
 import { IdReservation } from './id-reservation.js';
 import { Inodes } from './inodes.js';

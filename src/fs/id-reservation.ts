@@ -1,6 +1,6 @@
-import type { Index } from '../meta/index.js';
+import type { Index } from '../meta/metadata-index.js';
 import { ROOT_INODE } from '../meta/schema.js';
-import type { Contents } from './data/contents.js';
+import type { Contents } from './data/file-data.js';
 
 /** How far each commit reserves ahead. It is more ids than a busy pool uses between commits. */
 const RESERVED_IDS = 2 ** 15;

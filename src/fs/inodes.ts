@@ -1,10 +1,10 @@
 import type { Clock } from '../base/clock.js';
 import { IndexDamagedError, PosixError } from '../base/errors.js';
-import type { Index } from '../meta/index.js';
-import type { Draft } from '../meta/row-form.js';
+import type { Index } from '../meta/metadata-index.js';
+import type { Draft } from '../meta/row-mapper.js';
 import { INODES, type Inode } from '../meta/schema.js';
-import type { Contents } from './data/contents.js';
-import { Holds } from './holds.js';
+import type { Contents } from './data/file-data.js';
+import { Holds } from './lookup-counts.js';
 import { isFile, isFolder } from './mode.js';
 
 export interface Time {

@@ -1,8 +1,8 @@
 import { PosixError } from '../base/errors.js';
-import type { Index } from '../meta/index.js';
+import type { Index } from '../meta/metadata-index.js';
 import { type Inode, type Name, ROOT_INODE } from '../meta/schema.js';
 import { DEFAULT_ACL } from './acl.js';
-import type { Contents } from './data/contents.js';
+import type { Contents } from './data/file-data.js';
 import type { Inodes, Time } from './inodes.js';
 import { MAX_LINKS, checkNameLength, checkNewName } from './limits.js';
 import { S_IFCHR, S_IFMT, isFile, isFolder } from './mode.js';

@@ -1,8 +1,8 @@
 import { PosixError } from '../base/errors.js';
-import type { Index } from '../meta/index.js';
+import type { Index } from '../meta/metadata-index.js';
 import type { Inode } from '../meta/schema.js';
 import { ACCESS_ACL, DEFAULT_ACL, permissionsOf, saysMoreThanMode } from './acl.js';
-import type { Contents } from './data/contents.js';
+import type { Contents } from './data/file-data.js';
 import type { Inodes } from './inodes.js';
 import {
   MAX_XATTR_LIST_BYTES,

@@ -1,6 +1,6 @@
 import { Decoder } from '@msgpack/msgpack';
 import { CorruptionError, errorMessage, present } from '../base/errors.js';
-import type { Value } from './row-form.js';
+import type { Value } from './row-mapper.js';
 import { TABLES, type Table } from './schema.js';
 
 /**

@@ -1,9 +1,9 @@
 import Sqlite from 'better-sqlite3';
 import { IndexDamagedError, errorCode, errorMessage, present } from '../base/errors.js';
-import { Backlog } from './backlog.js';
+import { Backlog } from './write-batch.js';
 import { type Change, isDeletion, tableOf } from './change.js';
 import { rowChecksum } from './row-checksum.js';
-import type { Value } from './row-form.js';
+import type { Value } from './row-mapper.js';
 import { INODES, SCHEMA, TABLES, type Table, keyColumns } from './schema.js';
 
 /** Raise this when the schema or the row checksum changes: an older index is then rebuilt. */

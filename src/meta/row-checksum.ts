@@ -1,5 +1,5 @@
 import { crc32c } from '../code/blocks.js';
-import type { Value } from './row-form.js';
+import type { Value } from './row-mapper.js';
 
 /** Above this, a call into the addon is quicker than a loop. */
 const LONG_VALUE_BYTES = 64;

@@ -1,4 +1,4 @@
-import type { Value } from './row-form.js';
+import type { Value } from './row-mapper.js';
 import type { TableOf } from './schema.js';
 
 /** SQLite plans a query anew each time that a bare `LIMIT ?` is bound, at six times its cost. */

@@ -1,7 +1,7 @@
 import { IndexDamagedError } from '../base/errors.js';
 import type { Change } from './change.js';
 import type { Database } from './database.js';
-import type { Value } from './row-form.js';
+import type { Value } from './row-mapper.js';
 import { TABLES, type Table, keyColumns } from './schema.js';
 
 const BATCH_ROWS = 1000;

@@ -3,7 +3,7 @@
  * because the journal and checkpoints store rows as lists of values.
  */
 
-import { type ColumnType, type RowForm, rowForm } from './row-form.js';
+import { type ColumnType, type RowForm, rowForm } from './row-mapper.js';
 
 export const ROOT_INODE = 1;
 

@@ -3,7 +3,7 @@ import { join, relative, resolve } from 'node:path';
 import { z } from 'zod';
 import { MendfsError, errorCode, errorMessage } from '../base/errors.js';
 import { FORMAT_VERSION, LABEL_NAME, MAX_DISKS, refuseUnknown } from '../disk/label.js';
-import { isWithin } from '../disk/mount-point.js';
+import { isWithin } from '../base/paths.js';
 import { replaceFile } from './replace-file.js';
 
 export const CONFIG_NAME = 'config.json';

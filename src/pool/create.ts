@@ -3,21 +3,21 @@ import { join } from 'node:path';
 import { MendfsError, errorMessage } from '../base/errors.js';
 import type { Shape } from '../code/shape.js';
 import type { PoolState } from '../disk/label.js';
-import { isWithin } from '../disk/mount-point.js';
+import { isWithin } from '../base/paths.js';
 import { layBallast } from '../disk/ballast.js';
-import { Publisher } from '../disk/publisher.js';
-import { Roster } from '../disk/roster.js';
+import { Publisher } from '../commit/label-writer.js';
+import { Roster } from '../disk/disk-set.js';
 import { timeFromMs } from '../fs/inodes.js';
 import { S_IFDIR } from '../fs/mode.js';
 import { newInode } from '../fs/new-inode.js';
-import { Index } from '../meta/index.js';
+import { Index } from '../meta/metadata-index.js';
 import { type Inode, ROOT_INODE } from '../meta/schema.js';
-import { Assembly } from './assemble.js';
+import { Assembly } from './wiring.js';
 import { CONFIG_NAME, writeConfig } from './config.js';
 import { type Host, type Site, siteOf } from './host.js';
 import { IndexFile } from './index-file.js';
 import { lockPool } from './lock.js';
-import { type NamedDisk, checkNewcomers, realDiskPaths } from './newcomers.js';
+import { type NamedDisk, checkNewcomers, realDiskPaths } from './new-disks.js';
 
 export interface CreateOptions {
   shape: Shape;

@@ -2,13 +2,19 @@
 import { basename, resolve } from 'node:path';
 import { MendfsError, present } from '../base/errors.js';
 import type { Disk } from '../disk/disk.js';
-import { checkRemovable, drain, enrol, publishMembers, rebalance } from '../upkeep/membership.js';
-import type { Parts } from '../upkeep/parts.js';
-import { mendAll, triage } from '../upkeep/rebuild.js';
-import { restoreDisk } from '../upkeep/survey.js';
-import type { Task } from '../upkeep/workshop.js';
+import {
+  checkRemovable,
+  drain,
+  enrol,
+  publishMembers,
+  rebalance,
+} from '../maintenance/membership/membership.js';
+import type { Parts } from '../maintenance/parts.js';
+import { mendAll, triage } from '../maintenance/repair/prioritize.js';
+import { restoreDisk } from '../maintenance/repair/missing-shards.js';
+import type { Task } from '../maintenance/task-scheduler.js';
 import { type Site, realFolder } from './host.js';
-import { type NamedDisk, checkNewcomers, realDiskPaths } from './newcomers.js';
+import { type NamedDisk, checkNewcomers, realDiskPaths } from './new-disks.js';
 
 export class DiskChanges {
   constructor(

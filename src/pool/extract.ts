@@ -3,13 +3,13 @@ import { resolve } from 'node:path';
 import { MendfsError, PosixError, errorCode, errorMessage, succeeds } from '../base/errors.js';
 import type { Job } from '../base/job.js';
 import { makeNode, setTimes, setXattr } from '../base/system.js';
-import { isWithin, realLocation } from '../disk/mount-point.js';
+import { isWithin, realLocation } from '../base/paths.js';
 import { checkNewName } from '../fs/limits.js';
 import { PERMISSIONS, isFile, isFolder, withoutPrivileges } from '../fs/mode.js';
 import { type Inode, ROOT_INODE } from '../meta/schema.js';
-import { dataTotals } from '../upkeep/reclaim.js';
-import { salvage } from '../upkeep/salvage.js';
-import type { Task } from '../upkeep/workshop.js';
+import { dataTotals } from '../maintenance/gc/reclaimer.js';
+import { salvage } from '../fs/data/salvage.js';
+import type { Task } from '../maintenance/task-scheduler.js';
 import type { Pool } from './pool.js';
 
 const COPY_BYTES = 2 ** 20;

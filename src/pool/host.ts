@@ -4,11 +4,11 @@ import { type Clock, systemClock } from '../base/clock.js';
 import { MendfsError, errorMessage } from '../base/errors.js';
 import { descriptorLimit } from '../base/system.js';
 import { encodeStripesAside } from '../code/blocks.js';
-import { directoriesOf } from '../disk/directory.js';
-import type { MediumAt } from '../disk/medium.js';
-import { realLocation } from '../disk/mount-point.js';
+import { directoriesOf } from '../disk/directory/directory-backend.js';
+import type { MediumAt } from '../disk/backend.js';
+import { realLocation } from '../base/paths.js';
 import { parseDiskTimeout } from '../disk/timeout.js';
-import type { StoreHost } from '../store/store.js';
+import type { StoreHost } from '../store/segment-store.js';
 
 /** The world outside the pool directory, which the simulator replaces. */
 export interface Host extends StoreHost {

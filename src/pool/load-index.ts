@@ -5,17 +5,17 @@
 import { CorruptionError, MendfsError, errorMessage, present } from '../base/errors.js';
 import type { Notify } from '../base/events.js';
 import { Shape } from '../code/shape.js';
-import { unlessOurFault } from '../disk/blame.js';
+import { unlessOurFault } from '../disk/error-cause.js';
 import type { SegmentEntry } from '../disk/label.js';
-import type { Roster } from '../disk/roster.js';
+import type { Roster } from '../disk/disk-set.js';
 import type { Database, Head } from '../meta/database.js';
-import type { Frame } from '../meta/frame.js';
-import { type Cut, Index } from '../meta/index.js';
-import { segmentOf } from '../meta/journal.js';
-import { commitsAfter, fillDatabase, headAfter } from '../meta/replay.js';
-import { Tail } from '../meta/tail.js';
+import type { Frame } from '../commit/frame.js';
+import { type Cut, Index } from '../meta/metadata-index.js';
+import { segmentOf } from '../commit/journal.js';
+import { commitsAfter, fillDatabase, headAfter } from '../commit/replay.js';
+import { Tail } from '../commit/journal-tail.js';
 import { dataBytes, parseShardName, stripeBytes } from '../store/segment.js';
-import { LostDataError, type Store } from '../store/store.js';
+import { LostDataError, type Store } from '../store/segment-store.js';
 import type { IndexFile } from './index-file.js';
 
 export interface LoadOptions {

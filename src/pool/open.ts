@@ -1,14 +1,14 @@
 import type { Notify } from '../base/events.js';
 import { parseDiskTimeout } from '../disk/timeout.js';
-import type { Parts } from '../upkeep/parts.js';
-import { markMissing } from '../upkeep/survey.js';
-import { Assembly } from './assemble.js';
+import type { Parts } from '../maintenance/parts.js';
+import { markMissing } from '../maintenance/repair/missing-shards.js';
+import { Assembly } from './wiring.js';
 import { type Config, checkOwner, readStoredConfig } from './config.js';
 import { type Host, type Site, siteOf } from './host.js';
 import { IndexFile } from './index-file.js';
 import { type Loaded, absentCouldGoOn, loadIndex, segmentsOnDisks } from './load-index.js';
 import { lockPool } from './lock.js';
-import { muster } from './muster.js';
+import { muster } from './discover-disks.js';
 import { Pool } from './pool.js';
 
 /** More ids than can wait for a commit. */

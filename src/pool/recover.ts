@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { MendfsError, errorCode } from '../base/errors.js';
 import type { Notify } from '../base/events.js';
 import { type Label, areApart } from '../disk/label.js';
-import { sightInTime } from '../disk/sighting.js';
+import { sightInTime } from '../disk/identify.js';
 import {
   CONFIG_NAME,
   type Config,
@@ -14,8 +14,8 @@ import {
 } from './config.js';
 import { type Host, type Site, siteOf } from './host.js';
 import { lockPool } from './lock.js';
-import { labelIn, newestOf, refuseNewer } from './muster.js';
-import { realDiskPaths } from './newcomers.js';
+import { labelIn, newestOf, refuseNewer } from './discover-disks.js';
+import { realDiskPaths } from './new-disks.js';
 import { openLocked } from './open.js';
 import type { PoolStatus } from './status.js';
 

@@ -1,8 +1,8 @@
 import { present } from '../base/errors.js';
 import { copyPayloads } from '../code/blocks.js';
 import { type Span, blocksHolding } from './segment.js';
-import type { Shards } from './shards.js';
-import { Window } from './window.js';
+import type { Shards } from './shard-set.js';
+import { Window } from './read-window.js';
 
 /** A window on just the data shards, and just the blocks, that hold a span of a segment's data. */
 export class DataWindow extends Window {

@@ -1,6 +1,6 @@
 import { present } from '../base/errors.js';
 import { BLOCK_BYTES, PAYLOAD_BYTES, badBlocks, copyPayloads } from '../code/blocks.js';
-import type { Shards } from './shards.js';
+import type { Shards } from './shard-set.js';
 
 export const QUICK_READ_BYTES = 64 * 1024;
 const scratch = Buffer.allocUnsafeSlow(QUICK_READ_BYTES + 2 * BLOCK_BYTES);

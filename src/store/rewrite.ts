@@ -4,8 +4,8 @@ import type { Step } from '../code/planner.js';
 import type { Disk } from '../disk/disk.js';
 import { ShardFile } from '../disk/shard-file.js';
 import { type Span, joinSpans, shardName } from './segment.js';
-import type { Shards } from './shards.js';
-import { type Flaw, Window } from './window.js';
+import type { Shards } from './shard-set.js';
+import { type Flaw, Window } from './read-window.js';
 
 /** A window is about this many bytes over all the shards that might be read. */
 const WINDOW_BYTES = 9 * 2 ** 20;

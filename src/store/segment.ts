@@ -1,6 +1,6 @@
 import { BLOCK_BYTES, PAYLOAD_BYTES } from '../code/blocks.js';
 import type { Shape } from '../code/shape.js';
-import type { Placement } from './placement/types.js';
+import type { Placement } from '../placement/types.js';
 
 /** Blocks in a cell of a journal segment: a commit is padded to a whole stripe, so keep it small. */
 export const SHORT_CELL_BLOCKS = 1;

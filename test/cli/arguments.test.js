@@ -2,8 +2,8 @@ import t from 'tap';
 import { groupOption, namedDisks } from '../../dist/cli/arguments.js';
 import { parseMountOptions } from '../../dist/cli/mount-options.js';
 import { parseDuration } from '../../dist/base/duration.js';
-import { upkeepSchedule } from '../../dist/mount/daemon/settings.js';
-import { contextOptions } from '../../dist/mount/mount-flags.js';
+import { upkeepSchedule } from '../../dist/daemon/settings.js';
+import { contextOptions } from '../../dist/fuse/mount-flags.js';
 
 t.test('groups', async (t) => {
   const groups = (...values) => values.reduce((all, one) => groupOption().parseArg(one, all), []);

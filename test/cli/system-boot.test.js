@@ -1,7 +1,7 @@
 // mount(8) and fsck(8), for real, with the helpers installed.
 import { existsSync } from 'node:fs';
 import { mkdir, readFile, realpath, rm, writeFile } from 'node:fs/promises';
-import { mountAt } from '../../dist/mount/daemon/mount-table.js';
+import { mountAt } from '../../dist/daemon/mount-table.js';
 import { LAUNCHER, mendfsOk } from '../support/cli.js';
 import { atBoot, enterOwnNamespace, fstabFor, installHelpers } from '../support/own-system.js';
 import { MiB, flipByte, seededBytes, shardFiles, writeSynced } from '../support/trees.js';
@@ -10,7 +10,7 @@ await enterOwnNamespace();
 const { default: t } = await import('tap');
 const { mountArea, mountTmpfs, needs, run, scratchPool, waitFor } =
   await import('../support/mount.js');
-const { alertRecorder } = await import('../support/watch.js');
+const { alertRecorder } = await import('../support/monitoring.js');
 
 t.test('with the helpers installed', needs({ root: true }), async (t) => {
   const { node, installed } = await installHelpers(await mountTmpfs(await mountArea(t)));

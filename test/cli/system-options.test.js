@@ -13,7 +13,7 @@ import {
   writeFile,
 } from 'node:fs/promises';
 import { join } from 'node:path';
-import { mountAt } from '../../dist/mount/daemon/mount-table.js';
+import { mountAt } from '../../dist/daemon/mount-table.js';
 import { mendfs } from '../support/cli.js';
 import { atBoot, enterOwnNamespace, fstabFor, installHelpers } from '../support/own-system.js';
 import { MiB, holds, seededBytes, writeSynced } from '../support/trees.js';

@@ -4,7 +4,7 @@ import { open, readFile, rename, rm, symlink, writeFile } from 'node:fs/promises
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { mountAt } from '../../dist/mount/daemon/mount-table.js';
+import { mountAt } from '../../dist/daemon/mount-table.js';
 import { mendfs } from '../support/cli.js';
 import { atBoot, enterOwnNamespace, fstabFor, installHelpers } from '../support/own-system.js';
 import { MiB, holds, seededBytes, writeSynced } from '../support/trees.js';

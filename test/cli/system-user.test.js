@@ -2,7 +2,7 @@
 import { chmod, chown, mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { mountAt } from '../../dist/mount/daemon/mount-table.js';
+import { mountAt } from '../../dist/daemon/mount-table.js';
 import { atBoot, enterOwnNamespace, installHelpers } from '../support/own-system.js';
 
 await enterOwnNamespace();

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import t from 'tap';
-import { directoriesOf } from '../../dist/disk/directory.js';
+import { directoriesOf } from '../../dist/disk/directory/directory-backend.js';
 import { needs } from '../support/mount.js';
 
 function scratch(t) {

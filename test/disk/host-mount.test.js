@@ -1,15 +1,15 @@
 import { join } from 'node:path';
 import t from 'tap';
 import { errorCode, errorMessage } from '../../dist/base/errors.js';
-import { causeOf } from '../../dist/disk/blame.js';
-import { directoriesOf } from '../../dist/disk/directory.js';
+import { causeOf } from '../../dist/disk/error-cause.js';
+import { directoriesOf } from '../../dist/disk/directory/directory-backend.js';
 import {
   devicesUnder,
   findMount,
   isDeviceGone,
   isRemote,
   roomOf,
-} from '../../dist/disk/host-mount.js';
+} from '../../dist/disk/directory/host-mount.js';
 import { compile } from '../support/block-disks.js';
 import { mountArea, needs, run } from '../support/mount.js';
 import { folderDisks } from '../support/real-disks.js';

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { mkdir, open, readFile, rename, rm, stat, symlink, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import t from 'tap';
-import { mountAt } from '../../dist/mount/daemon/mount-table.js';
+import { mountAt } from '../../dist/daemon/mount-table.js';
 import { LAUNCHER, mendfs, mendfsOk } from '../support/cli.js';
 import { faultInjector } from '../support/inject.js';
 import { mountArea, mountedPool, needs, run, scratchPool, waitFor } from '../support/mount.js';

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { mkdir, readFile, readdir, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import t from 'tap';
-import { runOnPool } from '../../dist/mount/control/run.js';
+import { runOnPool } from '../../dist/daemon/control/run.js';
 import { mendfs, mendfsOk } from '../support/cli.js';
 import { mountArea, mountedPool, needs, run, waitFor } from '../support/mount.js';
 import {

@@ -3,7 +3,7 @@ import { mkdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import t from 'tap';
-import { Connection } from '../../dist/mount/control/client.js';
+import { Connection } from '../../dist/daemon/control/client.js';
 import { COMMAND_ENV, LAUNCHER, mendfs, mendfsJson, mendfsOk } from '../support/cli.js';
 import { faultInjector } from '../support/inject.js';
 import { mountArea, mountedPool, needs, run, scratchPool, waitFor } from '../support/mount.js';

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import t from 'tap';
 import { Database } from '../../dist/meta/database.js';
-import { Index } from '../../dist/meta/index.js';
+import { Index } from '../../dist/meta/metadata-index.js';
 import { INODES } from '../../dist/meta/schema.js';
 import { checkProperty, fc } from '../support/property.js';
 

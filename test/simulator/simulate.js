@@ -1,6 +1,6 @@
 import { Shape } from '../../dist/code/shape.js';
 import { createPool } from '../../dist/pool/create.js';
-import { checkpoint } from '../../dist/upkeep/reclaim.js';
+import { checkpoint } from '../../dist/maintenance/gc/reclaimer.js';
 import { Model } from './model.js';
 import { Random } from './random.js';
 import { checkHopeless, checkRecovery } from './recovery.js';

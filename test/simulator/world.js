@@ -5,7 +5,7 @@ import { encodeStripes } from '../../dist/code/blocks.js';
 import { openPool } from '../../dist/pool/open.js';
 import { FakeClock } from './clock.js';
 import { FakeDisk } from './fake-disk.js';
-import { FakeMedium } from './fake-medium.js';
+import { FakeMedium } from './fake-backend.js';
 import { FAULTS } from './faults.js';
 
 const POOL_FILES = ['config.json', 'index.db', 'index.db-wal'];

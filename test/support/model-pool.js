@@ -1,10 +1,10 @@
 // A pool that is only numbers, driven by the placement algorithms as the store drives them.
 import assert from 'node:assert/strict';
 import { Shape } from '../../dist/code/shape.js';
-import { capacityBytes } from '../../dist/store/placement/capacity.js';
-import { place } from '../../dist/store/placement/place.js';
-import { planRebalance } from '../../dist/store/placement/rebalance.js';
-import { chooseSpare } from '../../dist/store/placement/spare.js';
+import { capacityBytes } from '../../dist/placement/capacity.js';
+import { place } from '../../dist/placement/place.js';
+import { planRebalance } from '../../dist/placement/rebalance.js';
+import { chooseSpare } from '../../dist/placement/spare.js';
 import { fc } from './property.js';
 
 export const SHARD_BYTES = 2 ** 20;

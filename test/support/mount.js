@@ -14,10 +14,10 @@ import { delimiter, join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { execa } from 'execa';
 import tap from 'tap';
-import { isWithin } from '../../dist/disk/mount-point.js';
-import { readMountTable } from '../../dist/disk/mount-point.js';
-import { Connection } from '../../dist/mount/control/client.js';
-import { isOurs } from '../../dist/mount/daemon/mount-table.js';
+import { isWithin } from '../../dist/base/paths.js';
+import { readMountTable } from '../../dist/base/paths.js';
+import { Connection } from '../../dist/daemon/control/client.js';
+import { isOurs } from '../../dist/daemon/mount-table.js';
 import { readConfig } from '../../dist/pool/config.js';
 import { mendfs, mendfsJson, mendfsOk } from './cli.js';
 

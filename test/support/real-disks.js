@@ -4,7 +4,7 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { execa } from 'execa';
-import { mountAt } from '../../dist/mount/daemon/mount-table.js';
+import { mountAt } from '../../dist/daemon/mount-table.js';
 import { mountTmpfs, run, waitFor } from './mount.js';
 
 /** Empty folders `disk-1` and onward. */

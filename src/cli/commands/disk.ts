@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { count } from '../../base/sizes.js';
-import { mountOf, roomOf } from '../../disk/host-mount.js';
-import { realLocation } from '../../disk/mount-point.js';
+import { mountOf, roomOf } from '../../disk/directory/host-mount.js';
+import { realLocation } from '../../base/paths.js';
 import type { PoolStatus } from '../../pool/status.js';
 import {
   type NamedDisk,

@@ -1,6 +1,6 @@
 import type { PoolEvent } from '../../base/events.js';
 import { count, formatBytes } from '../../base/sizes.js';
-import type { JobResults } from '../../mount/control/jobs.js';
+import type { JobResults } from '../../daemon/control/jobs.js';
 import { poolArgument } from '../arguments.js';
 import { MendfsCommand } from '../command.js';
 import { runWithProgress } from '../run-job.js';

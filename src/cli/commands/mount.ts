@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { Option } from 'commander';
 import { MendfsError, present } from '../../base/errors.js';
-import { DEFAULT_SETTINGS, DRIVERS } from '../../mount/daemon/settings.js';
+import { DEFAULT_SETTINGS, DRIVERS } from '../../daemon/settings.js';
 import { pathArgument, poolArgument } from '../arguments.js';
 import { MendfsCommand } from '../command.js';
 import { LAUNCHER } from '../launcher.js';
@@ -59,7 +59,7 @@ async function serve(poolDir: string, dir: string, flags: MountFlags): Promise<v
   const choices = { ...parseMountOptions(flags.options ?? []), ...flags };
   const signal = catchStopSignals();
   const inBackground = process.send !== undefined;
-  const { runDaemon } = await import('../../mount/daemon/start.js');
+  const { runDaemon } = await import('../../daemon/start.js');
   await runDaemon({
     poolDir,
     dir,

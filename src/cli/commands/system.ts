@@ -112,7 +112,7 @@ async function printUnit(
   dir: string,
   { options = [] }: { options?: string[] },
 ): Promise<void> {
-  const { canonicalPath } = await import('../../mount/daemon/mount-table.js');
+  const { canonicalPath } = await import('../../daemon/mount-table.js');
   const { readConfig } = await import('../../pool/config.js');
   const { renderUnit } = await import('../system/unit.js');
   parseMountOptions(options);

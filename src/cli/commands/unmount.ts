@@ -10,7 +10,7 @@ export function unmountCommand(): MendfsCommand {
     .option('--force', 'cut off the programs that still use the mount')
     .example('Unmount a pool', 'mendfs unmount mnt')
     .action(async (dir: string, { force = false }: { force?: boolean }) => {
-      const { stopMount } = await import('../../mount/daemon/stop.js');
+      const { stopMount } = await import('../../daemon/stop.js');
       if ((await stopMount(dir, force)) === 'was dead') {
         printNotice(`The daemon of ${dir} had died, so its last changes may be lost.`);
         printNotice('The dead mount is cleared. What was synced is safe.');

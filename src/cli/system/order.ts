@@ -10,7 +10,7 @@ import { createHash } from 'node:crypto';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
 import { MendfsError, errorMessage, succeeds } from '../../base/errors.js';
-import { canonicalPath } from '../../mount/daemon/mount-table.js';
+import { canonicalPath } from '../../daemon/mount-table.js';
 import { readConfig } from '../../pool/config.js';
 import { mountUnitsAbove } from './unit.js';
 

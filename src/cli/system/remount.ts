@@ -1,11 +1,11 @@
 /** `mount -o remount`: the kernel's flags change first, and then the daemon's mode. */
 import { MendfsError, errorCode, errorMessage, unlessItFails } from '../../base/errors.js';
 import { mount } from '../../base/system.js';
-import { Connection } from '../../mount/control/client.js';
-import { type MountState, type Request, modeOf } from '../../mount/control/messages.js';
-import { type MountInfo, canonicalPath, isOurs, mountAt } from '../../mount/daemon/mount-table.js';
-import type { KernelOptions } from '../../mount/driver.js';
-import { MountFlag, contextOptions, mountFlags } from '../../mount/mount-flags.js';
+import { Connection } from '../../daemon/control/client.js';
+import { type MountState, type Request, modeOf } from '../../daemon/control/messages.js';
+import { type MountInfo, canonicalPath, isOurs, mountAt } from '../../daemon/mount-table.js';
+import type { KernelOptions } from '../../fuse/driver.js';
+import { MountFlag, contextOptions, mountFlags } from '../../fuse/mount-flags.js';
 import { UsageError } from '../failure.js';
 import { type MountChoices, SETTINGS } from '../mount-options.js';
 

@@ -32,8 +32,8 @@ export function umountHelperCommand(): MendfsCommand {
 }
 
 async function umount(path: string, flags: UmountFlags): Promise<void> {
-  const table = await import('../../mount/daemon/mount-table.js');
-  const { unmountAndAwaitClose } = await import('../../mount/daemon/await-close.js');
+  const table = await import('../../daemon/mount-table.js');
+  const { unmountAndAwaitClose } = await import('../../daemon/await-close.js');
   // Resolving a path asks the daemon, so that is left out where the path is in the table as it is.
   const mount = table.mountAt(path) ?? table.mountAt(await table.canonicalPath(path));
   if (!mount || !table.isOurs(mount)) return runUmount(path, flags);

@@ -1,10 +1,10 @@
 import { PosixError } from '../../base/errors.js';
-import type { Index } from '../../meta/index.js';
+import type { Index } from '../../meta/metadata-index.js';
 import { dataBytes } from '../../store/segment.js';
 import { BLOCK_BYTES } from '../../code/blocks.js';
-import type { Store } from '../../store/store.js';
-import type { Committer } from './committer.js';
-import type { Stager } from './stager.js';
+import type { Store } from '../../store/segment-store.js';
+import type { Committer } from '../../commit/committer.js';
+import type { Stager } from '../../commit/buffer/write-buffer.js';
 
 /** In users' bytes, as `df` shows them. */
 export interface SpaceTotals {

@@ -1,9 +1,9 @@
 import { unlessIndexDamaged } from '../../base/errors.js';
-import type { Index } from '../../meta/index.js';
+import type { Index } from '../../meta/metadata-index.js';
 import type { DataWindow } from '../../store/data-window.js';
 import { quickRead } from '../../store/quick-read.js';
 import { LONG_CELL_BLOCKS, type Segment, type Span, inWholeStripes } from '../../store/segment.js';
-import type { Store } from '../../store/store.js';
+import type { Store } from '../../store/segment-store.js';
 
 const CHUNK_BYTES = 2 * 2 ** 20;
 const MOST_AHEAD_BYTES = 16 * 2 ** 20;

@@ -1,5 +1,5 @@
 import { present } from '../../base/errors.js';
-import { Recent } from '../../base/recent.js';
+import { Recent } from '../../base/lru-cache.js';
 import type { Span } from '../../store/segment.js';
 import { LIMIT, type Rows } from '../rows.js';
 import { EXTENTS, type Extent } from '../schema.js';

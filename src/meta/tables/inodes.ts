@@ -1,4 +1,4 @@
-import { Recent } from '../../base/recent.js';
+import { Recent } from '../../base/lru-cache.js';
 import { LIMIT, type Rows } from '../rows.js';
 import { INODES, type Inode } from '../schema.js';
 

@@ -1,4 +1,4 @@
-import { Recent } from '../../base/recent.js';
+import { Recent } from '../../base/lru-cache.js';
 import { hashOfBytes } from '../row-checksum.js';
 import { LIMIT, type Rows } from '../rows.js';
 import { NAMES, type Name } from '../schema.js';

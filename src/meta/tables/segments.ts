@@ -1,8 +1,8 @@
 import { IndexDamagedError } from '../../base/errors.js';
-import { Recent } from '../../base/recent.js';
+import { Recent } from '../../base/lru-cache.js';
 import { BLOCK_BYTES } from '../../code/blocks.js';
 import { Shape } from '../../code/shape.js';
-import type { GridUse } from '../../store/placement/types.js';
+import type { GridUse } from '../../placement/types.js';
 import { type Segment, type Span, dataBytes, union } from '../../store/segment.js';
 import type { Rows } from '../rows.js';
 import { SEGMENTS, type SegmentRow } from '../schema.js';

@@ -1,4 +1,4 @@
-import { Recent } from '../../base/recent.js';
+import { Recent } from '../../base/lru-cache.js';
 import type { Rows } from '../rows.js';
 import { XATTRS, type Xattr } from '../schema.js';
 

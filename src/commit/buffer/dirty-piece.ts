@@ -1,0 +1,28 @@
+import type { Index } from '../../meta/metadata-index.js';
+import type { Placed } from '../../store/segment-appender.js';
+import type { DirtyFile, Run } from './dirty-file.js';
+import type { Piece } from './pack.js';
+
+/** A run of a dirty file, or the front of one, on its way to becoming extents. */
+export class DirtyPiece implements Piece {
+  readonly offset: number;
+  readonly buffer: Buffer;
+  length: number;
+
+  constructor(
+    private readonly index: Index,
+    readonly inode: number,
+    private readonly file: DirtyFile,
+    run: Run,
+  ) {
+    this.offset = run.offset;
+    this.buffer = run.buffer;
+    this.length = run.length;
+  }
+
+  settle(into: number, { segment, start, length }: Placed): void {
+    const extent = { inode: this.inode, offset: this.offset + into, length, segment, start };
+    if (this.file.hasNoExtents) this.index.extents.insert(extent);
+    else this.index.extents.write(extent);
+  }
+}

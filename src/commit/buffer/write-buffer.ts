@@ -1,0 +1,278 @@
+import { present } from '../../base/errors.js';
+import type { Index } from '../../meta/metadata-index.js';
+import type { Journal, PendingCommit } from '../journal.js';
+import type { Move } from '../../meta/tables/extents.js';
+import { Spool } from '../../store/segment-appender.js';
+import type { Store } from '../../store/segment-store.js';
+import type { Held, SegmentWriter } from '../../store/segment-writer.js';
+import { DirtyFile, type Run } from './dirty-file.js';
+import { DirtyPiece } from './dirty-piece.js';
+import { liveSpans, totalLength } from '../../fs/data/file-ranges.js';
+import { type Piece, pack } from './pack.js';
+import { RunMemory, isShort } from './run-memory.js';
+
+/**
+ * Holds what has been written, and gives it places in segments.
+ *
+ * A file that fills a run goes at once into stripes of its own. Everything else is packed end to
+ * end: short runs as soon as they would fill one together, and what is left at the next commit,
+ * whose frame takes the last part of a stripe. Nothing leaves memory before it is durable, so a
+ * failed write can be made again elsewhere.
+ */
+export class Stager {
+  readonly #store: Store;
+  readonly #index: Index;
+  readonly #journal: Journal;
+  readonly #memory = new RunMemory();
+  readonly #files = new Map<number, DirtyFile>();
+  readonly #withFullRuns = new Set<number>();
+  readonly #streamed: Spool;
+  readonly #packed: Spool;
+  /** The memory of the short runs that the last packing left over; Infinity if it failed. */
+  #keptShortBytes = 0;
+  /** Copies of segments' data, by segment, for which the next commit finds new places. */
+  #carried = new Map<number, Held[]>();
+  /** Journal segments in which a commit failed. */
+  #failedFrames: SegmentWriter[] = [];
+
+  constructor(parts: { store: Store; index: Index; journal: Journal }) {
+    ({ store: this.#store, index: this.#index, journal: this.#journal } = parts);
+    this.#streamed = new Spool(this.#store);
+    this.#packed = new Spool(this.#store);
+  }
+
+  file(inode: number): DirtyFile | undefined {
+    return this.#files.get(inode);
+  }
+
+  /** The memory that dirty files hold. */
+  get dirtyBytes(): number {
+    return this.#memory.shortBytes + this.#memory.longBytes;
+  }
+
+  /** @param wasEmpty whether the file had no bytes at all before */
+  write(inode: number, offset: number, bytes: Buffer, wasEmpty = false): void {
+    let file = this.#files.get(inode);
+    if (!file) this.#files.set(inode, (file = new DirtyFile(this.#memory, wasEmpty)));
+    if (file.write(offset, bytes, this.#streamed.runBytes)) this.#withFullRuns.add(inode);
+  }
+
+  /** Has the next commit put these bytes of a segment elsewhere, with every extent that is in them. */
+  carry(segment: number, held: Held): void {
+    const carried = this.#carried.get(segment);
+    if (carried) carried.push(held);
+    else this.#carried.set(segment, [held]);
+  }
+
+  dropCarried(): void {
+    this.#carried = new Map();
+  }
+
+  /** The open segments of files' data. The journal's is not among them. */
+  get writers(): SegmentWriter[] {
+    return [...this.#streamed.writers, ...this.#packed.writers];
+  }
+
+  /** What is in segments but not durable. */
+  get heldBytes(): number {
+    return this.#streamed.heldBytes + this.#packed.heldBytes;
+  }
+
+  /** What has been written and has no place yet. */
+  get unplacedBytes(): number {
+    return totalLength([...this.#files.values()].flatMap((file) => file.runs));
+  }
+
+  /** All that would be lost in a crash. */
+  get undurableBytes(): number {
+    const inFrames = this.#failedFrames.reduce((sum, writer) => sum + writer.heldBytes, 0);
+    return this.unplacedBytes + this.heldBytes + inFrames;
+  }
+
+  get hasRunsToSend(): boolean {
+    return this.#withFullRuns.size > 0 || this.#hasShortRunsToPack;
+  }
+
+  get #hasShortRunsToPack(): boolean {
+    return this.#memory.shortBytes - this.#keptShortBytes >= this.#packed.runBytes;
+  }
+
+  get hasWork(): boolean {
+    return this.dirtyBytes > 0 || this.#carried.size > 0 || this.#failed.length > 0;
+  }
+
+  get #failed(): SegmentWriter[] {
+    return [...this.writers.filter((writer) => writer.failure), ...this.#failedFrames];
+  }
+
+  /** Sends what need not wait for a commit on its way to the disks. If it throws, that stays dirty. */
+  sendRuns(): void {
+    if (this.#withFullRuns.size > 0) this.#streamFullRuns();
+    if (this.#hasShortRunsToPack) this.#packShortRuns();
+  }
+
+  #streamFullRuns(): void {
+    const spool = this.#streamed;
+    try {
+      for (const inode of this.#withFullRuns) {
+        const file = this.#files.get(inode);
+        const full = file?.runs.filter((run) => run.length === spool.runBytes) ?? [];
+        for (const run of full) this.#stream(inode, present(file), run);
+      }
+    } finally {
+      this.#withFullRuns.clear();
+      spool.write();
+    }
+  }
+
+  #stream(inode: number, file: DirtyFile, run: Run): void {
+    const index = this.#index;
+    file.hasNoExtents = false;
+    try {
+      const places = this.#streamed.append(run.buffer.subarray(0, run.length));
+      index.change(() => {
+        let offset = run.offset;
+        for (const placed of places) {
+          index.extents.write({ inode, offset, ...placed });
+          offset += placed.length;
+        }
+        this.recordSegments();
+      });
+    } catch (error) {
+      // The spool has the buffer now, so the run goes on with a copy.
+      const copy = Buffer.allocUnsafeSlow(run.buffer.length);
+      run.buffer.copy(copy);
+      run.buffer = copy;
+      throw error;
+    }
+    this.#memory.disown(file.remove(run));
+  }
+
+  /** Packs as many whole stripes as the short runs fill. The rest of them moves to fresh memory. */
+  #packShortRuns(): void {
+    this.#keptShortBytes = Infinity;
+    const short = this.#dirtyPieces().filter(({ buffer }) => isShort(buffer));
+    const totalBytes = totalLength(short);
+    let leftBytes = totalBytes - (totalBytes % this.#packed.stripeBytes);
+    const kept = [];
+    for (const piece of short) {
+      const length = Math.min(piece.length, leftBytes);
+      if (length < piece.length) {
+        const bytes = Buffer.from(piece.buffer.subarray(length, piece.length));
+        kept.push({ inode: piece.inode, offset: piece.offset + length, bytes });
+      }
+      piece.length = length;
+      leftBytes -= length;
+    }
+    this.#index.change(() => {
+      pack(
+        short.filter(({ length }) => length > 0),
+        this.#packed,
+      );
+      this.recordSegments();
+    });
+
+    for (const [inode, file] of this.#files) {
+      file.dropShortRuns();
+      if (file.runs.length === 0) this.#files.delete(inode);
+    }
+    this.#memory.freeSlabs();
+    for (const { inode, offset, bytes } of kept) this.write(inode, offset, bytes);
+    this.#keptShortBytes = this.#memory.shortBytes;
+    this.#packed.write();
+  }
+
+  /** Brings the index's rows for the segments being written up to date. */
+  recordSegments(): void {
+    for (const writer of this.writers) this.#index.segments.record(writer.segment);
+  }
+
+  async sync(): Promise<void> {
+    // Every sync must have ended before a writer that failed is closed.
+    const results = await Promise.allSettled(this.writers.map((writer) => writer.sync()));
+    for (const result of results) if (result.status === 'rejected') throw result.reason;
+  }
+
+  /** What is written from now on goes into new segments. */
+  endSegments(): void {
+    this.#streamed.endSegment();
+    this.#packed.endSegment();
+  }
+
+  /** Closes the segments that take no more and are durable. */
+  closeEnded(): void {
+    for (const spool of [this.#streamed, this.#packed]) {
+      for (const writer of spool.ended) {
+        if (writer.heldBytes === 0 && !writer.failure) spool.close(writer);
+      }
+    }
+  }
+
+  /** Gives everything a place, and makes the frame of a commit. If it throws, nothing is lost. */
+  cut(): PendingCommit {
+    const index = this.#index;
+    const failed = this.#failed;
+    const pending = index.change(() => {
+      const framePlace = this.#journal.nextDataPlace();
+      const moves = new Map<number, Move[]>();
+      const pieces = [...this.#dirtyPieces(), ...this.#carriedPieces(failed, moves)];
+      const rest = pack(pieces, this.#packed, framePlace);
+      this.recordSegments();
+      for (const [segment, list] of moves) index.extents.relocate(segment, list);
+      index.segments.putGains();
+      for (const writer of failed) {
+        index.segments.record(writer.segment);
+        if (this.#isVoid(writer)) index.segments.delete(present(index.segments.get(writer.id)));
+      }
+      return this.#journal.cut(rest, (writer) => this.#failedFrames.push(writer));
+    });
+
+    for (const file of this.#files.values()) file.clear();
+    this.#files.clear();
+    this.#memory.freeSlabs();
+    this.#keptShortBytes = 0;
+    this.#withFullRuns.clear();
+    this.dropCarried();
+    this.#failedFrames = [];
+    for (const writer of failed) this.#closeFailed(writer);
+    return pending;
+  }
+
+  #dirtyPieces(): DirtyPiece[] {
+    const pieces: DirtyPiece[] = [];
+    this.#files.forEach((file, inode) => {
+      for (const run of file.runs) pieces.push(new DirtyPiece(this.#index, inode, file, run));
+    });
+    return pieces;
+  }
+
+  /** What was carried, and what failed writers hold, as far as extents still point to it. */
+  *#carriedPieces(failed: SegmentWriter[], moves: Map<number, Move[]>): Generator<Piece> {
+    const stranded = failed.map((writer) => [writer.id, writer.held] as const);
+    for (const [segment, copies] of [...this.#carried, ...stranded]) {
+      for (const { start, bytes } of copies) {
+        for (const [from, to] of liveSpans(this.#index, segment, [start, start + bytes.length])) {
+          const list = moves.get(segment) ?? [];
+          moves.set(segment, list);
+          yield {
+            buffer: bytes.subarray(from - start),
+            length: to - from,
+            settle: (into, placed) => list.push({ from: from + into, ...placed }),
+          };
+        }
+      }
+    }
+  }
+
+  #closeFailed(writer: SegmentWriter): void {
+    const spool = [this.#streamed, this.#packed].find(({ writers }) => writers.includes(writer));
+    if (spool) spool.close(writer);
+    else this.#store.close(writer);
+    if (this.#isVoid(writer)) void this.#store.removeShards(writer.segment);
+  }
+
+  /** No commit and no label can point into it, and a full disk needs its room for the next try. */
+  #isVoid(failed: SegmentWriter): boolean {
+    return failed.segment.blocks === 0 && !this.#journal.pins(failed.id);
+  }
+}

@@ -1,0 +1,115 @@
+/**
+ * A frame is one commit, or one part of a checkpoint. It begins at a stripe and is padded to whole ones:
+ *
+ *     header | data (the ends of files) | record (changes to the index) | zeros
+ */
+import { CorruptionError } from '../base/errors.js';
+import { buffers } from '../store/buffer-pool.js';
+import { type Segment, dataBytes, stripeBytes } from '../store/segment.js';
+import type { Store } from '../store/segment-store.js';
+import { type Change, decodeRecords } from '../meta/change.js';
+
+const MAGIC = Buffer.from('mendfs\0\x01', 'latin1');
+
+export interface FrameHeader {
+  /** The id of the segment that the frame is in. */
+  segment: number;
+  /** Commits are counted from 1. A checkpoint's frames carry the last commit that it surely holds. */
+  sequence: number;
+  /** The next id for an inode or a slot. */
+  nextId: number;
+  /** Of the whole frame, padding and all. */
+  lengthBytes: number;
+  dataBytes: number;
+  recordBytes: number;
+}
+
+/** After the magic, each as an unsigned 64-bit little-endian number. */
+const FIELDS = [
+  'segment',
+  'sequence',
+  'nextId',
+  'lengthBytes',
+  'dataBytes',
+  'recordBytes',
+] as const;
+export const HEADER_BYTES = MAGIC.length + 8 * FIELDS.length;
+
+/** With its padding. */
+export function frameBytes(stripe: number, contentBytes: number): number {
+  return Math.ceil((HEADER_BYTES + contentBytes) / stripe) * stripe;
+}
+
+/** The result comes from the shared buffers. */
+export function encodeFrame(
+  header: Omit<FrameHeader, 'lengthBytes' | 'dataBytes' | 'recordBytes'>,
+  data: Uint8Array,
+  record: Uint8Array,
+  lengthBytes: number,
+): Buffer {
+  if (HEADER_BYTES + data.length + record.length > lengthBytes) {
+    throw new Error('a frame overflows');
+  }
+  const frame = buffers.take(lengthBytes);
+  const whole = { ...header, lengthBytes, dataBytes: data.length, recordBytes: record.length };
+  let at = MAGIC.copy(frame);
+  for (const field of FIELDS) at = frame.writeBigUInt64LE(BigInt(whole[field]), at);
+  frame.set(data, at);
+  frame.set(record, at + data.length);
+  return frame.fill(0, at + data.length + record.length);
+}
+
+/** Undefined unless the bytes begin with the header of a frame of that segment. */
+export function decodeHeader(bytes: Buffer, segment: number): FrameHeader | undefined {
+  if (bytes.length < HEADER_BYTES || !MAGIC.equals(bytes.subarray(0, MAGIC.length))) {
+    return undefined;
+  }
+  const entries = FIELDS.map(
+    (field, index) => [field, Number(bytes.readBigUInt64LE(MAGIC.length + 8 * index))] as const,
+  );
+  if (!entries.every(([, value]) => Number.isSafeInteger(value))) return undefined;
+  const header = Object.fromEntries(entries) as Record<keyof FrameHeader, number>;
+  return header.segment === segment ? header : undefined;
+}
+
+export interface Frame extends FrameHeader {
+  start: number;
+  end: number;
+  changes: Change[];
+}
+
+/** Throws LostDataError or CorruptionError unless a whole frame lies at `start`. */
+export async function readFrame(store: Store, segment: Segment, start: number): Promise<Frame> {
+  const stripe = stripeBytes(segment);
+  const first = Buffer.allocUnsafe(stripe);
+  await store.read(segment, start, first);
+  const header = decodeHeader(first, segment.id);
+  if (!header) throw new CorruptionError('a frame has no header');
+  const { lengthBytes } = header;
+  if (
+    lengthBytes % stripe !== 0 ||
+    lengthBytes < HEADER_BYTES + header.dataBytes + header.recordBytes
+  ) {
+    throw new CorruptionError('the lengths in a frame do not fit together');
+  }
+  const end = start + lengthBytes;
+  if (end > dataBytes(segment.shape, segment.blocks)) {
+    throw new CorruptionError('a frame runs past the end of its segment');
+  }
+  const recordAt = HEADER_BYTES + header.dataBytes;
+  let record = first.subarray(recordAt, recordAt + header.recordBytes);
+  if (record.length < header.recordBytes) {
+    record = Buffer.allocUnsafe(header.recordBytes);
+    await store.read(segment, start + recordAt, record);
+  }
+  return { ...header, start, end, changes: decodeRecords(record) };
+}
+
+/** The frames of a segment from `start` to its end. */
+export async function* readFrames(store: Store, segment: Segment, start = 0) {
+  for (let at = start; at < dataBytes(segment.shape, segment.blocks);) {
+    const frame = await readFrame(store, segment, at);
+    yield frame;
+    at = frame.end;
+  }
+}

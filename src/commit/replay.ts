@@ -1,0 +1,72 @@
+import { CorruptionError } from '../base/errors.js';
+import type { SegmentEntry } from '../disk/label.js';
+import type { Store } from '../store/segment-store.js';
+import type { Database, Head } from '../meta/database.js';
+import { type Frame, readFrames } from './frame.js';
+import { segmentOf } from './journal.js';
+
+/** So that a rebuild's transactions, which are held in memory, stay small. */
+const CHANGES_PER_TRANSACTION = 50_000;
+
+export function headAfter({ sequence, segment, end, nextId }: Frame): Head {
+  return { sequence, segment, offset: end, nextId };
+}
+
+/** The commits that the entries vouch for, after `head` or from the first. */
+export async function* commitsAfter(
+  store: Store,
+  entries: readonly SegmentEntry[],
+  head: Head | undefined,
+): AsyncGenerator<Frame> {
+  let sequence = head?.sequence;
+  for (const entry of entries.filter(({ id }) => id >= (head?.segment ?? 0))) {
+    const start = entry.id === head?.segment ? head.offset : 0;
+    for await (const frame of readFrames(store, segmentOf(entry), start)) {
+      if (sequence !== undefined && frame.sequence !== sequence + 1) {
+        throw new CorruptionError(`commit ${frame.sequence} follows commit ${sequence}`);
+      }
+      sequence = frame.sequence;
+      yield frame;
+    }
+  }
+}
+
+/**
+ * Fills an empty database from a checkpoint and the journal after it. The database gets a head,
+ * which is what makes it an index, only once all of both has been read.
+ */
+export async function fillDatabase(
+  database: Database,
+  store: Store,
+  { checkpoint, entries }: Record<'checkpoint' | 'entries', readonly SegmentEntry[]>,
+  signal?: AbortSignal,
+): Promise<Head> {
+  let unwritten = 0;
+  const apply = ({ changes }: Frame, isNew = false) => {
+    signal?.throwIfAborted();
+    for (const change of changes) database.apply(change, isNew);
+    unwritten += changes.length;
+    if (unwritten < CHANGES_PER_TRANSACTION) return;
+    database.persist(undefined);
+    unwritten = 0;
+  };
+
+  let coveredSequence = 1;
+  for (const entry of checkpoint) {
+    for await (const frame of readFrames(store, segmentOf(entry))) {
+      coveredSequence = frame.sequence;
+      apply(frame, true);
+    }
+  }
+  let head: Head | undefined;
+  for await (const frame of commitsAfter(store, entries, undefined)) {
+    if (!head && frame.sequence > coveredSequence) {
+      throw new CorruptionError(`the journal starts at commit ${frame.sequence}, too late`);
+    }
+    apply(frame);
+    head = headAfter(frame);
+  }
+  if (!head) throw new CorruptionError('the journal is empty');
+  database.persist(head);
+  return head;
+}

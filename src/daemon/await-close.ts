@@ -1,0 +1,156 @@
+/**
+ * Unmounts a pool from outside its daemon, and waits for the daemon to let go of the disks. The
+ * kernel does not wait for a FUSE daemon. The daemon may be of an older version than this process,
+ * so nothing here depends on more than its greeting and its lock.
+ */
+import { closeSync, openSync, readFileSync } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { setTimeout as delay } from 'node:timers/promises';
+import { inTime, systemClock } from '../base/clock.js';
+import { errorCode, unlessItFails } from '../base/errors.js';
+import { tryLock } from '../base/system.js';
+import { Connection } from './control/client.js';
+import { commitFailed } from './commit-failed.js';
+import { type MountInfo, mountsOfDevice } from './mount-table.js';
+
+const POLL_MS = 25;
+/** A daemon that greets this many more times, one poll apart, has not seen its mount end. */
+const GREETINGS_WHILE_SERVING = 40;
+/** How long a daemon may take to greet an unmount that must not hang. */
+const HURRIED_GREETING_MS = 5000;
+/** How long to wait for the lock of a daemon that has no control socket. */
+const LOCK_LIMIT_MS = 30_000;
+/** A process with a call stuck on a hung disk never ends, though it has closed its pool. */
+const EXIT_LIMIT_MS = 10_000;
+
+export type UnmountOutcome =
+  /** The pool is closed and its disks are free. */
+  | 'closed'
+  /** The mount table still shows the pool, as it does after one of several bind mounts has gone. */
+  | 'mounted'
+  /** The daemon still serves open files, or a mount in another namespace. */
+  | 'in use'
+  /** The daemon does not answer, so nothing is known of the pool. */
+  | 'silent';
+
+/**
+ * @param unmount takes the mount out of the mount table, or throws
+ * @param hurried do not commit first, nor wait long for a daemon that does not answer
+ */
+export async function unmountAndAwaitClose(
+  mount: MountInfo,
+  unmount: () => Promise<void>,
+  { hurried }: { hurried: boolean },
+): Promise<UnmountOutcome> {
+  const poolDir = mount.source;
+  const connect = () =>
+    Connection.open(poolDir, {
+      anyVersion: true,
+      greetingLimitMs: hurried ? HURRIED_GREETING_MS : null,
+    });
+  const daemon = await connect().catch((error: unknown) => errorCode(error));
+  if (daemon === 'owner-silent') return unmount().then(() => 'silent');
+
+  if (!(daemon instanceof Connection)) {
+    if (!hurried) await syncThroughMount(mount.dir);
+    await unmount();
+    if (mountsOfDevice(mount.device).length > 0) return 'mounted';
+    return (await pollUntil(() => isUnlocked(poolDir), LOCK_LIMIT_MS)) ? 'closed' : 'in use';
+  }
+
+  let reporter: Connection | undefined;
+  try {
+    if (!hurried) await commit(await connect(), mount.dir);
+    reporter = await connect();
+    const closeFailure = reporter?.ask({ command: 'await close' }).then(
+      () => undefined,
+      (error: unknown) => error,
+    );
+    await unmount();
+    if (mountsOfDevice(mount.device).length > 0) return 'mounted';
+    // The mount was dead already if another command has the pool.
+    if (!daemon.owner.mount) return 'closed';
+    if (await keepsServing(connect, daemon.owner.pid)) return 'in use';
+    await awaitExit(poolDir, daemon);
+    const failure = await closeFailure;
+    if (errorCode(failure) === 'commit-failed') throw failure;
+    return 'closed';
+  } finally {
+    reporter?.close();
+    daemon.close();
+  }
+}
+
+/**
+ * Resolves once a daemon that is closing its pool has done so, and has ended.
+ * @param daemon a connection that carries no request, and so stays open until the process ends
+ */
+export async function awaitExit(poolDir: string, daemon: Connection): Promise<void> {
+  let hasHungUp = false;
+  const hungUp = daemon.untilClosed().then(() => (hasHungUp = true));
+  // Another command may take the lock as soon as the daemon has given it up.
+  await pollUntil(() => hasHungUp || isUnlocked(poolDir), Infinity);
+  if (await inTime(systemClock, EXIT_LIMIT_MS, hungUp, false)) {
+    await pollUntil(() => !isRunning(daemon.owner.pid), EXIT_LIMIT_MS);
+  }
+}
+
+async function commit(daemon: Connection | undefined, dir: string): Promise<void> {
+  try {
+    await daemon?.ask({ command: 'commit' });
+  } catch (error) {
+    if (errorCode(error) === 'commit-failed') throw error;
+    await syncThroughMount(dir);
+  }
+}
+
+/** Does nothing on a mount that cannot be opened, as one of another user cannot. */
+async function syncThroughMount(dir: string): Promise<void> {
+  const root = await open(dir).catch(() => undefined);
+  try {
+    await root?.sync();
+  } catch (error) {
+    throw commitFailed(error);
+  } finally {
+    await root?.close();
+  }
+}
+
+/** A daemon removes its socket as soon as the kernel has dropped its mount. */
+async function keepsServing(
+  connect: () => Promise<Connection | undefined>,
+  pid: number,
+): Promise<boolean> {
+  for (let greetings = 0; greetings < GREETINGS_WHILE_SERVING; greetings++) {
+    const connection = await connect();
+    connection?.close();
+    if (connection?.owner.pid !== pid) return false;
+    await delay(POLL_MS);
+  }
+  return true;
+}
+
+/** A pool directory that cannot be opened counts as unlocked, since nothing can be learnt of it. */
+function isUnlocked(poolDir: string): boolean {
+  const fd = unlessItFails(() => openSync(poolDir, 'r'));
+  if (fd === undefined) return true;
+  try {
+    return tryLock(fd);
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/** A process has closed its files once it is a zombie with no other thread. */
+function isRunning(pid: number): boolean {
+  const status = unlessItFails(() => readFileSync(`/proc/${pid}/status`, 'utf8'));
+  return status !== undefined && !/^State:\s+Z.*^Threads:\s+1$/ms.test(status);
+}
+
+/** Returns whether the condition came true in time. */
+async function pollUntil(condition: () => boolean, limitMs: number): Promise<boolean> {
+  for (const endMs = performance.now() + limitMs; !condition(); await delay(POLL_MS)) {
+    if (performance.now() > endMs) return false;
+  }
+  return true;
+}

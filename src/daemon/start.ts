@@ -1,0 +1,94 @@
+import { setFlagsFromString } from 'node:v8';
+import { errorMessage } from '../base/errors.js';
+import type { Notify, PoolEvent } from '../base/events.js';
+import { exitNow } from '../base/system.js';
+import { parseDiskTimeout } from '../disk/timeout.js';
+import { checkOwner, readConfig } from '../pool/config.js';
+import { type OpenOptions, openPool } from '../pool/open.js';
+import { claimPool, poolBusy } from './control/claim.js';
+import { Connection } from './control/client.js';
+import { type Owner, modeOf } from './control/messages.js';
+import { type Watch, startWatch } from '../monitor/monitoring.js';
+import { Daemon, type DaemonOptions } from './daemon.js';
+import { checkMountPoint, prepareMountPoint } from './mount-point.js';
+import { canonicalPath, mountAt } from './mount-table.js';
+import { ServedPool } from './served-pool.js';
+import { DEFAULT_SETTINGS, type Settings, upkeepSchedule } from './settings.js';
+
+export interface StartOptions extends DaemonOptions {
+  /** These win over the pool's configuration. */
+  settings: Settings;
+  /** Also log to standard error. */
+  echo: boolean;
+  /** Hears what the user should know while the pool is being opened. */
+  onNotice: (message: string) => void;
+}
+
+/** Turns this process into a pool's daemon. Resolves as `Daemon.run` does. */
+export async function runDaemon(options: StartOptions): Promise<void> {
+  // By default the heap may grow fourfold between collections. Much less makes them too frequent.
+  setFlagsFromString('--heap-growing-percent=150');
+  const poolDir = await canonicalPath(options.poolDir);
+  const dir = await canonicalPath(options.dir);
+  const config = readConfig(poolDir);
+  checkOwner(poolDir);
+  const settings = { ...DEFAULT_SETTINGS, ...config.settings, ...options.settings };
+  const schedule = upkeepSchedule(settings);
+  const diskTimeoutMs = parseDiskTimeout(settings.diskTimeout);
+  const mode = modeOf(options.mountOptions);
+  const disks = config.disks.map(({ path }) => path);
+  await checkMountPoint(dir, poolDir, disks);
+
+  // The watch starts only once the pool is ours, as its last daemon may still have the HTTP port.
+  const earlyEvents: PoolEvent[] = [];
+  let notify: Notify = (event) => {
+    earlyEvents.push(event);
+    if (!options.echo && event.type === 'index-rebuilt') options.onNotice(event.message);
+  };
+  const open: OpenOptions = {
+    holder: `the mount at ${dir}`,
+    diskTimeoutMs,
+    notify: (event) => notify(event),
+  };
+  const pool = await claimPool(poolDir, {
+    signal: options.signal,
+    onNotice: options.onNotice,
+    accepts: (owner) => isStillMounted(owner, poolDir),
+    open: { ...open, readOnly: mode.readOnly },
+  });
+  if (pool instanceof Connection) {
+    pool.close();
+    throw poolBusy(poolDir, pool.owner);
+  }
+
+  let watch: Watch;
+  try {
+    await prepareMountPoint(dir);
+    watch = await startWatch({ ...settings, poolDir, echo: options.echo });
+  } catch (error) {
+    await pool.close();
+    throw error;
+  }
+  notify = watch.notify;
+  earlyEvents.splice(0).forEach(notify);
+
+  // The mount is left dead on purpose: programs then get errors, and do not write beneath it.
+  const die = (error: unknown) => {
+    watch.log('error', `The daemon stopped on a fault: ${errorMessage(error)}`, { error });
+    return exitNow(1);
+  };
+  process.on('uncaughtException', die);
+  process.chdir('/');
+
+  const mount = { dir, driver: options.driver, readOnly: mode.readOnly };
+  const owner = { pid: process.pid, command: 'mount', mount };
+  // A pool that has lost too many disks under its mount goes on serving what it can, read-only.
+  const reopen = (readOnly: boolean) => openPool(poolDir, { ...open, readOnly, salvage: readOnly });
+  const served = new ServedPool(pool, { owner, mode, schedule, reopen, die, log: watch.log });
+  await new Daemon(served, owner, watch, { ...options, poolDir, dir, settings }).run();
+}
+
+/** After a plain umount the daemon lives a moment longer, and is worth waiting for. */
+function isStillMounted({ mount }: Owner, poolDir: string): boolean {
+  return mount !== null && mountAt(mount.dir)?.source === poolDir;
+}

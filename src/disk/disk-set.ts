@@ -1,0 +1,211 @@
+import { type Clock, HELD_UP_MS, inTime } from '../base/clock.js';
+import type { Notify } from '../base/events.js';
+import { cachedFilesPerDisk } from './descriptors.js';
+import { Disk, type DiskContext } from './disk.js';
+import type { Member, PoolState } from './label.js';
+import type { MediumAt } from './backend.js';
+import { DiskMonitor, type DiskNews, type MonitorContext } from './disk-monitor.js';
+import { alertFor } from './disk-alerts.js';
+import { findSharedRoom } from './shared-space.js';
+import type { Sighting } from './identify.js';
+
+/** The threads of Node's pool that disks may hold, of the 128 that the launcher asks for. */
+const THREADS = 120;
+/** For one call to a disk that is awake. Twice as long when most disks are slow at once. */
+const CALL_PATIENCE_MS = 20_000;
+const PROBE_EVERY_MS = 2000;
+/** Long enough for a probe to find a server dead. One that waits for a disk to wake goes on alone. */
+const PROBE_ALL_PATIENCE_MS = 7000;
+const SHARED_ROOM_EVERY_MS = 60_000;
+const SHARED_ROOM_TRIES = 3;
+const RELEASE_PATIENCE_MS = 5000;
+
+export interface RosterOptions {
+  pool: string;
+  clock: Clock;
+  readOnly: boolean;
+  diskTimeoutMs: number;
+  descriptorLimit: () => number;
+  mediumAt: MediumAt;
+  notify: Notify;
+}
+
+/** The pool's disks: where each is and in what state. It keeps watch until it is closed. */
+export class Roster implements DiskContext, MonitorContext {
+  readonly pool: string;
+  readonly clock: Clock;
+  readOnly: boolean;
+  readonly diskTimeoutMs: number;
+  readonly width: number;
+  readonly mediumAt: MediumAt;
+  /** False while the pool is being opened, and disks are only being found. */
+  isAnnouncing = false;
+  /** Called when a disk has come online, and may lack shards. */
+  onBack: (disk: Disk) => void = () => undefined;
+  /** Called when the members, or their paths, have changed. */
+  onMoved: () => void = () => undefined;
+  /** Rises whenever a disk's state or space has been seen anew. */
+  version = 0;
+  readonly #notify: Notify;
+  readonly #descriptorLimit: number;
+  readonly #disks = new Map<number, Disk>();
+  readonly #monitors = new Map<Disk, DiskMonitor>();
+  #sharedRoomDueMs = 0;
+  /** The calls and closes that were under way when the roster was closed. */
+  #lastCalls: Promise<unknown>[] = [];
+  #cancelWatch: (() => void) | undefined;
+
+  /** @param state the pool's label as it stands, which the publisher keeps current */
+  constructor(
+    options: RosterOptions,
+    public state: PoolState,
+  ) {
+    ({ mediumAt: this.mediumAt, notify: this.#notify } = options);
+    ({ pool: this.pool, clock: this.clock, readOnly: this.readOnly } = options);
+    this.diskTimeoutMs = options.diskTimeoutMs;
+    this.#descriptorLimit = options.descriptorLimit();
+    this.width = Math.max(1, Math.min(4, Math.floor(THREADS / state.members.length) - 1));
+    for (const member of state.members) this.add(member);
+    this.#watchOver();
+  }
+
+  #watchOver(): void {
+    const dueMs = this.clock.steadyMs() + PROBE_EVERY_MS;
+    this.#cancelWatch = this.clock.after(PROBE_EVERY_MS, () => {
+      this.#watchOver();
+      const nowMs = this.clock.steadyMs();
+      // If this process was held up, calls that seem stuck may have ended long ago.
+      if (nowMs - dueMs < HELD_UP_MS) this.#giveUpOnStuck();
+      for (const [disk, monitor] of this.#monitors) {
+        disk.shards.closeIdle();
+        void monitor.probeOnce();
+      }
+      if (nowMs >= this.#sharedRoomDueMs) void this.findSharedRoom();
+    });
+  }
+
+  get all(): Disk[] {
+    return [...this.#disks.values()];
+  }
+
+  get(number: number): Disk | undefined {
+    return this.#disks.get(number);
+  }
+
+  add(member: Member): Disk {
+    const disk = new Disk(this, member, this.mediumAt(member.path));
+    this.#disks.set(member.number, disk);
+    this.#monitors.set(disk, new DiskMonitor(disk, this));
+    this.version++;
+    return disk;
+  }
+
+  remove(disk: Disk): void {
+    this.#monitors.get(disk)?.stop();
+    this.#disks.delete(disk.number);
+    this.#monitors.delete(disk);
+    this.version++;
+  }
+
+  get cachedFilesPerDisk(): number {
+    return cachedFilesPerDisk(this.#descriptorLimit, this.#disks.size);
+  }
+
+  closeCachedFiles(): void {
+    for (const disk of this.#disks.values()) disk.shards.closeIdle(0);
+  }
+
+  recheck(disk: Disk): void {
+    if (disk.isOnline) void this.#monitors.get(disk)?.probeOnce();
+  }
+
+  giveUp(disk: Disk, reason: string): void {
+    this.#monitors.get(disk)?.giveUp(reason);
+  }
+
+  #giveUpOnStuck(): void {
+    const stuck = this.all.filter(
+      ({ queue }) => queue.stuckMs > CALL_PATIENCE_MS && !queue.mayBeWaking,
+    );
+    for (const disk of stuck) {
+      if (2 * stuck.length < this.#disks.size || disk.queue.stuckMs > 2 * CALL_PATIENCE_MS) {
+        this.giveUp(disk, 'it stopped answering');
+      }
+    }
+  }
+
+  async probeAll(): Promise<void> {
+    const probes = Promise.all(this.all.map((disk) => this.probe(disk)));
+    await inTime<unknown>(this.clock, PROBE_ALL_PATIENCE_MS, probes, undefined);
+  }
+
+  /** See `DiskMonitor.probe`. */
+  async probe(disk: Disk, seen?: Sighting): Promise<void> {
+    await this.#monitors.get(disk)?.probe(seen);
+  }
+
+  /** Throws if a disk's state is not known because we were short of descriptors or memory. */
+  assertProbed(): void {
+    for (const { ownFailure } of this.#monitors.values()) if (ownFailure) throw ownFailure as Error;
+  }
+
+  /** Works out which network disks lie on one filesystem. */
+  async findSharedRoom(): Promise<void> {
+    this.#sharedRoomDueMs = this.clock.steadyMs() + SHARED_ROOM_EVERY_MS;
+    const online = this.all.filter((disk) => disk.isOnline);
+    for (let tries = 0; tries < SHARED_ROOM_TRIES; tries++) {
+      if (await findSharedRoom(this.clock, online)) break;
+    }
+    this.version++;
+  }
+
+  /** The disks that draw on the same room as this one, itself included. */
+  sharersOf(disk: Disk): Disk[] {
+    const { room } = disk;
+    return room === undefined ? [disk] : this.all.filter((other) => other.room === room);
+  }
+
+  noteSeen(disk: Disk, news?: DiskNews): void {
+    this.version++;
+    if (news && this.isAnnouncing) this.#notify(alertFor(disk, news));
+  }
+
+  noteAdopted(disk: Disk): void {
+    if (disk.space.isRemote) this.#sharedRoomDueMs = 0;
+    this.onBack(disk);
+  }
+
+  /** If the member that was found is not online elsewhere, the two exchange their paths. */
+  noteMisplaced(disk: Disk, found: number): void {
+    const other = this.#disks.get(found);
+    if (!other || other.isOnline) return;
+    this.#monitors.get(disk)?.setState('offline', `its path holds disk ${found}`);
+    [disk.medium, other.medium] = [other.medium, disk.medium];
+    const { path, mountPoint } = disk.member;
+    disk.member = { ...disk.member, path: other.member.path, mountPoint: other.member.mountPoint };
+    other.member = { ...other.member, path, mountPoint };
+    this.onMoved();
+  }
+
+  /** Raises the alerts for what was found while the pool was being opened. */
+  announceTrouble(): void {
+    for (const disk of this.all) {
+      if (!disk.isWritable) this.#notify(alertFor(disk, disk.isOnline ? 'read-only' : 'lost'));
+    }
+  }
+
+  /** Gives up the disks' locks at once, and begins to close their files. */
+  close(): void {
+    this.#cancelWatch?.();
+    for (const [disk, monitor] of this.#monitors) {
+      const isHung = disk.state === 'hung';
+      monitor.stop();
+      if (!isHung) this.#lastCalls.push(disk.queue.drained());
+    }
+  }
+
+  /** After `close`: resolves once the files are closed, so that the disks can be unmounted. */
+  async released(): Promise<void> {
+    await inTime<unknown>(this.clock, RELEASE_PATIENCE_MS, Promise.all(this.#lastCalls), undefined);
+  }
+}

@@ -1,0 +1,93 @@
+import { type Clock, inTime } from '../base/clock.js';
+import { CorruptionError, MendfsError, errorCode, errorMessage } from '../base/errors.js';
+import { causeOf } from './error-cause.js';
+import { outlastShortage } from './descriptors.js';
+import { LABEL_NAME, type Label, MAX_LABEL_BYTES, decodeLabel } from './label.js';
+import type { Medium } from './backend.js';
+
+/** For a server's first sign of life, and the least that a disk gets however short its timeout. */
+const PATIENCE_MS = 15_000;
+
+/** What lies at a path. */
+export type Sighting =
+  /** A disk of some pool. Without a label, or a folder, it is known by the other. */
+  | { kind: 'disk'; pool: string; disk: number; label?: Label; hasFolder: boolean }
+  | { kind: 'empty' }
+  /** Other files. */
+  | { kind: 'occupied' }
+  /** `certain` is false when the label that says so fails its checksum. */
+  | { kind: 'newer'; refusal: MendfsError; certain: boolean }
+  | { kind: 'unreadable'; reason: string }
+  | { kind: 'hung' };
+
+/**
+ * The folder that holds a disk's shard files. Its name ties every write to the disk that it is
+ * meant for: on a bare mount point, or on another disk at the same path, there is no such folder.
+ */
+export function folderName(pool: string, disk: number): string {
+  return `${pool}.${disk}`;
+}
+
+function diskWithFolder(name: string): Sighting[] {
+  const [, pool, disk] = /^([0-9a-f-]{36})\.(\d{1,9})$/.exec(name) ?? [];
+  return pool ? [{ kind: 'disk', pool, disk: Number(disk), hasFolder: true }] : [];
+}
+
+async function readLabel(medium: Medium): Promise<Label> {
+  const what = `The label of ${medium.path}`;
+  const sizeBytes = await medium.sizeOf(LABEL_NAME);
+  if (sizeBytes > MAX_LABEL_BYTES) throw new CorruptionError(`${what} is too long`);
+  const file = await medium.open(LABEL_NAME, { mode: 'read' });
+  try {
+    // With room to spare, in case a longer label has just taken its place.
+    const bytes = Buffer.alloc(sizeBytes + 4096);
+    return decodeLabel(bytes.subarray(0, await file.read(bytes, 0)), what);
+  } finally {
+    await file.close();
+  }
+}
+
+function unreadable(error: unknown): Sighting {
+  if (causeOf(error) === 'ours') throw error;
+  return { kind: 'unreadable', reason: errorMessage(error) };
+}
+
+/** Throws only for a fault of our own, which says nothing about what lies there. */
+export async function sight(medium: Medium): Promise<Sighting> {
+  let names: string[];
+  try {
+    names = (await medium.list('')).filter((name) => name !== 'lost+found');
+  } catch (error) {
+    if (errorCode(error) === 'ENOENT') return { kind: 'empty' };
+    if (errorCode(error) === 'ENOTDIR') return { kind: 'occupied' };
+    return unreadable(error);
+  }
+  const [byFolder] = names.flatMap(diskWithFolder);
+  try {
+    if (names.includes(LABEL_NAME)) {
+      const label = await readLabel(medium);
+      const { pool, disk } = label;
+      const hasFolder = names.includes(folderName(pool, disk));
+      // A label beside another disk's folder has been put in the wrong place.
+      if (hasFolder || !byFolder) return { kind: 'disk', pool, disk, label, hasFolder };
+    }
+  } catch (error) {
+    if (error instanceof MendfsError) return { kind: 'newer', refusal: error, certain: true };
+    if (!(error instanceof CorruptionError)) return unreadable(error);
+    if (error.cause instanceof MendfsError) {
+      return { kind: 'newer', refusal: error.cause, certain: false };
+    }
+  }
+  return byFolder ?? { kind: names.length === 0 ? 'empty' : 'occupied' };
+}
+
+export function sightInTime(
+  medium: Medium,
+  { clock, diskTimeoutMs }: { clock: Clock; diskTimeoutMs: number },
+): Promise<Sighting> {
+  const hung = { kind: 'hung' } as const;
+  return outlastShortage(clock, 'read', async () => {
+    if (await inTime<unknown>(clock, PATIENCE_MS, medium.ping(), hung)) return hung;
+    return inTime(clock, Math.max(PATIENCE_MS, diskTimeoutMs), sight(medium), hung);
+  });
+}

@@ -1,0 +1,77 @@
+import type { Index } from '../../meta/metadata-index.js';
+import type { Extent } from '../../meta/schema.js';
+import { clip } from '../../meta/tables/extents.js';
+import { type Span, joinSpans } from '../../store/segment.js';
+import type { DirtyFile } from '../../commit/buffer/dirty-file.js';
+
+/** A part of a file that is not a hole: bytes in memory, or an extent. */
+export type Part = Extent | { offset: number; length: number; bytes: Buffer };
+
+const EXTENTS_AT_A_TIME = 256;
+
+/** The parts of a span of a file, in order. Dirty bytes hide the extents under them. */
+export function* partsOf(
+  index: Index,
+  inode: number,
+  dirty: DirtyFile | undefined,
+  [start, end]: Span,
+): Generator<Part> {
+  let at = start;
+  for (const run of dirty?.overlapping([start, end]) ?? []) {
+    yield* extentsOf(index, inode, [at, run.offset]);
+    const offset = Math.max(at, run.offset);
+    at = Math.min(end, run.offset + run.length);
+    const bytes = run.buffer.subarray(offset - run.offset, at - run.offset);
+    yield { offset, length: bytes.length, bytes };
+  }
+  yield* extentsOf(index, inode, [at, end]);
+}
+
+/** As `partsOf`, and quicker for the usual file: one with no dirty bytes and few extents. */
+export function listParts(
+  index: Index,
+  inode: number,
+  dirty: DirtyFile | undefined,
+  span: Span,
+): Part[] {
+  const few = dirty ? undefined : index.extents.ifFew(inode);
+  return few ? clipAll(few, span) : [...partsOf(index, inode, dirty, span)];
+}
+
+function clipAll(extents: readonly Extent[], span: Span): Extent[] {
+  return extents
+    .filter(({ offset, length }) => offset < span[1] && offset + length > span[0])
+    .map((extent) => clip(extent, span));
+}
+
+function* extentsOf(index: Index, inode: number, [start, end]: Span): Generator<Extent> {
+  if (start >= end) return;
+  const few = index.extents.ifFew(inode);
+  if (few) return yield* clipAll(few, [start, end]);
+  for (let at = start; at < end;) {
+    const extents = index.extents.overlapping(inode, [at, end], EXTENTS_AT_A_TIME);
+    for (const extent of extents) {
+      yield clip(extent, [start, end]);
+      at = extent.offset + extent.length;
+    }
+    if (extents.length < EXTENTS_AT_A_TIME - 1) return;
+  }
+}
+
+export function totalLength(parts: Iterable<{ length: number }>): number {
+  let total = 0;
+  for (const { length } of parts) total += length;
+  return total;
+}
+
+/** The spans of a segment's data that extents point to, within a span of it. */
+export function liveSpans(index: Index, segment: number, [start, end]: Span): Span[] {
+  return joinSpans(
+    index.extents
+      .inSegment(segment, [start, end])
+      .map((extent) => [
+        Math.max(start, extent.start),
+        Math.min(end, extent.start + extent.length),
+      ]),
+  );
+}

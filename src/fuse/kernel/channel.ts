@@ -1,0 +1,110 @@
+import { closeSync } from 'node:fs';
+import { constants } from 'node:os';
+import { readMessage, systemError, watchReadable, writeMessage } from '../../base/system.js';
+import { type View, viewOf } from './struct.js';
+import { MAX_TRANSFER_BYTES, Opcode } from './protocol.js';
+import { Request } from './request.js';
+import { Spin } from './spin.js';
+
+const { EAGAIN, ECONNABORTED, EINTR, ENODEV, ENOENT } = constants.errno;
+
+/** The kernel wants room for the largest write and its headers. */
+const REQUEST_BYTES = MAX_TRANSFER_BYTES + 4096;
+
+/** How long requests may keep the event loop from its timers and finished disk work. */
+const MAX_TURN_MS = 0.5;
+
+const MAX_SPARE_INBOXES = 4;
+
+/** Returns a promise, which never rejects, if it has not yet finished with the request. */
+type Serve = (request: Request) => Promise<void> | undefined;
+
+interface Inbox {
+  buffer: Buffer;
+  view: View;
+}
+
+function newInbox(): Inbox {
+  const buffer = Buffer.allocUnsafeSlow(REQUEST_BYTES);
+  return { buffer, view: viewOf(buffer) };
+}
+
+/** A mounted /dev/fuse descriptor, read and written on the main thread. */
+export class Channel {
+  /** Resolves once the descriptor is closed. */
+  readonly closed: Promise<void>;
+  #inbox = newInbox();
+  readonly #spareInboxes: Inbox[] = [];
+  readonly #spin = new Spin();
+  #isOpen = true;
+  #onClosed = (): void => {};
+  #unwatch = (): void => {};
+
+  constructor(
+    private readonly fd: number,
+    private readonly onBug: (error: unknown) => void,
+  ) {
+    this.closed = new Promise((resolve) => (this.#onClosed = resolve));
+  }
+
+  get isOpen(): boolean {
+    return this.#isOpen;
+  }
+
+  listen(serve: Serve): void {
+    this.#unwatch = watchReadable(this.fd, () => this.#serveTurn(serve));
+  }
+
+  readonly send = (buffer: Buffer, length: number): void => {
+    if (!this.#isOpen) return;
+    const result = writeMessage(this.fd, buffer, length);
+    // ENOENT: the kernel no longer waits for this answer, or no longer knows this inode.
+    if (result < 0 && result !== -ENOENT && result !== -ENODEV) {
+      this.onBug(systemError(result, 'write to /dev/fuse'));
+    }
+  };
+
+  /** Programs that still use the mount get ENOTCONN from then on. */
+  close(): void {
+    if (!this.#isOpen) return;
+    this.#isOpen = false;
+    this.#unwatch();
+    closeSync(this.fd);
+    this.#onClosed();
+  }
+
+  #serveTurn(serve: Serve): void {
+    const deadlineMs = performance.now() + MAX_TURN_MS;
+    let length = readMessage(this.fd, this.#inbox.buffer, 0);
+    while (length >= 0) {
+      const request = new Request(this.#inbox.buffer, this.#inbox.view, length);
+      const unfinished = serve(request);
+      // Promises go on only once this turn ends, so it ends here.
+      if (unfinished) {
+        return request.opcode === Opcode.WRITE ? this.#lend(unfinished) : request.keep();
+      }
+      const nowMs = performance.now();
+      if (nowMs > deadlineMs) return;
+      const microseconds = this.#spin.microseconds();
+      length = readMessage(this.fd, this.#inbox.buffer, microseconds);
+      if (microseconds > 0) this.#spin.report(length >= 0, performance.now() - nowMs);
+    }
+    this.#onReadError(-length);
+  }
+
+  /** A write that waits still needs its bytes, so it keeps the buffer and we take another. */
+  #lend(until: Promise<void>): void {
+    const lent = this.#inbox;
+    this.#inbox = this.#spareInboxes.pop() ?? newInbox();
+    void until.then(() => {
+      if (this.#spareInboxes.length < MAX_SPARE_INBOXES) this.#spareInboxes.push(lent);
+    });
+  }
+
+  #onReadError(errno: number): void {
+    if (errno === EAGAIN || errno === EINTR || errno === ENOENT) return;
+    const isUnmounted = errno === ENODEV || errno === ECONNABORTED;
+    if (!isUnmounted) this.onBug(systemError(-errno, 'read from /dev/fuse'));
+    this.close();
+  }
+}

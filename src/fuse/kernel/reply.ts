@@ -1,0 +1,94 @@
+import { type Layout, type View, viewOf } from './struct.js';
+import { MAX_TRANSFER_BYTES, OutHeader } from './protocol.js';
+
+/** Room for the largest xattr value, and so for every reply but a long READ or listing. */
+const SMALL_BYTES = 64 * 1024;
+const MAX_SPARE_REPLIES = 16;
+
+/** Replies of one size that are free to be used again. */
+interface Spares {
+  readonly capacityBytes: number;
+  /** The usual request takes this one and gives it back, which costs less than `pop` and `push`. */
+  first: Reply | undefined;
+  readonly others: Reply[];
+}
+
+const SMALL: Spares = { capacityBytes: SMALL_BYTES, first: undefined, others: [] };
+const LARGE: Spares = { capacityBytes: MAX_TRANSFER_BYTES, first: undefined, others: [] };
+
+/** A message to the kernel, built from front to back in a buffer that is used again. */
+export class Reply {
+  /** An empty reply with room for at least `capacityBytes`, up to MAX_TRANSFER_BYTES. */
+  static begin(capacityBytes = 0): Reply {
+    const spares = capacityBytes <= SMALL_BYTES ? SMALL : LARGE;
+    const reply = spares.first ?? spares.others.pop() ?? new Reply(spares);
+    spares.first = undefined;
+    return reply;
+  }
+
+  static of<Name extends string>(
+    layout: Layout<Name>,
+    values: Partial<Record<NoInfer<Name>, number>>,
+  ): Reply {
+    return Reply.begin().put(layout, values);
+  }
+
+  readonly #buffer: Buffer;
+  readonly #view: View;
+  #end = OutHeader.sizeBytes;
+
+  private constructor(private readonly spares: Spares) {
+    this.#buffer = Buffer.allocUnsafeSlow(OutHeader.sizeBytes + spares.capacityBytes);
+    this.#view = viewOf(this.#buffer);
+  }
+
+  /** Not counting the header. */
+  get sizeBytes(): number {
+    return this.#end - OutHeader.sizeBytes;
+  }
+
+  put<Name extends string>(
+    layout: Layout<Name>,
+    values: Partial<Record<NoInfer<Name>, number>>,
+  ): this {
+    layout.write(this.#view, this.#end, values);
+    return this.advance(layout.sizeBytes);
+  }
+
+  /** Adds `bytes`, then zeros up to `paddedBytes`. */
+  putBytes(bytes: Uint8Array, paddedBytes = bytes.length): this {
+    this.#buffer.set(bytes, this.#end);
+    for (let at = bytes.length; at < paddedBytes; at++) this.#buffer[this.#end + at] = 0;
+    return this.advance(paddedBytes);
+  }
+
+  /** Adds zeros. Both `count` and the size so far must be multiples of four. */
+  putZeros(count: number): this {
+    const view = this.#view;
+    for (let at = this.#end >> 2, end = at + (count >> 2); at < end; at++) view[at] = 0;
+    return this.advance(count);
+  }
+
+  /** The next `count` bytes, to be filled in place before `advance`. */
+  room(count: number): Buffer {
+    return this.#buffer.subarray(this.#end, this.#end + count);
+  }
+
+  advance(count: number): this {
+    this.#end += count;
+    return this;
+  }
+
+  /** Fills in the header, lends the message to `send`, and gives the buffer back. */
+  finish(unique: number, error: number, send: Send): void {
+    OutHeader.write(this.#view, 0, { length: this.#end, error, unique });
+    send(this.#buffer, this.#end);
+    this.#end = OutHeader.sizeBytes;
+    const { spares } = this;
+    if (!spares.first) spares.first = this;
+    else if (spares.others.length < MAX_SPARE_REPLIES) spares.others.push(this);
+  }
+}
+
+/** Delivers the first `length` bytes of `buffer` to the kernel before it returns. */
+export type Send = (buffer: Buffer, length: number) => void;

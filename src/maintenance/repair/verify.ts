@@ -1,0 +1,52 @@
+import { present } from '../../base/errors.js';
+import { BLOCK_BYTES, rebuildBlocks } from '../../code/blocks.js';
+import type { Line } from '../../code/shape.js';
+import { buffers } from '../../store/buffer-pool.js';
+import { Findings, eachWindow } from '../../store/rewrite.js';
+import type { Segment } from '../../store/segment.js';
+import type { Window } from '../../store/read-window.js';
+import type { Parts } from '../parts.js';
+import type { Task } from '../task-scheduler.js';
+
+export class Inspection extends Findings {
+  /** Lines whose shards pass their checksums and yet do not XOR to zero. */
+  readonly unbalanced = new Set<Line>();
+
+  /** The one shard that lies on every unbalanced line and on no other, if there is one. */
+  culprit({ shape }: Segment): number | undefined {
+    if (shape.m < 2 || this.unbalanced.size !== shape.m) return undefined;
+    const [first, ...rest] = this.unbalanced;
+    return first?.find((position) => rest.every((line) => line.includes(position)));
+  }
+}
+
+function unbalancedLines(window: Window): Line[] {
+  const { key, segment } = window.shards;
+  const blocksAt = (position: number) => present(window.pieces.get(position)).blocks;
+  const expected = buffers.take(window.count * BLOCK_BYTES);
+  const lines = segment.shape.lines.filter((line) => {
+    if (line.some((position) => window.flaws.has(position))) return false;
+    const last = present(line.at(-1));
+    const sources = line.slice(0, -1).map((position) => ({ position, blocks: blocksAt(position) }));
+    rebuildBlocks(key, last, window.first, expected, sources);
+    return !expected.equals(blocksAt(last));
+  });
+  buffers.give(expected);
+  return lines;
+}
+
+/** Reads every block of every shard of a segment from its disk, and changes nothing. */
+export async function inspect(parts: Parts, segment: Segment, task: Task): Promise<Inspection> {
+  const inspection = new Inspection();
+  await eachWindow(
+    parts.store.shardsOf(segment),
+    (window) => window.salvage(),
+    (window) => {
+      if (window.ownFailure) throw window.ownFailure;
+      inspection.add(window);
+      for (const line of unbalancedLines(window)) inspection.unbalanced.add(line);
+      return task.pause();
+    },
+  );
+  return inspection;
+}

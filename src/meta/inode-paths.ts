@@ -1,0 +1,20 @@
+import type { Index } from './metadata-index.js';
+import { ROOT_INODE } from './schema.js';
+
+const SLASH = Buffer.from('/');
+
+/** Every path from the root to an inode. One that is cut off from the root starts with `#inode`. */
+export function pathsOf(index: Index, inode: number): Buffer[] {
+  return index.names.of(inode).map(({ parent, name }) => {
+    const pieces = [SLASH, name];
+    const seen = new Set<number>();
+    for (let folder = parent; folder !== ROOT_INODE;) {
+      const [entry] = seen.has(folder) ? [] : index.names.of(folder);
+      if (!entry) return Buffer.concat([Buffer.from(`#${folder}`), ...pieces]);
+      seen.add(folder);
+      pieces.unshift(SLASH, entry.name);
+      folder = entry.parent;
+    }
+    return Buffer.concat(pieces);
+  });
+}

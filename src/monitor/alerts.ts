@@ -1,0 +1,100 @@
+import { MendfsError, present } from '../base/errors.js';
+import type { PoolEvent } from '../base/events.js';
+import type { Log } from './log.js';
+import { findProgram } from './program.js';
+import { Runner } from './runner.js';
+
+/** What the `--on-event` program reads. Fields may be added, never renamed. */
+export interface Alert extends PoolEvent {
+  time: string;
+  /** The pool directory. */
+  pool: string;
+}
+
+const LIMITS = {
+  /** A run is killed after this. */
+  runMs: 60_000,
+  /** Runs take turns, so that they see events in order, unless one takes longer than this. */
+  turnMs: 1000,
+  running: 8,
+  waiting: 100,
+  /** How long an unmount waits for the queue to empty. */
+  closeMs: 2000,
+};
+
+/** Hands alerts to the owner's program. Nothing that the program does can hold up the caller. */
+export class Alerts {
+  private readonly runner = new Runner();
+  private readonly waiting: Alert[] = [];
+  private readonly running = new Set<Promise<void>>();
+  private sending: Promise<void> | undefined;
+
+  private constructor(
+    private readonly program: string,
+    private readonly log: Log,
+    private readonly limits: typeof LIMITS,
+  ) {}
+
+  static async open(name: string, log: Log, limits?: Partial<typeof LIMITS>): Promise<Alerts> {
+    const program = await findProgram(name);
+    if (program === undefined) {
+      throw new MendfsError(
+        'program-missing',
+        `The alert program "${name}" is missing or not executable.`,
+        'Give --on-event the path of one executable file. It runs with no shell and no arguments.',
+      );
+    }
+    return new Alerts(program, log, { ...LIMITS, ...limits });
+  }
+
+  send(alert: Alert): void {
+    this.waiting.push(alert);
+    if (this.waiting.length > this.limits.waiting) this.dropOne();
+    this.sending ??= this.sendAll();
+  }
+
+  /** Runs that have begun go on after this, until their time limit. */
+  async close(): Promise<void> {
+    await atMost(this.limits.closeMs, this.sending);
+    for (const alert of this.waiting.splice(0)) this.logDropped(alert);
+    this.runner.close();
+  }
+
+  private async sendAll(): Promise<void> {
+    while (this.waiting.length > 0) {
+      if (this.running.size >= this.limits.running) await Promise.race(this.running);
+      else await atMost(this.limits.turnMs, this.start(present(this.waiting.shift())));
+    }
+    this.sending = undefined;
+  }
+
+  private start(alert: Alert): Promise<void> {
+    const { program, limits } = this;
+    const run = this.runner
+      .run(program, `${JSON.stringify(alert)}\n`, limits.runMs)
+      .then((problem) => {
+        this.running.delete(run);
+        if (problem) this.log('warning', `The alert program ${problem}`, { alert: alert.type });
+      });
+    this.running.add(run);
+    return run;
+  }
+
+  /** Drops the oldest of the commonest type, so that a flood of one cannot crowd out another. */
+  private dropOne(): void {
+    const types = this.waiting.map(({ type }) => type);
+    const counts = types.map((type) => types.filter((other) => other === type).length);
+    const [dropped] = this.waiting.splice(counts.indexOf(Math.max(...counts)), 1);
+    this.logDropped(present(dropped));
+  }
+
+  private logDropped({ type }: Alert): void {
+    this.log('warning', 'An alert was dropped: the alert program is too slow.', { alert: type });
+  }
+}
+
+async function atMost(limitMs: number, work: Promise<void> | undefined): Promise<void> {
+  let timer: NodeJS.Timeout | undefined;
+  await Promise.race([work, new Promise((resolve) => (timer = setTimeout(resolve, limitMs)))]);
+  clearTimeout(timer);
+}

@@ -1,0 +1,75 @@
+import { type ChildProcessByStdio, spawn } from 'node:child_process';
+import type { Socket } from 'node:net';
+import { createInterface } from 'node:readline';
+import type { Readable, Writable } from 'node:stream';
+import { fileURLToPath } from 'node:url';
+import { errorMessage } from '../base/errors.js';
+
+/** One line of JSON each. */
+export interface RunRequest {
+  id: number;
+  program: string;
+  input: string;
+  limitMs: number;
+}
+export interface RunReply {
+  id: number;
+  problem?: string;
+}
+
+const MAIN = fileURLToPath(new URL('runner-main.js', import.meta.url));
+const NOT_PASSED_ON = {
+  NODE_OPTIONS: undefined,
+  NOTIFY_SOCKET: undefined,
+  UV_THREADPOOL_SIZE: undefined,
+};
+
+/**
+ * Runs programs from a small process that is started beforehand. The daemon must not start them
+ * itself: a new child closes its copies of the open shard files, closing one on a hung network or
+ * FUSE disk hangs, and Node waits for that. So the alert for a hung disk would stop the pool.
+ */
+export class Runner {
+  private readonly pending = new Map<number, (problem?: string) => void>();
+  private nextId = 0;
+  private child: ChildProcessByStdio<Writable, Readable, null> | undefined = this.start();
+
+  /** Resolves with what went wrong, if anything did. Never rejects. */
+  run(program: string, input: string, limitMs: number): Promise<string | undefined> {
+    const request: RunRequest = { id: this.nextId++, program, input, limitMs };
+    return new Promise<string | undefined>((resolve) => {
+      (this.child ??= this.start()).stdin.write(`${JSON.stringify(request)}\n`);
+      this.pending.set(request.id, resolve);
+    }).catch((error: unknown) => `could not be started: ${errorMessage(error)}`);
+  }
+
+  /** The process ends by itself, after the runs that it has begun. */
+  close(): void {
+    this.child?.stdin.end();
+  }
+
+  private start(): ChildProcessByStdio<Writable, Readable, null> {
+    const child = spawn(process.execPath, [MAIN], {
+      cwd: '/',
+      detached: true,
+      env: { ...process.env, ...NOT_PASSED_ON },
+      stdio: ['pipe', 'pipe', 'ignore'],
+    });
+    const ended = () => {
+      if (this.child !== child) return;
+      this.child = undefined;
+      for (const id of this.pending.keys()) this.settle({ id, problem: 'lost its runner' });
+    };
+    child.on('error', ended).on('close', ended).unref();
+    (child.stdin as Socket).unref().on('error', ended);
+    createInterface((child.stdout as Socket).unref()).on('line', (line) =>
+      this.settle(JSON.parse(line) as RunReply),
+    );
+    return child;
+  }
+
+  private settle({ id, problem }: RunReply): void {
+    this.pending.get(id)?.(problem);
+    this.pending.delete(id);
+  }
+}

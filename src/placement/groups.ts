@@ -1,0 +1,88 @@
+/** Failure groups: how many shards of a stripe each may hold, and what its loss would do. */
+import type { Shape } from '../code/shape.js';
+import { bunched, range, sum } from './lists.js';
+import { stuck } from './stopping-set.js';
+import type { DiskRoom } from './types.js';
+
+export interface Group {
+  disks: readonly DiskRoom[];
+  /** The most shards of one stripe that it may hold. */
+  limit: number;
+}
+
+/** Equal for disks that fail together. A disk in no group is a group of its own. */
+export function groupOf(disk: DiskRoom): string | number {
+  return disk.group ?? disk.number;
+}
+
+/**
+ * A group may hold one slice of the grid: a line in two dimensions, a plane in three, one shard
+ * under single parity. When the groups are too few for that, they share the grid as evenly as they
+ * can. If even that share is more than the parity, no limit would make the loss of the large
+ * groups survivable, and they get none.
+ *
+ * Limits follow from who is in the pool, not from room or health, so they hold as the pool fills.
+ */
+export function limitedGroups(shape: Shape, disks: readonly DiskRoom[]): Group[] {
+  const groups = bunched(disks, groupOf);
+  const slice = shape.n / Math.min(...shape.sides);
+
+  for (let unlimitedSize = Infinity; ;) {
+    const limitOf = (size: number, share: number) => (size >= unlimitedSize ? shape.n : share);
+    const seats = (share: number) =>
+      sum(groups, ({ length }) => Math.min(length, limitOf(length, share)));
+
+    let share = slice;
+    while (seats(share) < Math.min(shape.n, disks.length)) share++;
+    if (share <= shape.n - shape.k) {
+      return groups.map((group) => ({ disks: group, limit: limitOf(group.length, share) }));
+    }
+    unlimitedSize = share;
+  }
+}
+
+/** What the loss of a whole group does to a stripe. Sums of these order layouts by safety. */
+export const Risk = {
+  /** Any one more disk may be lost as well. */
+  none: 0,
+  /** It is survived, but some further disk would be fatal. */
+  brittle: 1,
+  /** More than all the groups of a grid being brittle. */
+  fatal: 1000,
+} as const;
+
+export function riskOfLosing(shape: Shape, positions: readonly number[]): number {
+  if (positions.length < shape.t) return Risk.none;
+  if (!shape.decodable(positions)) return Risk.fatal;
+
+  const lost = new Set(positions);
+  const isFatalToo = (extra: number) =>
+    !lost.has(extra) &&
+    shape.linesThrough(extra).every((line) => line.some((at) => lost.has(at))) &&
+    stuck(shape, [...positions, extra]).length > 0;
+  return range(shape.n).some(isFatalToo) ? Risk.brittle : Risk.none;
+}
+
+/** The disk at each position. A disk that has left the pool is undefined. */
+export type Seating = readonly (DiskRoom | undefined)[];
+
+export function positionsByGroup(seating: Seating): number[][] {
+  return bunched(range(seating.length), (position) => {
+    const disk = seating[position];
+    return disk ? groupOf(disk) : -1 - position;
+  });
+}
+
+/** The risks of all groups, summed. */
+export function groupRisk(shape: Shape, seating: Seating): number {
+  return sum(positionsByGroup(seating), (positions) => riskOfLosing(shape, positions));
+}
+
+/** The lines that lie inside one group, so that a repair along them need not leave it. */
+export function localLines(shape: Shape, positionsOfGroups: readonly number[][]): number {
+  return sum(positionsOfGroups, (positions) => {
+    if (positions.length < 2) return 0;
+    const own = new Set(positions);
+    return shape.lines.filter((line) => line.every((at) => own.has(at))).length;
+  });
+}

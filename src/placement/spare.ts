@@ -1,0 +1,134 @@
+/** Where the shards of a dead or leaving disk go. */
+import { present } from '../base/errors.js';
+import type { Shape } from '../code/shape.js';
+import { gridKey } from './grids.js';
+import { localLines, positionsByGroup, Risk } from './groups.js';
+import { bunched, sortedBy, sum } from './lists.js';
+import { MoveRules } from './moves.js';
+import { inBytes } from './supply.js';
+import { type Load, shortfall } from './transport.js';
+import type { DiskRoom, GridUse, Placement } from './types.js';
+
+/**
+ * The disk that is to take the shard at `position`: usable, with room, and not in the placement.
+ * Within the groups' limits, leaving room for the source's other shards comes first, then safety
+ * from the loss of a group, then few grids.
+ *
+ * A leaving disk's shards stay within the groups' limits. A dead disk (one that is in `disks` and
+ * not usable) has lost its shards already, so a group may go over its limit for them, as long as its
+ * own loss stays survivable.
+ */
+export function chooseSpare(
+  shape: Shape,
+  placement: Placement,
+  position: number,
+  disks: readonly DiskRoom[],
+  grids: readonly GridUse[],
+  shardBytes: number,
+): number | undefined {
+  const drain = new Drain(disks, present(placement[position]));
+  const { rules } = drain;
+  const known = new Set(grids.map((use) => gridKey(use.shape, use.placement)));
+  const seating = rules.seating(placement);
+
+  const candidates = drain
+    .targets(shape, placement)
+    .filter((disk) => inBytes(disk) >= Math.max(1, shardBytes))
+    .map((disk) => ({
+      disk,
+      ...rules.effect(shape, placement, position, disk),
+      lines: localLines(shape, positionsByGroup(seating.with(position, disk))),
+      isNewGrid: !known.has(gridKey(shape, placement.with(position, disk.number))),
+    }));
+  const ranked = sortedBy(
+    candidates,
+    ({ newRisk }) => newRisk,
+    ({ isOverLimit }) => Number(isOverLimit),
+    ({ lines }) => -lines,
+    ({ isNewGrid }) => Number(isNewGrid),
+    ({ disk }) => -disk.freeBytes,
+    ({ disk }) => disk.number,
+  ).map(({ disk }) => disk);
+  if (ranked.length <= 1) return ranked[0]?.number;
+
+  const loads = drain.loads(grids);
+  const own = loads.get(gridKey(shape, placement));
+  if (!own) return ranked[0]?.number;
+
+  const room = drain.room(grids);
+  const strandedBytes = shortfall([...loads.values()], room);
+  own.bytes = Math.max(0, own.bytes - shardBytes);
+  const strandsNoMore = (disk: DiskRoom) => {
+    const leftBytes = Math.max(0, present(room.get(disk.number)) - shardBytes);
+    const roomAfter = new Map(room).set(disk.number, leftBytes);
+    return shortfall([...loads.values()], roomAfter) <= strandedBytes;
+  };
+  return (ranked.find(strandsNoMore) ?? ranked[0])?.number;
+}
+
+/**
+ * The bytes on a leaving disk for which `chooseSpare` would find no room: 0 when all of them fit.
+ * Shards are taken to be of their mean size. The leaving disk may be in `disks` or not.
+ */
+export function drainShortfall(
+  disks: readonly DiskRoom[],
+  grids: readonly GridUse[],
+  leavingNumber: number,
+): number {
+  const staying = disks.filter((disk) => disk.number !== leavingNumber);
+  const drain = new Drain(staying, leavingNumber);
+  return shortfall([...drain.loads(grids).values()], drain.room(grids));
+}
+
+/** The emptying of one disk. */
+class Drain {
+  readonly rules: MoveRules;
+  private readonly isDead: boolean;
+  private readonly takers: readonly DiskRoom[];
+
+  constructor(
+    disks: readonly DiskRoom[],
+    private readonly source: number,
+  ) {
+    this.isDead = disks.some((disk) => disk.number === source && !disk.usable);
+    const members = this.isDead ? disks : disks.filter((disk) => disk.number !== source);
+    this.rules = new MoveRules(members);
+    this.takers = members.filter((disk) => disk.usable);
+  }
+
+  /** The disks that may take the source's shard of this placement, room aside. */
+  targets(shape: Shape, placement: Placement): DiskRoom[] {
+    const position = placement.indexOf(this.source);
+    const outside = this.takers.filter((disk) => !placement.includes(disk.number));
+    const isAllowed = (disk: DiskRoom) => {
+      const { isOverLimit, newRisk } = this.rules.effect(shape, placement, position, disk);
+      return !isOverLimit || (this.isDead && newRisk !== Risk.fatal);
+    };
+    return outside.filter(isAllowed);
+  }
+
+  /** What the source holds, by grid. */
+  loads(grids: readonly GridUse[]): Map<string, Load> {
+    const keyOf = (use: GridUse) => gridKey(use.shape, use.placement);
+    return new Map(
+      bunched(this.held(grids), keyOf).map((uses) => {
+        const first = present(uses[0]);
+        const targets = this.targets(first.shape, first.placement).map((disk) => disk.number);
+        return [keyOf(first), { bytes: sum(uses, (use) => use.shardBytes), targets }];
+      }),
+    );
+  }
+
+  /** Each disk's room, less the end that is too short for a shard, since shards move whole. */
+  room(grids: readonly GridUse[]): Map<number, number> {
+    const held = this.held(grids);
+    const meanBytes = sum(held, (use) => use.shardBytes) / sum(held, (use) => use.segments) || 1;
+    const wholeBytes = (disk: DiskRoom) =>
+      Math.round(Math.floor((inBytes(disk) + 0.5) / meanBytes) * meanBytes);
+    return new Map(this.takers.map((disk) => [disk.number, wholeBytes(disk)]));
+  }
+
+  private held(grids: readonly GridUse[]): GridUse[] {
+    return grids.filter((use) => use.segments > 0 && use.placement.includes(this.source));
+  }
+}

@@ -1,0 +1,284 @@
+import { PosixError, present } from '../base/errors.js';
+import { BLOCK_BYTES, encodeStripes } from '../code/blocks.js';
+import type { Disk } from '../disk/disk.js';
+import { ShardFile } from '../disk/shard-file.js';
+import type { Write } from '../disk/backend.js';
+import { NoAnswerError, writeFailure } from '../disk/error-cause.js';
+import { together } from '../disk/quorum.js';
+import { buffers } from './buffer-pool.js';
+import { type Segment, dataBytes, inWholeStripes, shardName, stripeBytes } from './segment.js';
+import type { Shards } from './shard-set.js';
+
+/** Encoded runs on their way to the disks at one time. */
+const WRITES_IN_FLIGHT = 4;
+/** The most data that is encoded in one go, unless a single stripe is larger. */
+export const RUN_BYTES = 2 * 2 ** 20;
+
+/** Less than this is encoded sooner than it could be handed to another thread. */
+const ASIDE_FROM_BYTES = 512 * 1024;
+
+export type Encode = (...same: Parameters<typeof encodeStripes>) => Promise<void> | void;
+
+/** Data that is in a segment from `start` on. */
+export interface Held {
+  readonly start: number;
+  readonly bytes: Buffer;
+}
+
+/** One shard file, written in order. */
+interface Lane {
+  readonly position: number;
+  readonly file: ShardFile;
+  tail: Promise<unknown>;
+  /** Its last sync is done, and its file is closed. */
+  isComplete?: boolean;
+}
+
+/**
+ * Appends stripes to a new segment.
+ *
+ * - No block is written twice. A shard that fails once is left out for good: after a failed sync,
+ *   a later one that succeeds proves nothing.
+ * - Data is held in memory until it is durable. If too many shards fail, so does the writer, and
+ *   what it holds can be written elsewhere.
+ */
+export class SegmentWriter {
+  /** Set once what is written can no longer be decoded. */
+  failure: Error | undefined;
+  /** In order. They reach from the end of what is durable to the end of what was appended. */
+  readonly held: (Held & { release?: () => void })[] = [];
+  readonly #shards: Shards;
+  readonly #encodeLong: Encode;
+  readonly #lanes = new Set<Lane>();
+  readonly #errors: unknown[] = [];
+  /** Where the segment's data ends: appended, handed to the disks, and durable. */
+  #appended = 0;
+  #issued = 0;
+  #durable = 0;
+  #durableMissing: readonly number[];
+  #inFlight = 0;
+  #allowed = 0;
+  #isSealed = false;
+  #lastSync: Promise<void> | undefined;
+  #onIssued: (() => void)[] = [];
+
+  /** @param shards of a segment with no blocks, whose `missing` shards are not to be written */
+  constructor(shards: Shards, encodeLong: Encode) {
+    this.#encodeLong = encodeLong;
+    this.#shards = shards;
+    const { id, missing } = shards.segment;
+    this.#durableMissing = missing;
+    for (const position of shards.positions()) {
+      if (missing.includes(position)) continue;
+      const disk = present(shards.diskAt(position));
+      const file = new ShardFile(disk, shardName(id, position), { mode: 'new', uncached: true });
+      this.#lanes.add({ position, file, tail: Promise.resolve() });
+    }
+  }
+
+  get id(): number {
+    return this.#shards.segment.id;
+  }
+
+  get endOffset(): number {
+    return this.#appended;
+  }
+
+  get heldBytes(): number {
+    return this.#appended - this.#durable;
+  }
+
+  /** The segment as it will be once all is synced; after a failure, as far as it got. */
+  get segment(): Segment {
+    const blocks = this.#blocksIn(this.failure ? this.#durable : this.#appended);
+    return { ...this.#shards.segment, blocks, missing: this.#durableMissing };
+  }
+
+  /** The segment as far as it is durable. */
+  get durableSegment(): Segment {
+    return { ...this.segment, blocks: this.#blocksIn(this.#durable) };
+  }
+
+  /** The positions that are not being written. */
+  get leftOut(): number[] {
+    const written = [...this.#lanes].map((lane) => lane.position);
+    return this.#shards.positions().filter((position) => !written.includes(position));
+  }
+
+  get hasLostShards(): boolean {
+    return this.#errors.length > 0 || [...this.#lanes].some(({ file }) => file.isStale);
+  }
+
+  /** What has been appended and has yet to land on a disk. */
+  bytesDueOn(disk: number): number {
+    if (this.failure) return 0;
+    for (const lane of this.#lanes) {
+      if (lane.file.disk.number !== disk) continue;
+      return this.#blocksIn(this.#appended) * BLOCK_BYTES - lane.file.bytesWritten;
+    }
+    return 0;
+  }
+
+  #blocksIn(bytes: number): number {
+    return bytes / dataBytes(this.#shards.segment.shape, 1);
+  }
+
+  /**
+   * Takes whole stripes, which stay in memory until `write` or `sync`. Returns where they start.
+   * @param release called once `bytes` is no longer needed
+   */
+  append(bytes: Buffer, release?: () => void): number {
+    if (bytes.length % stripeBytes(this.#shards.segment) !== 0) throw new Error('a partial stripe');
+    const start = this.#appended;
+    this.held.push({ start, bytes, release });
+    this.#appended += bytes.length;
+    return start;
+  }
+
+  /** Copies what is held of `target`'s span into it. Returns how much at its front is not held. */
+  copyHeld(target: Buffer, start: number): number {
+    const end = start + target.length;
+    for (const held of this.held) {
+      const from = Math.max(start, held.start);
+      const to = Math.min(end, held.start + held.bytes.length);
+      if (from < to) held.bytes.copy(target, from - start, from - held.start, to - held.start);
+    }
+    return Math.max(0, Math.min(end, this.#durable) - start);
+  }
+
+  /** Starts writing what has been appended. */
+  write(): void {
+    this.#allowed = this.#appended;
+    this.#issue();
+  }
+
+  get #runBytes(): number {
+    return inWholeStripes(RUN_BYTES, this.#shards.segment);
+  }
+
+  #issue(): void {
+    while (!this.failure && this.#issued < this.#allowed && this.#inFlight < WRITES_IN_FLIGHT) {
+      void this.#writeRun(({ file }, { bytes, offset }) => file.write(bytes, offset));
+    }
+    for (const resolve of this.#onIssued.splice(0)) resolve();
+  }
+
+  async #writeRun(put: (lane: Lane, write: Write) => Promise<void>): Promise<void> {
+    const { segment, key } = this.#shards;
+    const held = present(this.held.findLast(({ start }) => start <= this.#issued));
+    const data = held.bytes.subarray(this.#issued - held.start).subarray(0, this.#runBytes);
+    const first = this.#blocksIn(this.#issued);
+    const encoded = segment.placement.map(() =>
+      buffers.take(this.#blocksIn(data.length) * BLOCK_BYTES),
+    );
+    const encode = data.length < ASIDE_FROM_BYTES ? encodeStripes : this.#encodeLong;
+    const encoding = Promise.resolve(
+      encode(segment.shape, segment.cellBlocks, key, first, data, encoded),
+    );
+    this.#issued += data.length;
+    this.#inFlight++;
+    const failed = await this.#onEachLane(async (lane) => {
+      await encoding;
+      await put(lane, { bytes: present(encoded[lane.position]), offset: first * BLOCK_BYTES });
+    });
+    // If every shard failed at once, nothing has waited for it.
+    await encoding;
+    encoded.forEach((blocks, position) => failed.includes(position) || buffers.give(blocks));
+    this.#inFlight--;
+    this.#issue();
+  }
+
+  /** Queues a call behind each shard's earlier ones. Returns the positions at which it failed. */
+  async #onEachLane(call: (lane: Lane) => Promise<unknown>): Promise<number[]> {
+    const { shape } = this.#shards.segment;
+    const attempts = [...this.#lanes].map((lane) => {
+      lane.tail = lane.tail.then(() => call(lane));
+      return { lane, disk: lane.file.disk, done: lane.tail };
+    });
+    const leftOut = shape.n - attempts.length;
+    const failures = await together(attempts, ({ size }) => leftOut + size <= shape.t);
+    for (const [{ lane }, error] of failures) this.#dropLane(lane, error);
+    return [...failures.keys()].map(({ lane }) => lane.position);
+  }
+
+  #dropLane(lane: Lane, error: unknown): void {
+    if (!this.#lanes.delete(lane)) return;
+    lane.file.close();
+    this.#errors.push(error);
+    if (!this.#shards.segment.shape.decodable(this.leftOut)) {
+      this.failure ??= writeFailure(this.#errors, 'new data');
+    }
+  }
+
+  /** Stops writing to the disks that fail a test, and counts their shards as missing. */
+  keepOnly(test: (disk: Disk) => boolean): void {
+    for (const lane of this.#lanes) {
+      if (!test(lane.file.disk)) this.#dropLane(lane, new NoAnswerError('left out'));
+    }
+  }
+
+  /**
+   * Nothing more will be appended. Each shard file is closed as soon as it is durable, so that many
+   * short segments between two commits do not use up the descriptors.
+   */
+  seal(): void {
+    this.#isSealed = true;
+    if (this.heldBytes === 0) for (const lane of this.#lanes) this.#complete(lane);
+  }
+
+  #complete(lane: Lane): void {
+    lane.isComplete = true;
+    lane.file.close();
+  }
+
+  /**
+   * Makes all that has been appended durable, or throws the writer's failure.
+   * @param lastStep runs after the syncs. Unless it succeeds, the data does not count as durable.
+   */
+  sync(lastStep?: () => Promise<void>): Promise<void> {
+    return this.#isSealed ? (this.#lastSync ??= this.#sync(lastStep)) : this.#sync(lastStep);
+  }
+
+  async #sync(lastStep?: () => Promise<void>): Promise<void> {
+    const end = this.#appended;
+    const isFirst = this.#durable === 0;
+    const isLast = this.#isSealed;
+    const syncFile = async (lane: Lane, last?: Write) => {
+      const { file } = lane;
+      if (lane.isComplete) return;
+      await file.sync(last);
+      if (isLast) this.#complete(lane);
+      if (isFirst) await file.disk.syncNames();
+    };
+    const last = this.held.at(-1);
+    if (!this.failure && last?.start === this.#issued && last.bytes.length <= this.#runBytes) {
+      // As with most commits, one run is all that is left. It goes to each disk with the sync.
+      await this.#writeRun(syncFile);
+    } else {
+      this.write();
+      while (!this.failure && this.#issued < end) {
+        await new Promise<void>((resolve) => this.#onIssued.push(resolve));
+      }
+      if (!this.failure && this.#durable < end) {
+        await this.#onEachLane((lane) => syncFile(lane));
+      }
+    }
+    if (!this.failure) await lastStep?.();
+    if (this.failure) throw this.failure;
+    this.#durable = Math.max(this.#durable, end);
+    this.#durableMissing = this.leftOut;
+    while (this.held[0] && this.held[0].start < this.#durable) this.held.shift()?.release?.();
+  }
+
+  /** Gives up on what is held, which can still be read from here. */
+  abandon(): void {
+    this.failure ??= new PosixError('EIO', 'the segment was given up');
+  }
+
+  close(): void {
+    if (this.heldBytes > 0) this.abandon();
+    for (const { file } of this.#lanes) file.close();
+    for (const { release } of this.held.splice(0)) release?.();
+    this.#issue();
+  }
+}
