@@ -1,5 +1,5 @@
 /** A map that keeps what was used lately: between `limit` and twice `limit` entries. */
-export class Recent<Key, Value> {
+export class LruCache<Key, Value> {
   #young = new Map<Key, Value>();
   #old = new Map<Key, Value>();
 

@@ -72,7 +72,7 @@ function describeSpace({ space }: PoolStatus): string {
 function describeSharing(disks: DiskStatus[]): string | null {
   // A daemon of release 0.1 does not give the field.
   const sets = disks
-    .map(({ number, sharesRoomWith = [] }) => [number, ...sharesRoomWith])
+    .map(({ number, sharesSpaceWith = [] }) => [number, ...sharesSpaceWith])
     .filter((set) => set.length > 1 && set[0] === Math.min(...set))
     .map((set) => `disks ${set.join(', ')}`);
   return sets.length > 0 ? `${sets.join('; ')} share one filesystem's room` : null;

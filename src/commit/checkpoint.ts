@@ -1,11 +1,11 @@
 import { sleep } from '../base/clock.js';
 import { present } from '../base/errors.js';
-import { buffers } from '../store/buffer-pool.js';
+import { bufferPool } from '../store/buffer-pool.js';
 import { SHORT_CELL_BLOCKS, stripeBytes } from '../store/segment.js';
-import type { Store } from '../store/segment-store.js';
+import type { SegmentStore } from '../store/segment-store.js';
 import type { SegmentWriter } from '../store/segment-writer.js';
 import { encodeFrame, frameBytes } from './frame.js';
-import type { Index } from '../meta/metadata-index.js';
+import type { MetadataIndex } from '../meta/metadata-index.js';
 import { type Journal, entryOf } from './journal.js';
 import { encodeRecord } from './record-encoder.js';
 
@@ -28,7 +28,7 @@ export interface Commits {
  * scan fails on a damaged index, so that never becomes a checkpoint.
  */
 export async function writeCheckpoint(
-  { store, index, journal }: { store: Store; index: Index; journal: Journal },
+  { store, index, journal }: { store: SegmentStore; index: MetadataIndex; journal: Journal },
   commits: Commits,
   signal?: AbortSignal,
 ): Promise<void> {
@@ -46,7 +46,7 @@ export async function writeCheckpoint(
     const lengthBytes = frameBytes(stripeBytes(writer.segment), record.length);
     const header = { segment: writer.id, sequence, nextId };
     const frame = encodeFrame(header, Buffer.alloc(0), record, lengthBytes);
-    writer.append(frame, () => buffers.give(frame));
+    writer.append(frame, () => bufferPool.give(frame));
     await writer.sync();
   };
 
@@ -62,7 +62,7 @@ export async function writeCheckpoint(
       const record = encodeRecord(batch);
       records.push(record);
       recordBytes += record.length;
-      await sleep(store.roster.clock, PAUSE_MS);
+      await sleep(store.diskSet.clock, PAUSE_MS);
       signal?.throwIfAborted();
     }
     await writeFrame(records);

@@ -1,13 +1,13 @@
 import type { Clock } from '../base/clock.js';
 import { IndexDamagedError, PosixError, errorMessage } from '../base/errors.js';
 import type { Notify } from '../base/events.js';
-import { Turns } from '../base/mutex.js';
-import { dropBallast } from '../disk/ballast.js';
+import { Mutex } from '../base/mutex.js';
+import { deleteBallast } from '../disk/ballast.js';
 import type { Commits } from './checkpoint.js';
-import type { Index } from '../meta/metadata-index.js';
+import type { MetadataIndex } from '../meta/metadata-index.js';
 import type { Journal } from './journal.js';
-import type { Store } from '../store/segment-store.js';
-import type { Stager } from './buffer/write-buffer.js';
+import type { SegmentStore } from '../store/segment-store.js';
+import type { WriteBuffer } from './buffer/write-buffer.js';
 
 /** A change is committed once the pool has been quiet for this long, or it has waited this long. */
 const QUIET_MS = 500;
@@ -22,10 +22,10 @@ const HELD_BYTES = 24 * 2 ** 20;
 const PENDING_CHANGES = 12_000;
 
 export interface CommitterParts {
-  store: Store;
-  index: Index;
+  store: SegmentStore;
+  index: MetadataIndex;
   journal: Journal;
-  stager: Stager;
+  writeBuffer: WriteBuffer;
   notify: Notify;
 }
 
@@ -43,7 +43,7 @@ export class Committer implements Commits {
   onCommit: () => void = () => undefined;
   readonly #parts: CommitterParts;
   readonly #clock: Clock;
-  readonly #turns = new Turns();
+  readonly #mutex = new Mutex();
   #next: Promise<void> | undefined;
   #syncing: Promise<void> | undefined;
   #wantsFresh = false;
@@ -55,8 +55,8 @@ export class Committer implements Commits {
 
   constructor(parts: CommitterParts) {
     this.#parts = parts;
-    this.#clock = parts.store.roster.clock;
-    this.#isStopped = parts.store.roster.readOnly;
+    this.#clock = parts.store.diskSet.clock;
+    this.#isStopped = parts.store.diskSet.readOnly;
     parts.index.onChange = () => this.#noteChange();
   }
 
@@ -92,7 +92,7 @@ export class Committer implements Commits {
   async #commitInTurn(): Promise<void> {
     for (let tries = 1; ; tries++) {
       try {
-        await this.#turns.take(() => {
+        await this.#mutex.runExclusive(() => {
           if (tries === 1) this.#next = undefined;
           return this.#commitNow();
         });
@@ -113,24 +113,24 @@ export class Committer implements Commits {
   }
 
   async #prepareRetry(): Promise<void> {
-    const { roster } = this.#parts.store;
+    const { diskSet } = this.#parts.store;
     this.failures++;
-    await roster.probeAll();
+    await diskSet.probeAll();
     // It would only be lost to data that needs far more room than it gives.
-    if (this.#parts.stager.undurableBytes > BALLAST_SERVES_BYTES) return;
-    await Promise.all(roster.all.map(dropBallast));
-    await roster.probeAll();
+    if (this.#parts.writeBuffer.undurableBytes > BALLAST_SERVES_BYTES) return;
+    await Promise.all(diskSet.all.map(deleteBallast));
+    await diskSet.probeAll();
   }
 
   async #commitNow(): Promise<void> {
-    const { store, index, journal, stager } = this.#parts;
-    if (store.roster.readOnly) return;
+    const { store, index, journal, writeBuffer } = this.#parts;
+    if (store.diskSet.readOnly) return;
     const isFresh = this.#wantsFresh;
     if (isFresh) {
       journal.endSegment();
-      stager.endSegments();
+      writeBuffer.endSegments();
     }
-    if (!isFresh && index.pending === 0 && !stager.hasWork) {
+    if (!isFresh && index.pending === 0 && !writeBuffer.hasWork) {
       this.#firstChangeMs = undefined;
       return;
     }
@@ -144,13 +144,13 @@ export class Committer implements Commits {
   }
 
   async #write(isFresh: boolean): Promise<void> {
-    const { index, stager } = this.#parts;
+    const { index, writeBuffer } = this.#parts;
     if (this.problem) index.shortenLog();
-    const pending = stager.cut();
+    const pending = writeBuffer.cut();
     if (isFresh) this.#wantsFresh = false;
     this.#firstChangeMs = undefined;
     try {
-      await pending.write(stager.sync());
+      await pending.write(writeBuffer.sync());
     } catch (error) {
       this.#wantsFresh ||= isFresh;
       throw error;
@@ -160,14 +160,14 @@ export class Committer implements Commits {
 
   /** Returns whether there were any. */
   #recordFailedShards(): boolean {
-    const { index, journal, stager } = this.#parts;
+    const { index, journal, writeBuffer } = this.#parts;
     if (index.isDamaged) return false;
     const before = index.pending;
     index.change(() => {
-      stager.recordSegments();
+      writeBuffer.recordSegments();
       journal.recordSegment();
     });
-    stager.closeEnded();
+    writeBuffer.closeEnded();
     return index.pending > before;
   }
 
@@ -186,13 +186,13 @@ export class Committer implements Commits {
 
   /** Runs a task while no commit is under way. It must not wait for one. */
   between<Result>(task: () => Promise<Result>): Promise<Result> {
-    return this.#turns.take(task);
+    return this.#mutex.runExclusive(task);
   }
 
   /** Commits, and closes the segments that are being written, so that they can be worked on. */
   async closeSegments(): Promise<void> {
-    const { journal, stager } = this.#parts;
-    stager.endSegments();
+    const { journal, writeBuffer } = this.#parts;
+    writeBuffer.endSegments();
     await this.commit();
     await this.between(() => {
       this.#recordFailedShards();
@@ -203,20 +203,20 @@ export class Committer implements Commits {
 
   /** Moves buffered data along. Returns what a writer must wait for, if it must. */
   drain(): Promise<void> | undefined {
-    const { index, stager } = this.#parts;
+    const { index, writeBuffer } = this.#parts;
     if (this.problem) return undefined;
-    if (stager.hasRunsToSend) {
+    if (writeBuffer.hasRunsToSend) {
       try {
-        stager.sendRuns();
+        writeBuffer.sendRuns();
       } catch {
         // The runs are still dirty, so the commit meets the same trouble, and reports it.
         this.#commitUnlessFailing();
       }
     }
-    const { dirtyBytes, heldBytes } = stager;
+    const { dirtyBytes, heldBytes } = writeBuffer;
     if (dirtyBytes > DIRTY_BYTES) this.#commitUnlessFailing();
     if (heldBytes > HELD_BYTES) {
-      this.#syncing ??= stager
+      this.#syncing ??= writeBuffer
         .sync()
         .catch(() => this.commit())
         .catch(() => undefined)

@@ -4,9 +4,9 @@
  *     header | data (the ends of files) | record (changes to the index) | zeros
  */
 import { CorruptionError } from '../base/errors.js';
-import { buffers } from '../store/buffer-pool.js';
+import { bufferPool } from '../store/buffer-pool.js';
 import { type Segment, dataBytes, stripeBytes } from '../store/segment.js';
-import type { Store } from '../store/segment-store.js';
+import type { SegmentStore } from '../store/segment-store.js';
 import { type Change, decodeRecords } from '../meta/change.js';
 
 const MAGIC = Buffer.from('mendfs\0\x01', 'latin1');
@@ -50,7 +50,7 @@ export function encodeFrame(
   if (HEADER_BYTES + data.length + record.length > lengthBytes) {
     throw new Error('a frame overflows');
   }
-  const frame = buffers.take(lengthBytes);
+  const frame = bufferPool.take(lengthBytes);
   const whole = { ...header, lengthBytes, dataBytes: data.length, recordBytes: record.length };
   let at = MAGIC.copy(frame);
   for (const field of FIELDS) at = frame.writeBigUInt64LE(BigInt(whole[field]), at);
@@ -79,7 +79,11 @@ export interface Frame extends FrameHeader {
 }
 
 /** Throws LostDataError or CorruptionError unless a whole frame lies at `start`. */
-export async function readFrame(store: Store, segment: Segment, start: number): Promise<Frame> {
+export async function readFrame(
+  store: SegmentStore,
+  segment: Segment,
+  start: number,
+): Promise<Frame> {
   const stripe = stripeBytes(segment);
   const first = Buffer.allocUnsafe(stripe);
   await store.read(segment, start, first);
@@ -106,7 +110,7 @@ export async function readFrame(store: Store, segment: Segment, start: number): 
 }
 
 /** The frames of a segment from `start` to its end. */
-export async function* readFrames(store: Store, segment: Segment, start = 0) {
+export async function* readFrames(store: SegmentStore, segment: Segment, start = 0) {
   for (let at = start; at < dataBytes(segment.shape, segment.blocks);) {
     const frame = await readFrame(store, segment, at);
     yield frame;

@@ -6,8 +6,8 @@ import { ShardFile } from '../disk/shard-file.js';
 import { DataWindow } from '../store/data-window.js';
 import { rewriteShards } from '../store/rewrite.js';
 import { type Segment, dataBytes, shardName, stripeBytes, union } from '../store/segment.js';
-import { LostDataError, type Store } from '../store/segment-store.js';
-import { Window } from '../store/read-window.js';
+import { LostDataError, type SegmentStore } from '../store/segment-store.js';
+import { ReadWindow } from '../store/read-window.js';
 import { type Frame, HEADER_BYTES, decodeHeader, readFrame } from './frame.js';
 import { segmentOf } from './journal.js';
 
@@ -21,23 +21,23 @@ const MAX_SEGMENT_BYTES = 2 ** 31;
  * A commit is acknowledged once it is on every working disk, and the next is begun only then. So
  * within the tolerance, a frame that cannot be decoded was never acknowledged, and is the last.
  */
-export class Tail {
+export class JournalTail {
   private constructor(
-    readonly store: Store,
+    readonly store: SegmentStore,
     /** As long as its longest shard file. */
     readonly segment: Segment,
   ) {}
 
-  static async of(store: Store, entry: SegmentEntry): Promise<Tail> {
+  static async of(store: SegmentStore, entry: SegmentEntry): Promise<JournalTail> {
     const segment = segmentOf(entry);
     const sizes = await Promise.all(
       entry.placement.map(async (disk, position) =>
-        store.roster.get(disk)?.shardBytes(shardName(entry.id, position)).catch(unlessOurFault(0)),
+        store.diskSet.get(disk)?.shardBytes(shardName(entry.id, position)).catch(unlessOurFault(0)),
       ),
     );
     const longest = Math.max(...sizes.map((bytes) => Math.floor((bytes ?? 0) / BLOCK_BYTES)));
     const blocks = Math.min(longest, Math.floor(MAX_SEGMENT_BYTES / stripeBytes(segment)));
-    return new Tail(store, { ...segment, blocks });
+    return new JournalTail(store, { ...segment, blocks });
   }
 
   get #endOffset(): number {
@@ -61,11 +61,11 @@ export class Tail {
   async lacking(start: number, end: number): Promise<number[]> {
     const stripe = stripeBytes(this.segment);
     const shards = this.store.shardsOf(this.segment);
-    const window = new Window(shards, [start / stripe, end / stripe], true);
+    const window = new ReadWindow(shards, [start / stripe, end / stripe], true);
     await window.loadAll();
     window.release();
     if (window.ownFailure) throw window.ownFailure;
-    return union(window.flaws.keys(), []);
+    return union(window.faults.keys(), []);
   }
 
   /**

@@ -1,14 +1,14 @@
 import { present } from '../base/errors.js';
 import { Shape } from '../code/shape.js';
 import type { PoolState, SegmentEntry } from '../disk/label.js';
-import type { Publisher } from './label-writer.js';
-import { buffers } from '../store/buffer-pool.js';
+import type { LabelWriter } from './label-writer.js';
+import { bufferPool } from '../store/buffer-pool.js';
 import { SHORT_CELL_BLOCKS, type Segment, dataBytes, stripeBytes } from '../store/segment.js';
-import type { Store } from '../store/segment-store.js';
+import type { SegmentStore } from '../store/segment-store.js';
 import type { SegmentWriter } from '../store/segment-writer.js';
 import type { Head } from '../meta/database.js';
 import { HEADER_BYTES, encodeFrame, frameBytes } from './frame.js';
-import type { Index } from '../meta/metadata-index.js';
+import type { MetadataIndex } from '../meta/metadata-index.js';
 import { encodeRecord } from './record-encoder.js';
 
 /** The journal's segments are shorter than others, since they stay until the next checkpoint. */
@@ -54,23 +54,23 @@ export class Journal {
   checkpoint: readonly SegmentEntry[];
   /** With the length of the last as of `head`. */
   entries: readonly SegmentEntry[];
-  readonly #store: Store;
-  readonly #index: Index;
-  readonly #publisher: Publisher;
+  readonly #store: SegmentStore;
+  readonly #index: MetadataIndex;
+  readonly #labelWriter: LabelWriter;
   #writer: SegmentWriter | undefined;
   #limitBytes = 0;
   #persistedMs = -Infinity;
   #pinned: Set<number>;
 
   constructor(
-    parts: { store: Store; index: Index; publisher: Publisher },
+    parts: { store: SegmentStore; index: MetadataIndex; labelWriter: LabelWriter },
     head: Head | undefined,
     entries: readonly SegmentEntry[],
   ) {
-    ({ store: this.#store, index: this.#index, publisher: this.#publisher } = parts);
+    ({ store: this.#store, index: this.#index, labelWriter: this.#labelWriter } = parts);
     this.head = head;
     this.digest = parts.index.digest;
-    this.checkpoint = parts.store.roster.state.checkpoint;
+    this.checkpoint = parts.store.diskSet.state.checkpoint;
     this.entries = entries;
     this.#pinned = new Set([...this.checkpoint, ...entries].map(({ id }) => id));
   }
@@ -123,7 +123,7 @@ export class Journal {
     const writer = present(this.#writer);
     const { record, lengthBytes } = this.#encode(writer, data.length);
     // In a quick run of small commits, the index file follows only now and then.
-    const nowMs = this.#store.roster.clock.steadyMs();
+    const nowMs = this.#store.diskSet.clock.steadyMs();
     const persists =
       nowMs >= this.#persistedMs + PERSIST_EVERY_MS || record.length > SMALL_RECORD_BYTES;
     if (persists) this.#persistedMs = nowMs;
@@ -134,7 +134,7 @@ export class Journal {
       nextId: cut.nextId,
     };
     const frame = encodeFrame(header, data, record, lengthBytes);
-    const start = writer.append(frame, () => buffers.give(frame));
+    const start = writer.append(frame, () => bufferPool.give(frame));
 
     const write = async (ready: Promise<unknown>) => {
       try {
@@ -185,7 +185,7 @@ export class Journal {
 
   async #publish(changes: () => Partial<PoolState>) {
     let named = new Set<number>();
-    const holders = await this.#publisher.publish(() => {
+    const holders = await this.#labelWriter.publish(() => {
       const state = {
         checkpoint: [...this.checkpoint],
         journal: [...this.entries],

@@ -1,10 +1,10 @@
-import { Turns } from '../base/mutex.js';
+import { Mutex } from '../base/mutex.js';
 import { Shape } from '../code/shape.js';
 import { writeFailure } from '../disk/error-cause.js';
 import type { Disk } from '../disk/disk.js';
 import { type PoolState, encodeLabel } from '../disk/label.js';
-import type { Roster } from '../disk/disk-set.js';
-import { together } from '../disk/quorum.js';
+import type { DiskSet } from '../disk/disk-set.js';
+import { awaitQuorum } from '../disk/quorum.js';
 
 /**
  * Writes the pool's state into the label of every disk that can be written.
@@ -14,22 +14,22 @@ import { together } from '../disk/quorum.js';
  * unless every member is known to hold the same label, the old state is first written again, under
  * its own serial and then under the next. The new state then outranks any label left unseen.
  */
-export class Publisher {
-  readonly #roster: Roster;
-  readonly #turns = new Turns();
+export class LabelWriter {
+  readonly #diskSet: DiskSet;
+  readonly #mutex = new Mutex();
   /** The disks known to hold the current label. */
   #holders: Set<Disk>;
   /** The disks that took the last label; undefined unless this process published it in full. */
   #lastTakers: string | undefined;
 
-  constructor(roster: Roster, holders: Iterable<Disk>) {
-    this.#roster = roster;
+  constructor(diskSet: DiskSet, holders: Iterable<Disk>) {
+    this.#diskSet = diskSet;
     this.#holders = new Set(holders);
   }
 
   /** The online disks whose labels are out of date. */
   get behind(): Disk[] {
-    return this.#roster.all.filter((disk) => disk.isOnline && !this.#holders.has(disk));
+    return this.#diskSet.all.filter((disk) => disk.isOnline && !this.#holders.has(disk));
   }
 
   /** Those of them that a new label would reach. */
@@ -47,7 +47,7 @@ export class Publisher {
    */
   async spread(disks: readonly Disk[]): Promise<void> {
     const attempts = disks.map((disk) => ({ disk, done: disk.writeLabel(this.#labelFor(disk)) }));
-    const failures = await together(attempts, ({ size }) => size === 1);
+    const failures = await awaitQuorum(attempts, ({ size }) => size === 1);
     for (const attempt of attempts) if (!failures.has(attempt)) this.#holders.add(attempt.disk);
   }
 
@@ -56,20 +56,20 @@ export class Publisher {
    * @returns the disks that took the label
    */
   publish(changes: () => Partial<PoolState> = () => ({})): Promise<ReadonlySet<Disk>> {
-    return this.#turns.take(async () => {
-      const roster = this.#roster;
-      const writable = roster.all.filter((disk) => disk.isWritable);
-      const isAgreed = roster.all.every((disk) => this.#holders.has(disk) && disk.isWritable);
+    return this.#mutex.runExclusive(async () => {
+      const diskSet = this.#diskSet;
+      const writable = diskSet.all.filter((disk) => disk.isWritable);
+      const isAgreed = diskSet.all.every((disk) => this.#holders.has(disk) && disk.isWritable);
       const mustOutrank = !isAgreed && this.#lastTakers !== listOf(writable);
-      const members = roster.all.map((disk) => disk.member);
-      const before = roster.state;
+      const members = diskSet.all.map((disk) => disk.member);
+      const before = diskSet.state;
       const next = { ...before, members, ...changes() };
       this.#lastTakers = undefined;
       if (mustOutrank && before.serial > 0) {
         if (this.stale.length > 0) await this.#write(before, next);
         await this.#write({ ...before, serial: before.serial + 1 }, next);
       }
-      await this.#write({ ...next, serial: roster.state.serial + 1 }, next);
+      await this.#write({ ...next, serial: diskSet.state.serial + 1 }, next);
       this.#lastTakers = listOf(this.#holders);
       return this.#holders;
     });
@@ -77,10 +77,10 @@ export class Publisher {
 
   /** It is enough if the disks that take it could, by themselves, give the end of `goal`'s journal. */
   async #write(state: PoolState, goal: PoolState): Promise<void> {
-    const roster = this.#roster;
-    roster.state = state;
+    const diskSet = this.#diskSet;
+    diskSet.state = state;
     this.#holders = new Set();
-    const attempts = roster.all
+    const attempts = diskSet.all
       .filter((disk) => disk.isWritable)
       .map((disk) => ({ disk, done: disk.writeLabel(this.#labelFor(disk)) }));
     const newest = goal.journal.at(-1);
@@ -89,7 +89,7 @@ export class Publisher {
       const took = attempts.filter((each) => !unfinished.has(each)).map(({ disk }) => disk.number);
       return newest?.placement.flatMap((disk, at) => (took.includes(disk) ? [] : [at])) ?? [];
     };
-    const failures = await together(
+    const failures = await awaitQuorum(
       attempts,
       (unfinished) => unfinished.size <= shape.t && lostWithout(unfinished).length <= shape.t,
     );
@@ -98,22 +98,22 @@ export class Publisher {
   }
 
   #labelFor(disk: Disk): Buffer {
-    return encodeLabel({ pool: this.#roster.pool, disk: disk.number, state: this.#roster.state });
+    return encodeLabel({ pool: this.#diskSet.pool, disk: disk.number, state: this.#diskSet.state });
   }
 
   /** Makes a wiped disk again, if it is still wiped: its folder first, and then its label. */
   restore(disk: Disk): Promise<void> {
-    const roster = this.#roster;
+    const diskSet = this.#diskSet;
     const remake = async () => {
-      await roster.probe(disk);
+      await diskSet.probe(disk);
       if (disk.state !== 'wiped') return;
       disk.isBeingRestored = true;
-      await disk.call('write', (medium) => medium.makeFolder(disk.folder), { evenIfWiped: true });
+      await disk.call('write', (backend) => backend.makeFolder(disk.folder), { evenIfWiped: true });
       await disk.writeLabel(this.#labelFor(disk), { evenIfWiped: true });
-      await roster.probe(disk);
+      await diskSet.probe(disk);
       this.#holders.add(disk);
     };
-    return this.#turns.take(remake).finally(() => (disk.isBeingRestored = false));
+    return this.#mutex.runExclusive(remake).finally(() => (disk.isBeingRestored = false));
   }
 }
 

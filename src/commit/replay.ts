@@ -1,6 +1,6 @@
 import { CorruptionError } from '../base/errors.js';
 import type { SegmentEntry } from '../disk/label.js';
-import type { Store } from '../store/segment-store.js';
+import type { SegmentStore } from '../store/segment-store.js';
 import type { Database, Head } from '../meta/database.js';
 import { type Frame, readFrames } from './frame.js';
 import { segmentOf } from './journal.js';
@@ -14,7 +14,7 @@ export function headAfter({ sequence, segment, end, nextId }: Frame): Head {
 
 /** The commits that the entries vouch for, after `head` or from the first. */
 export async function* commitsAfter(
-  store: Store,
+  store: SegmentStore,
   entries: readonly SegmentEntry[],
   head: Head | undefined,
 ): AsyncGenerator<Frame> {
@@ -37,7 +37,7 @@ export async function* commitsAfter(
  */
 export async function fillDatabase(
   database: Database,
-  store: Store,
+  store: SegmentStore,
   { checkpoint, entries }: Record<'checkpoint' | 'entries', readonly SegmentEntry[]>,
   signal?: AbortSignal,
 ): Promise<Head> {

@@ -5,9 +5,9 @@
 import { errorMessage, present } from '../base/errors.js';
 import type { PoolStatus } from '../pool/status.js';
 import type { MountOwner, MountState } from './control/messages.js';
-import { type ControlServer, type Handler, serveControl } from './control/server.js';
+import { type ControlServer, type ControlHandler, serveControl } from './control/server.js';
 import type { KernelOptions, Mount } from '../fuse/driver.js';
-import type { Watch } from '../monitor/monitoring.js';
+import type { Monitoring } from '../monitor/monitoring.js';
 import { mountAt, mountsOfDevice } from './mount-table.js';
 import type { ServedPool } from './served-pool.js';
 import type { Driver, Settings } from './settings.js';
@@ -35,7 +35,7 @@ export interface DaemonOptions {
 export class Daemon {
   readonly #pool: ServedPool;
   readonly #owner: MountOwner;
-  readonly #watch: Watch;
+  readonly #monitoring: Monitoring;
   readonly #options: DaemonOptions;
   /** Aborted when the pool begins to close. */
   readonly #leaving = new AbortController();
@@ -47,10 +47,10 @@ export class Daemon {
   #isKernelReadOnly: boolean;
 
   /** Takes over the pool and the watch. The paths in `options` are canonical. */
-  constructor(pool: ServedPool, owner: MountOwner, watch: Watch, options: DaemonOptions) {
+  constructor(pool: ServedPool, owner: MountOwner, monitoring: Monitoring, options: DaemonOptions) {
     this.#pool = pool;
     this.#owner = owner;
-    this.#watch = watch;
+    this.#monitoring = monitoring;
     this.#options = options;
     this.#isKernelReadOnly = pool.mode.readOnly;
   }
@@ -65,9 +65,9 @@ export class Daemon {
       try {
         const device = mountAt(dir)?.device;
         if (device) follower = setInterval(() => void this.#followKernel(device), FOLLOW_KERNEL_MS);
-        this.#pool.startUpkeep();
-        await this.#watch.serve(() => this.#pool.status());
-        this.#watch.log('info', `Mounted ${poolDir} at ${dir}.`, this.#owner);
+        this.#pool.startMaintenance();
+        await this.#monitoring.serve(() => this.#pool.status());
+        this.#monitoring.log('info', `Mounted ${poolDir} at ${dir}.`, this.#owner);
         onReady(this.#pool.status());
       } catch (error) {
         await mount.unmount({ lazy: true });
@@ -81,7 +81,7 @@ export class Daemon {
     }
   }
 
-  readonly #handle: Handler = async (request, job) => {
+  readonly #handle: ControlHandler = async (request, job) => {
     switch (request.command) {
       case 'commit':
         return this.#pool.commit();
@@ -113,14 +113,14 @@ export class Daemon {
       this.#isKernelReadOnly = readOnly;
       await this.#pool.changeMode({ readOnly });
     } catch (error) {
-      this.#watch.log('error', `The pool did not follow a remount: ${errorMessage(error)}`);
+      this.#monitoring.log('error', `The pool did not follow a remount: ${errorMessage(error)}`);
     }
   }
 
   #mounted(): Promise<Mount> {
     const { poolDir, dir, driver, mountOptions } = this.#options;
     const onBug = (error: unknown) =>
-      this.#watch.log('error', `A request failed: ${errorMessage(error)}`, { error });
+      this.#monitoring.log('error', `A request failed: ${errorMessage(error)}`, { error });
     return (this.#mount ??= DRIVER_LOADERS[driver]().then((mountWith) =>
       mountWith(this.#pool.fs, dir, { ...mountOptions, source: poolDir, onBug }),
     ));
@@ -145,15 +145,15 @@ export class Daemon {
     this.#control?.close();
     await this.#pool.stopJobs(this.#askedToStop ? 'interrupt' : 'hand back');
     // Side by side, so that the HTTP port is free by the time the next daemon gets the lock.
-    const watchClosed = this.#watch.close();
+    const monitoringClosed = this.#monitoring.close();
     try {
       await this.#pool.close();
-      this.#watch.log('info', `Closed ${this.#options.poolDir}.`);
+      this.#monitoring.log('info', `Closed ${this.#options.poolDir}.`);
     } catch (error) {
-      this.#watch.log('error', errorMessage(error));
+      this.#monitoring.log('error', errorMessage(error));
       throw error;
     } finally {
-      await watchClosed;
+      await monitoringClosed;
     }
   }
 }

@@ -1,5 +1,5 @@
 import { MendfsError, errorMessage } from '../base/errors.js';
-import { Turns } from '../base/mutex.js';
+import { Mutex } from '../base/mutex.js';
 import type { Filesystem } from '../fs/filesystem.js';
 import type { Pool } from '../pool/pool.js';
 import type { PoolStatus } from '../pool/status.js';
@@ -34,7 +34,7 @@ export class ServedPool {
   readonly fs: Filesystem;
   readonly #options: ServedPoolOptions;
   /** Changes of mode and the last close take turns, and whatever needs the pool waits for them. */
-  readonly #turns = new Turns();
+  readonly #mutex = new Mutex();
   #pool: Pool;
   #jobs: DaemonJobs;
   #mode: MountMode;
@@ -55,8 +55,8 @@ export class ServedPool {
     return this.#mode;
   }
 
-  startUpkeep(): void {
-    this.#pool.startUpkeep(this.#options.schedule);
+  startMaintenance(): void {
+    this.#pool.startMaintenance(this.#options.schedule);
   }
 
   status(): PoolStatus {
@@ -64,18 +64,18 @@ export class ServedPool {
   }
 
   async runJob(request: JobRequest, job: ReportingJob): Promise<unknown> {
-    const jobs = await this.#turns.take(() => Promise.resolve(this.#jobs));
+    const jobs = await this.#mutex.runExclusive(() => Promise.resolve(this.#jobs));
     return jobs.run(request, job);
   }
 
   /** Rejects if files have changes that cannot be made durable. */
   commit(): Promise<void> {
-    return this.#turns.take(() => this.#commit());
+    return this.#mutex.runExclusive(() => this.#commit());
   }
 
   /** If it rejects, the mode stays as it was, and no change has been lost. */
   changeMode(changes: Partial<MountMode>): Promise<void> {
-    return this.#turns.take(async () => {
+    return this.#mutex.runExclusive(async () => {
       if (this.#isClosing) return;
       const mode = { ...this.#mode, ...changes };
       try {
@@ -89,7 +89,7 @@ export class ServedPool {
 
   /** The first step of closing. After it no job runs, and the mode no longer changes. */
   stopJobs(how: 'interrupt' | 'hand back'): Promise<void> {
-    return this.#turns.take(() => {
+    return this.#mutex.runExclusive(() => {
       this.#isClosing = true;
       return this.#jobs.stop(how);
     });
@@ -97,7 +97,7 @@ export class ServedPool {
 
   /** Rejects if the last commit fails. */
   close(): Promise<void> {
-    return this.#turns.take(() => this.#pool.close());
+    return this.#mutex.runExclusive(() => this.#pool.close());
   }
 
   #applyMode(): void {
@@ -138,7 +138,7 @@ export class ServedPool {
 
   /** A pool that has lost too much may go on serving some files, and yet not open again. */
   async #checkCanReopen(readOnly: boolean): Promise<void> {
-    await this.#pool.survey();
+    await this.#pool.checkDisks();
     const { state, disks } = this.#pool.status();
     if (readOnly ? disks.some((disk) => disk.state === 'online') : state !== 'damaged') return;
     throw new MendfsError(
@@ -161,7 +161,7 @@ export class ServedPool {
       this.#pool = await reopen(!readOnly).catch(die);
     }
     this.#lastStatus = undefined;
-    this.startUpkeep();
+    this.startMaintenance();
     return refusal;
   }
 }

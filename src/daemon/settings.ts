@@ -16,7 +16,7 @@ export const DEFAULT_SETTINGS = {
   diskTimeout: DEFAULT_DISK_TIMEOUT,
 };
 
-export function upkeepSchedule(settings: Settings): Schedule {
+export function maintenanceSchedule(settings: Settings): Schedule {
   const rebuildAfterMs = parseDuration(settings.rebuildAfter ?? DEFAULT_SETTINGS.rebuildAfter);
   const scrubEveryMs = parseDuration(settings.scrubEvery ?? DEFAULT_SETTINGS.scrubEvery);
   if (scrubEveryMs === 0) {

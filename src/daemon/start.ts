@@ -8,12 +8,12 @@ import { type OpenOptions, openPool } from '../pool/open.js';
 import { claimPool, poolBusy } from './control/claim.js';
 import { Connection } from './control/client.js';
 import { type Owner, modeOf } from './control/messages.js';
-import { type Watch, startWatch } from '../monitor/monitoring.js';
+import { type Monitoring, startMonitoring } from '../monitor/monitoring.js';
 import { Daemon, type DaemonOptions } from './daemon.js';
 import { checkMountPoint, prepareMountPoint } from './mount-point.js';
 import { canonicalPath, mountAt } from './mount-table.js';
 import { ServedPool } from './served-pool.js';
-import { DEFAULT_SETTINGS, type Settings, upkeepSchedule } from './settings.js';
+import { DEFAULT_SETTINGS, type Settings, maintenanceSchedule } from './settings.js';
 
 export interface StartOptions extends DaemonOptions {
   /** These win over the pool's configuration. */
@@ -33,7 +33,7 @@ export async function runDaemon(options: StartOptions): Promise<void> {
   const config = readConfig(poolDir);
   checkOwner(poolDir);
   const settings = { ...DEFAULT_SETTINGS, ...config.settings, ...options.settings };
-  const schedule = upkeepSchedule(settings);
+  const schedule = maintenanceSchedule(settings);
   const diskTimeoutMs = parseDiskTimeout(settings.diskTimeout);
   const mode = modeOf(options.mountOptions);
   const disks = config.disks.map(({ path }) => path);
@@ -61,20 +61,20 @@ export async function runDaemon(options: StartOptions): Promise<void> {
     throw poolBusy(poolDir, pool.owner);
   }
 
-  let watch: Watch;
+  let monitoring: Monitoring;
   try {
     await prepareMountPoint(dir);
-    watch = await startWatch({ ...settings, poolDir, echo: options.echo });
+    monitoring = await startMonitoring({ ...settings, poolDir, echo: options.echo });
   } catch (error) {
     await pool.close();
     throw error;
   }
-  notify = watch.notify;
+  notify = monitoring.notify;
   earlyEvents.splice(0).forEach(notify);
 
   // The mount is left dead on purpose: programs then get errors, and do not write beneath it.
   const die = (error: unknown) => {
-    watch.log('error', `The daemon stopped on a fault: ${errorMessage(error)}`, { error });
+    monitoring.log('error', `The daemon stopped on a fault: ${errorMessage(error)}`, { error });
     return exitNow(1);
   };
   process.on('uncaughtException', die);
@@ -84,8 +84,8 @@ export async function runDaemon(options: StartOptions): Promise<void> {
   const owner = { pid: process.pid, command: 'mount', mount };
   // A pool that has lost too many disks under its mount goes on serving what it can, read-only.
   const reopen = (readOnly: boolean) => openPool(poolDir, { ...open, readOnly, salvage: readOnly });
-  const served = new ServedPool(pool, { owner, mode, schedule, reopen, die, log: watch.log });
-  await new Daemon(served, owner, watch, { ...options, poolDir, dir, settings }).run();
+  const served = new ServedPool(pool, { owner, mode, schedule, reopen, die, log: monitoring.log });
+  await new Daemon(served, owner, monitoring, { ...options, poolDir, dir, settings }).run();
 }
 
 /** After a plain umount the daemon lives a moment longer, and is worth waiting for. */

@@ -4,7 +4,7 @@ export interface Write {
 }
 
 /** An open file on a medium. The caller closes it only once its other calls have ended. */
-export interface MediumFile {
+export interface BackendFile {
   /** Whether each read and write goes to the device, and so shows that it is awake. */
   readonly reachesDevice: boolean;
   /** Fills `target`, unless the file ends first. Returns how many bytes were read. */
@@ -22,14 +22,14 @@ export interface MediumFile {
   close(): Promise<void>;
 }
 
-export interface OpenOptions {
+export interface FileOptions {
   /** `new` refuses a file that exists; `replace` empties it. */
   mode: 'read' | 'new' | 'replace';
   /** Goes past the page cache where that can be done. Buffers and offsets must be aligned. */
   uncached?: boolean;
 }
 
-export interface Space {
+export interface DiskSpace {
   sizeBytes: number;
   freeBytes: number;
   /** Equal for local media that draw on the same room, and for remote ones on the same mount. */
@@ -45,7 +45,7 @@ export interface Condition {
 }
 
 /** A disk's folder, locked against other processes. */
-export interface Claim {
+export interface DiskLock {
   /** False, or an error, once the folder or the label is gone or cannot be read. Wakes no disk. */
   isIntact(): Promise<boolean>;
   /** Unlocks at once, and resolves when nothing is held open any more. Never fails. */
@@ -57,10 +57,10 @@ export interface Claim {
  * and '' is the place itself. Errors carry an errno `code`. Any call may hang for ever. Nothing
  * is durable until it is synced: bytes by their file, names by their folder.
  */
-export interface Medium {
+export interface Backend {
   /** For people to read. */
   readonly path: string;
-  open(name: string, options: OpenOptions): Promise<MediumFile>;
+  open(name: string, options: FileOptions): Promise<BackendFile>;
   /** Atomic, and replaces `to`. */
   rename(from: string, to: string): Promise<void>;
   remove(name: string): Promise<void>;
@@ -71,7 +71,7 @@ export interface Medium {
   list(folder: string): Promise<string[]>;
   sizeOf(name: string): Promise<number>;
   /** Of the filesystem that the place lies on, or would if it were made. */
-  space(): Promise<Space>;
+  space(): Promise<DiskSpace>;
   /** The mount point that the place lies under, or would if it were made. */
   mountPoint(): Promise<string>;
   /** Waits for a sign of life from the server, if there is one. It needs no disk to be awake. */
@@ -79,8 +79,8 @@ export interface Medium {
   /** Of the mount that `mountPoint` last found. Fails if its device has gone. Wakes no disk. */
   condition(): Promise<Condition>;
   /** Undefined if another process has the folder. */
-  claim(folder: string, label: string): Promise<Claim | undefined>;
+  lock(folder: string, label: string): Promise<DiskLock | undefined>;
 }
 
 /** Gives the medium at a path as the configuration has it: maybe relative to the pool directory. */
-export type MediumAt = (location: string) => Medium;
+export type BackendAt = (location: string) => Backend;

@@ -17,7 +17,7 @@ function ballastBytes({ space, number }: Disk): number {
 }
 
 /** Does nothing if it is there, or if the disk is short of room. Never fails. */
-export async function layBallast(disk: Disk): Promise<void> {
+export async function createBallast(disk: Disk): Promise<void> {
   const file = new ShardFile(disk, NAME, { mode: 'replace' });
   try {
     const bytes = ballastBytes(disk);
@@ -35,7 +35,7 @@ export async function layBallast(disk: Disk): Promise<void> {
 }
 
 /** Deletes it if the disk is full. Never fails. */
-export async function dropBallast(disk: Disk): Promise<void> {
+export async function deleteBallast(disk: Disk): Promise<void> {
   if (disk.space.freeBytes >= BALLAST_BYTES && !disk.health.isOutOfRoom) return;
   disk.hasBallast = false;
   await disk.removeShard(NAME).catch(() => undefined);

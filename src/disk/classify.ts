@@ -1,9 +1,9 @@
 import { type Member, type PoolState, hasDiverged } from './label.js';
-import type { Sighting } from './identify.js';
+import type { Identity } from './identify.js';
 import type { DiskState } from './state.js';
 
 /** `found` is the number of another member that lies whole at this one's path. */
-export type Verdict = [state: DiskState, reason: string, found?: number];
+export type Classification = [state: DiskState, reason: string, found?: number];
 
 export interface Membership {
   readonly pool: string;
@@ -14,12 +14,12 @@ export interface Membership {
  * The state of a member, given what could be read at its path.
  * @param mountPoint the mount that its path lies under now
  */
-export function judge(
-  seen: Exclude<Sighting, { kind: 'hung' | 'unreadable' }>,
+export function classify(
+  seen: Exclude<Identity, { kind: 'hung' | 'unreadable' }>,
   member: Member,
   mountPoint: string,
   { pool, state }: Membership,
-): Verdict {
+): Classification {
   switch (seen.kind) {
     case 'occupied':
       return ['foreign', 'its path holds other files'];

@@ -1,9 +1,9 @@
 import type { PoolEvent } from '../base/events.js';
 import type { Disk } from './disk.js';
-import type { DiskNews } from './disk-monitor.js';
+import type { DiskEvent } from './disk-monitor.js';
 
 /** The alert for something that has happened to a disk. */
-export function alertFor({ path, state, reason, health }: Disk, news: DiskNews): PoolEvent {
+export function alertFor({ path, state, reason, health }: Disk, event: DiskEvent): PoolEvent {
   const alert = (type: PoolEvent['type'], level: PoolEvent['level'], predicate: string) => ({
     type,
     level,
@@ -11,7 +11,7 @@ export function alertFor({ path, state, reason, health }: Disk, news: DiskNews):
     message: `Disk ${path} ${predicate}.`,
   });
   const { read, write, checksum } = health.errors;
-  switch (news) {
+  switch (event) {
     case 'lost':
       return alert('disk-lost', 'error', `is ${state}: ${reason}`);
     case 'back':

@@ -3,10 +3,10 @@ import { errorMessage } from '../base/errors.js';
 import { causeOf, unlessOurFault } from './error-cause.js';
 import type { Disk } from './disk.js';
 import { LABEL_NAME } from './label.js';
-import type { Claim, Condition, Medium } from './backend.js';
-import { type Sighting, sight } from './identify.js';
+import type { DiskLock, Condition, Backend } from './backend.js';
+import { type Identity, identify } from './identify.js';
 import type { DiskState } from './state.js';
-import { type Membership, type Verdict, judge } from './classify.js';
+import { type Membership, type Classification, classify } from './classify.js';
 
 /** A server answers a ping from memory, so that needs no time for a disk to spin up. */
 const PING_PATIENCE_MS = 5000;
@@ -18,13 +18,13 @@ const STOPPED = 'it stopped answering';
 export const IN_USE = 'another process is using it';
 
 /** What has happened to a disk that its owner should hear of. */
-export type DiskNews = 'lost' | 'back' | 'read-only' | 'writable' | 'failing';
+export type DiskEvent = 'lost' | 'back' | 'read-only' | 'writable' | 'failing';
 
 /** What a monitor needs of the set that its disk is in. */
 export interface MonitorContext extends Membership {
   readonly all: readonly Disk[];
   /** The disk's state or its space has been seen anew. */
-  noteSeen(disk: Disk, news?: DiskNews): void;
+  noteSeen(disk: Disk, event?: DiskEvent): void;
   /** The disk has been taken into use, and may lack shards. */
   noteAdopted(disk: Disk): void;
   /** Another member lies at the disk's path. */
@@ -43,7 +43,7 @@ export class DiskMonitor {
   readonly #disk: Disk;
   readonly #context: MonitorContext;
   /** Held while the disk is online, unless it has turned read-only. */
-  #claim: Claim | undefined;
+  #lock: DiskLock | undefined;
   #condition: Condition | undefined;
   #probing: Promise<void> | undefined;
   #notBeforeMs = 0;
@@ -59,14 +59,14 @@ export class DiskMonitor {
    * Brings the disk's state and space up to date. Ends within the disk timeout, and never fails.
    * @param seen what lies at its path, if that has just been looked at
    */
-  async probe(seen?: Sighting): Promise<void> {
+  async probe(seen?: Identity): Promise<void> {
     // A probe that is under way may have seen what is no longer so.
     await this.#probing;
     await this.probeOnce(seen);
   }
 
   /** Like `probe`, but content with one that is already under way. */
-  probeOnce(seen?: Sighting): Promise<void> {
+  probeOnce(seen?: Identity): Promise<void> {
     const disk = this.#disk;
     const { clock, diskTimeoutMs } = disk.context;
     const startMs = clock.steadyMs();
@@ -82,17 +82,17 @@ export class DiskMonitor {
         this.#declareHung(STOPPED);
         resolve();
       });
-      const { medium } = disk;
+      const { backend } = disk;
       this.ownFailure = undefined;
       void disk
         .outlastShortage('read', async () => {
-          if (!hasPinged) await medium.ping();
+          if (!hasPinged) await backend.ping();
           hasPinged = true;
-          await this.#look(medium, seen);
+          await this.#look(backend, seen);
         })
         .catch((error: unknown) => {
           if (causeOf(error) === 'ours') this.ownFailure = error;
-          else if (disk.medium === medium) this.setState('offline', errorMessage(error));
+          else if (disk.backend === backend) this.setState('offline', errorMessage(error));
         })
         .finally(() => {
           cancel();
@@ -112,19 +112,19 @@ export class DiskMonitor {
     );
   }
 
-  async #look(medium: Medium, seen: Sighting | undefined): Promise<void> {
+  async #look(backend: Backend, seen: Identity | undefined): Promise<void> {
     const disk = this.#disk;
-    if (disk.isOnline && (await this.#isUnchanged(medium).catch(unlessOurFault(false)))) {
-      if (!disk.isReadOnly) await this.#measure(medium);
+    if (disk.isOnline && (await this.#isUnchanged(backend).catch(unlessOurFault(false)))) {
+      if (!disk.isReadOnly) await this.#measure(backend);
       if (!disk.health.isFailing || this.#wasFailing) return;
       this.#wasFailing = true;
       return this.#context.noteSeen(disk, 'failing');
     }
-    const [state, reason] = await this.#examine(medium, seen ?? (await sight(medium)));
+    const [state, reason] = await this.#examine(backend, seen ?? (await identify(backend)));
     // It still has its share of a filesystem that other disks may lie on too.
-    if (state === 'wiped') await this.#measure(medium);
+    if (state === 'wiped') await this.#measure(backend);
     // While we looked, it may have been found somewhere else.
-    if (disk.medium !== medium) return;
+    if (disk.backend !== backend) return;
     this.setState(state, reason);
     if (!disk.isOnline) return;
     this.#setReadOnly(this.#hasTurnedReadOnly(this.#condition));
@@ -136,52 +136,52 @@ export class DiskMonitor {
     return condition?.isReadOnly === true && !this.#disk.context.readOnly;
   }
 
-  async #isUnchanged(medium: Medium): Promise<boolean> {
-    const condition = await medium.condition();
+  async #isUnchanged(backend: Backend): Promise<boolean> {
+    const condition = await backend.condition();
     if (condition.filesystem !== this.#condition?.filesystem) return false;
     if (this.#hasTurnedReadOnly(condition) !== this.#disk.isReadOnly) return false;
-    return this.#disk.isReadOnly || ((await this.#claim?.isIntact()) ?? false);
+    return this.#disk.isReadOnly || ((await this.#lock?.isIntact()) ?? false);
   }
 
-  async #measure(medium: Medium): Promise<void> {
+  async #measure(backend: Backend): Promise<void> {
     const disk = this.#disk;
     const atBytesWritten = disk.health.bytesWritten;
-    disk.space = { ...(await medium.space()), atBytesWritten };
+    disk.space = { ...(await backend.space()), atBytesWritten };
     this.#context.noteSeen(disk);
   }
 
   /** Decides the disk's state from what lies at its path, and takes it into use if it is ours. */
-  async #examine(medium: Medium, seen: Sighting): Promise<Verdict> {
+  async #examine(backend: Backend, seen: Identity): Promise<Classification> {
     const disk = this.#disk;
     if (seen.kind === 'hung') return ['hung', 'it does not answer'];
     if (seen.kind === 'unreadable') return ['offline', seen.reason];
-    const mountPoint = await medium.mountPoint();
-    const condition = await medium.condition();
-    const verdict = judge(seen, disk.member, mountPoint, this.#context);
-    const [state, , found] = verdict;
+    const mountPoint = await backend.mountPoint();
+    const condition = await backend.condition();
+    const classification = classify(seen, disk.member, mountPoint, this.#context);
+    const [state, , found] = classification;
     if (found !== undefined) this.#context.noteMisplaced(disk, found);
-    if (state !== 'online') return verdict;
+    if (state !== 'online') return classification;
 
-    await this.#measure(medium);
+    await this.#measure(backend);
     this.#release();
-    const claim = await medium.claim(disk.folder, LABEL_NAME);
-    if (!claim) return ['foreign', IN_USE];
-    this.#claim = claim;
+    const lock = await backend.lock(disk.folder, LABEL_NAME);
+    if (!lock) return ['foreign', IN_USE];
+    this.#lock = lock;
     this.#condition = condition;
     disk.member = { ...disk.member, mountPoint };
     disk.health.endRest();
     if (this.#isStopped || this.#hasTurnedReadOnly(condition)) this.#release();
-    else await claim.isIntact();
-    return verdict;
+    else await lock.isIntact();
+    return classification;
   }
 
   /** Closes all that is open on the disk. What lies at its path from now on may be a copy. */
   #release(): void {
     const disk = this.#disk;
     disk.closeFiles();
-    const released = this.#claim?.release();
+    const released = this.#lock?.release();
     if (released) disk.queue.runEventually(() => released);
-    this.#claim = undefined;
+    this.#lock = undefined;
   }
 
   #setReadOnly(isReadOnly: boolean): void {
@@ -195,7 +195,7 @@ export class DiskMonitor {
     const disk = this.#disk;
     const wasOnline = disk.isOnline;
     disk.reason = reason;
-    if (state !== 'online' && (wasOnline || this.#claim)) this.#release();
+    if (state !== 'online' && (wasOnline || this.#lock)) this.#release();
     if (state === disk.state || this.#isStopped) return;
     disk.state = state;
     disk.isReadOnly = false;

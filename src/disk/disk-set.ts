@@ -3,11 +3,11 @@ import type { Notify } from '../base/events.js';
 import { cachedFilesPerDisk } from './descriptors.js';
 import { Disk, type DiskContext } from './disk.js';
 import type { Member, PoolState } from './label.js';
-import type { MediumAt } from './backend.js';
-import { DiskMonitor, type DiskNews, type MonitorContext } from './disk-monitor.js';
+import type { BackendAt } from './backend.js';
+import { DiskMonitor, type DiskEvent, type MonitorContext } from './disk-monitor.js';
 import { alertFor } from './disk-alerts.js';
-import { findSharedRoom } from './shared-space.js';
-import type { Sighting } from './identify.js';
+import { findSharedSpace } from './shared-space.js';
+import type { Identity } from './identify.js';
 
 /** The threads of Node's pool that disks may hold, of the 128 that the launcher asks for. */
 const THREADS = 120;
@@ -16,28 +16,28 @@ const CALL_PATIENCE_MS = 20_000;
 const PROBE_EVERY_MS = 2000;
 /** Long enough for a probe to find a server dead. One that waits for a disk to wake goes on alone. */
 const PROBE_ALL_PATIENCE_MS = 7000;
-const SHARED_ROOM_EVERY_MS = 60_000;
-const SHARED_ROOM_TRIES = 3;
+const SHARED_SPACE_EVERY_MS = 60_000;
+const SHARED_SPACE_TRIES = 3;
 const RELEASE_PATIENCE_MS = 5000;
 
-export interface RosterOptions {
+export interface DiskSetOptions {
   pool: string;
   clock: Clock;
   readOnly: boolean;
   diskTimeoutMs: number;
   descriptorLimit: () => number;
-  mediumAt: MediumAt;
+  backendAt: BackendAt;
   notify: Notify;
 }
 
 /** The pool's disks: where each is and in what state. It keeps watch until it is closed. */
-export class Roster implements DiskContext, MonitorContext {
+export class DiskSet implements DiskContext, MonitorContext {
   readonly pool: string;
   readonly clock: Clock;
   readOnly: boolean;
   readonly diskTimeoutMs: number;
   readonly width: number;
-  readonly mediumAt: MediumAt;
+  readonly backendAt: BackendAt;
   /** False while the pool is being opened, and disks are only being found. */
   isAnnouncing = false;
   /** Called when a disk has come online, and may lack shards. */
@@ -50,17 +50,17 @@ export class Roster implements DiskContext, MonitorContext {
   readonly #descriptorLimit: number;
   readonly #disks = new Map<number, Disk>();
   readonly #monitors = new Map<Disk, DiskMonitor>();
-  #sharedRoomDueMs = 0;
+  #sharedSpaceDueMs = 0;
   /** The calls and closes that were under way when the roster was closed. */
   #lastCalls: Promise<unknown>[] = [];
   #cancelWatch: (() => void) | undefined;
 
   /** @param state the pool's label as it stands, which the publisher keeps current */
   constructor(
-    options: RosterOptions,
+    options: DiskSetOptions,
     public state: PoolState,
   ) {
-    ({ mediumAt: this.mediumAt, notify: this.#notify } = options);
+    ({ backendAt: this.backendAt, notify: this.#notify } = options);
     ({ pool: this.pool, clock: this.clock, readOnly: this.readOnly } = options);
     this.diskTimeoutMs = options.diskTimeoutMs;
     this.#descriptorLimit = options.descriptorLimit();
@@ -80,7 +80,7 @@ export class Roster implements DiskContext, MonitorContext {
         disk.shards.closeIdle();
         void monitor.probeOnce();
       }
-      if (nowMs >= this.#sharedRoomDueMs) void this.findSharedRoom();
+      if (nowMs >= this.#sharedSpaceDueMs) void this.findSharedSpace();
     });
   }
 
@@ -93,7 +93,7 @@ export class Roster implements DiskContext, MonitorContext {
   }
 
   add(member: Member): Disk {
-    const disk = new Disk(this, member, this.mediumAt(member.path));
+    const disk = new Disk(this, member, this.backendAt(member.path));
     this.#disks.set(member.number, disk);
     this.#monitors.set(disk, new DiskMonitor(disk, this));
     this.version++;
@@ -140,7 +140,7 @@ export class Roster implements DiskContext, MonitorContext {
   }
 
   /** See `DiskMonitor.probe`. */
-  async probe(disk: Disk, seen?: Sighting): Promise<void> {
+  async probe(disk: Disk, seen?: Identity): Promise<void> {
     await this.#monitors.get(disk)?.probe(seen);
   }
 
@@ -150,28 +150,28 @@ export class Roster implements DiskContext, MonitorContext {
   }
 
   /** Works out which network disks lie on one filesystem. */
-  async findSharedRoom(): Promise<void> {
-    this.#sharedRoomDueMs = this.clock.steadyMs() + SHARED_ROOM_EVERY_MS;
+  async findSharedSpace(): Promise<void> {
+    this.#sharedSpaceDueMs = this.clock.steadyMs() + SHARED_SPACE_EVERY_MS;
     const online = this.all.filter((disk) => disk.isOnline);
-    for (let tries = 0; tries < SHARED_ROOM_TRIES; tries++) {
-      if (await findSharedRoom(this.clock, online)) break;
+    for (let tries = 0; tries < SHARED_SPACE_TRIES; tries++) {
+      if (await findSharedSpace(this.clock, online)) break;
     }
     this.version++;
   }
 
   /** The disks that draw on the same room as this one, itself included. */
   sharersOf(disk: Disk): Disk[] {
-    const { room } = disk;
-    return room === undefined ? [disk] : this.all.filter((other) => other.room === room);
+    const { spaceId } = disk;
+    return spaceId === undefined ? [disk] : this.all.filter((other) => other.spaceId === spaceId);
   }
 
-  noteSeen(disk: Disk, news?: DiskNews): void {
+  noteSeen(disk: Disk, event?: DiskEvent): void {
     this.version++;
-    if (news && this.isAnnouncing) this.#notify(alertFor(disk, news));
+    if (event && this.isAnnouncing) this.#notify(alertFor(disk, event));
   }
 
   noteAdopted(disk: Disk): void {
-    if (disk.space.isRemote) this.#sharedRoomDueMs = 0;
+    if (disk.space.isRemote) this.#sharedSpaceDueMs = 0;
     this.onBack(disk);
   }
 
@@ -180,7 +180,7 @@ export class Roster implements DiskContext, MonitorContext {
     const other = this.#disks.get(found);
     if (!other || other.isOnline) return;
     this.#monitors.get(disk)?.setState('offline', `its path holds disk ${found}`);
-    [disk.medium, other.medium] = [other.medium, disk.medium];
+    [disk.backend, other.backend] = [other.backend, disk.backend];
     const { path, mountPoint } = disk.member;
     disk.member = { ...disk.member, path: other.member.path, mountPoint: other.member.mountPoint };
     other.member = { ...other.member, path, mountPoint };

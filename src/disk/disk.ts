@@ -4,9 +4,9 @@ import { NoAnswerError, causeOf } from './error-cause.js';
 import { outlastShortage } from './descriptors.js';
 import { Health } from './health.js';
 import { LABEL_NAME, type Member } from './label.js';
-import type { Medium, Space } from './backend.js';
-import { OpenShards } from './shard-cache.js';
-import { DiskQueue } from './io-queue.js';
+import type { Backend, DiskSpace } from './backend.js';
+import { ShardCache } from './shard-cache.js';
+import { IoQueue } from './io-queue.js';
 import { folderName } from './identify.js';
 import type { DiskState } from './state.js';
 
@@ -43,7 +43,7 @@ export class Disk {
   /** When it stopped being online. */
   lostMs: number;
   /** As last seen, and how much had been written by then. */
-  space: Space & { atBytesWritten: number } = {
+  space: DiskSpace & { atBytesWritten: number } = {
     sizeBytes: 0,
     freeBytes: 0,
     device: '',
@@ -51,28 +51,28 @@ export class Disk {
     atBytesWritten: 0,
   };
   /** For a remote disk: which room it draws on, once that is known better than from its mount. */
-  sharedRoom: string | undefined;
+  sharedSpaceId: string | undefined;
   /** Its files that have not been closed. */
   readonly files = new Set<{ close(): void }>();
   readonly number: number;
   readonly folder: string;
   readonly health = new Health();
-  readonly queue: DiskQueue;
-  readonly shards = new OpenShards(this);
+  readonly queue: IoQueue;
+  readonly shards = new ShardCache(this);
 
   constructor(
     readonly context: DiskContext,
     public member: Member,
-    public medium: Medium,
+    public backend: Backend,
   ) {
     this.number = member.number;
     this.folder = folderName(context.pool, member.number);
-    this.queue = new DiskQueue(context.clock, context.width, context.diskTimeoutMs);
+    this.queue = new IoQueue(context.clock, context.width, context.diskTimeoutMs);
     this.lostMs = context.clock.steadyMs();
   }
 
   get path(): string {
-    return this.medium.path;
+    return this.backend.path;
   }
 
   get isOnline(): boolean {
@@ -84,8 +84,8 @@ export class Disk {
   }
 
   /** Equal for disks that draw on the same room. Undefined for one that has never been seen. */
-  get room(): string | undefined {
-    return (this.space.isRemote && this.sharedRoom) || this.space.device || undefined;
+  get spaceId(): string | undefined {
+    return (this.space.isRemote && this.sharedSpaceId) || this.space.device || undefined;
   }
 
   /** Closes every file, those being written too. Calls that are under way end first. */
@@ -102,17 +102,17 @@ export class Disk {
 
   async call<Result>(
     kind: 'read' | 'write',
-    call: (medium: Medium) => Promise<Result>,
+    call: (backend: Backend) => Promise<Result>,
     { evenIfWiped = false } = {},
   ): Promise<Result> {
-    const { medium } = this;
+    const { backend } = this;
     if (kind === 'write' && (this.context.readOnly || this.isReadOnly)) {
       throw new PosixError('EROFS', `${this.path} is read-only`);
     }
     try {
       return await this.outlastShortage(kind, () => {
         if (this.isOnline || (evenIfWiped && this.state === 'wiped')) {
-          return this.queue.run(() => call(medium));
+          return this.queue.run(() => call(backend));
         }
         throw new NoAnswerError(`${this.path} is ${this.state}`);
       });
@@ -144,51 +144,51 @@ export class Disk {
   }
 
   async renameShard(from: string, to: string): Promise<void> {
-    await this.call('write', (medium) => medium.rename(this.inFolder(from), this.inFolder(to)));
+    await this.call('write', (backend) => backend.rename(this.inFolder(from), this.inFolder(to)));
     this.shards.forget(to);
   }
 
   /** It is no error if the file is not there. */
   async removeShard(name: string): Promise<void> {
     this.shards.forget(name);
-    await this.call('write', (medium) => unlessAbsent(medium.remove(this.inFolder(name))));
+    await this.call('write', (backend) => unlessAbsent(backend.remove(this.inFolder(name))));
   }
 
   /** Makes the names in its folder durable. */
   syncNames(): Promise<void> {
-    return this.call('write', (medium) => medium.syncFolder(this.folder));
+    return this.call('write', (backend) => backend.syncFolder(this.folder));
   }
 
   listShards(): Promise<string[]> {
-    return this.call('read', (medium) => medium.list(this.folder));
+    return this.call('read', (backend) => backend.list(this.folder));
   }
 
   /** Undefined if the file is not there. */
   shardBytes(name: string): Promise<number | undefined> {
-    return this.call('read', (medium) => unlessAbsent(medium.sizeOf(this.inFolder(name))));
+    return this.call('read', (backend) => unlessAbsent(backend.sizeOf(this.inFolder(name))));
   }
 
   /** Deletes all that the pool has on it, whatever its state. Nothing without its folder is touched. */
   async erase(): Promise<void> {
-    const { medium, folder } = this;
-    const names = await medium.list(folder);
-    await unlessAbsent(medium.remove(LABEL_NAME));
-    for (const name of names) await unlessAbsent(medium.remove(this.inFolder(name)));
-    await medium.removeFolder(folder);
+    const { backend, folder } = this;
+    const names = await backend.list(folder);
+    await unlessAbsent(backend.remove(LABEL_NAME));
+    for (const name of names) await unlessAbsent(backend.remove(this.inFolder(name)));
+    await backend.removeFolder(folder);
   }
 
   async writeLabel(bytes: Buffer, options?: { evenIfWiped: boolean }): Promise<void> {
     const temporary = this.inFolder(`${LABEL_NAME}.tmp`);
-    const replace = async (medium: Medium) => {
-      const file = await medium.open(temporary, { mode: 'replace' });
+    const replace = async (backend: Backend) => {
+      const file = await backend.open(temporary, { mode: 'replace' });
       try {
         await file.sync({ bytes, offset: 0 });
         this.queue.noteTransfer(true);
       } finally {
         await file.close();
       }
-      await medium.rename(temporary, LABEL_NAME);
-      await medium.syncFolder('');
+      await backend.rename(temporary, LABEL_NAME);
+      await backend.syncFolder('');
     };
     await this.call('write', replace, options);
     // The probe lets go of the old label, and keeps the new one in the kernel's cache.

@@ -3,13 +3,13 @@ import { CorruptionError, MendfsError, errorCode, errorMessage } from '../base/e
 import { causeOf } from './error-cause.js';
 import { outlastShortage } from './descriptors.js';
 import { LABEL_NAME, type Label, MAX_LABEL_BYTES, decodeLabel } from './label.js';
-import type { Medium } from './backend.js';
+import type { Backend } from './backend.js';
 
 /** For a server's first sign of life, and the least that a disk gets however short its timeout. */
 const PATIENCE_MS = 15_000;
 
 /** What lies at a path. */
-export type Sighting =
+export type Identity =
   /** A disk of some pool. Without a label, or a folder, it is known by the other. */
   | { kind: 'disk'; pool: string; disk: number; label?: Label; hasFolder: boolean }
   | { kind: 'empty' }
@@ -28,16 +28,16 @@ export function folderName(pool: string, disk: number): string {
   return `${pool}.${disk}`;
 }
 
-function diskWithFolder(name: string): Sighting[] {
+function diskWithFolder(name: string): Identity[] {
   const [, pool, disk] = /^([0-9a-f-]{36})\.(\d{1,9})$/.exec(name) ?? [];
   return pool ? [{ kind: 'disk', pool, disk: Number(disk), hasFolder: true }] : [];
 }
 
-async function readLabel(medium: Medium): Promise<Label> {
-  const what = `The label of ${medium.path}`;
-  const sizeBytes = await medium.sizeOf(LABEL_NAME);
+async function readLabel(backend: Backend): Promise<Label> {
+  const what = `The label of ${backend.path}`;
+  const sizeBytes = await backend.sizeOf(LABEL_NAME);
   if (sizeBytes > MAX_LABEL_BYTES) throw new CorruptionError(`${what} is too long`);
-  const file = await medium.open(LABEL_NAME, { mode: 'read' });
+  const file = await backend.open(LABEL_NAME, { mode: 'read' });
   try {
     // With room to spare, in case a longer label has just taken its place.
     const bytes = Buffer.alloc(sizeBytes + 4096);
@@ -47,16 +47,16 @@ async function readLabel(medium: Medium): Promise<Label> {
   }
 }
 
-function unreadable(error: unknown): Sighting {
+function unreadable(error: unknown): Identity {
   if (causeOf(error) === 'ours') throw error;
   return { kind: 'unreadable', reason: errorMessage(error) };
 }
 
 /** Throws only for a fault of our own, which says nothing about what lies there. */
-export async function sight(medium: Medium): Promise<Sighting> {
+export async function identify(backend: Backend): Promise<Identity> {
   let names: string[];
   try {
-    names = (await medium.list('')).filter((name) => name !== 'lost+found');
+    names = (await backend.list('')).filter((name) => name !== 'lost+found');
   } catch (error) {
     if (errorCode(error) === 'ENOENT') return { kind: 'empty' };
     if (errorCode(error) === 'ENOTDIR') return { kind: 'occupied' };
@@ -65,7 +65,7 @@ export async function sight(medium: Medium): Promise<Sighting> {
   const [byFolder] = names.flatMap(diskWithFolder);
   try {
     if (names.includes(LABEL_NAME)) {
-      const label = await readLabel(medium);
+      const label = await readLabel(backend);
       const { pool, disk } = label;
       const hasFolder = names.includes(folderName(pool, disk));
       // A label beside another disk's folder has been put in the wrong place.
@@ -81,13 +81,13 @@ export async function sight(medium: Medium): Promise<Sighting> {
   return byFolder ?? { kind: names.length === 0 ? 'empty' : 'occupied' };
 }
 
-export function sightInTime(
-  medium: Medium,
+export function identifyInTime(
+  backend: Backend,
   { clock, diskTimeoutMs }: { clock: Clock; diskTimeoutMs: number },
-): Promise<Sighting> {
+): Promise<Identity> {
   const hung = { kind: 'hung' } as const;
   return outlastShortage(clock, 'read', async () => {
-    if (await inTime<unknown>(clock, PATIENCE_MS, medium.ping(), hung)) return hung;
-    return inTime(clock, Math.max(PATIENCE_MS, diskTimeoutMs), sight(medium), hung);
+    if (await inTime<unknown>(clock, PATIENCE_MS, backend.ping(), hung)) return hung;
+    return inTime(clock, Math.max(PATIENCE_MS, diskTimeoutMs), identify(backend), hung);
   });
 }

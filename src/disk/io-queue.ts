@@ -22,7 +22,7 @@ interface Task {
  * - Only a call that must have reached the device shows that it is spinning. Without that evidence
  *   the disk is not declared lost until its time to wake has passed.
  */
-export class DiskQueue {
+export class IoQueue {
   /** When the disk last finished waking, or was kept waiting by us. Its delays count from then. */
   excusedMs = -Infinity;
   readonly #clock: Clock;

@@ -19,7 +19,7 @@ export interface Attempt {
  * @param canSpare whether the pool can do without the attempts that have not succeeded yet
  * @returns the error of each attempt that failed
  */
-export function together<Each extends Attempt>(
+export function awaitQuorum<Each extends Attempt>(
   attempts: readonly Each[],
   canSpare: (unfinished: ReadonlySet<Each>) => boolean,
 ): Promise<Map<Each, unknown>> {

@@ -12,7 +12,7 @@ interface Entry {
 }
 
 /** The shard files of one disk that are open for reading. */
-export class OpenShards {
+export class ShardCache {
   /** The oldest first. */
   readonly #entries = new Map<string, Entry>();
 

@@ -1,15 +1,15 @@
 import { PosixError } from '../base/errors.js';
 import { NoAnswerError } from './error-cause.js';
 import type { Disk } from './disk.js';
-import type { Medium, MediumFile, OpenOptions, Write } from './backend.js';
+import type { Backend, BackendFile, FileOptions, Write } from './backend.js';
 
 /** The event loop does not spin for a disk that has kept another call waiting this long. */
 const STUCK_MS = 50;
 
 /** A file in a disk's folder. It is opened by its first use, and may be closed at any time. */
 export class ShardFile {
-  #opening: Promise<MediumFile> | undefined;
-  #file: MediumFile | undefined;
+  #opening: Promise<BackendFile> | undefined;
+  #file: BackendFile | undefined;
   #users = 0;
   #isClosed = false;
   bytesWritten = 0;
@@ -18,7 +18,7 @@ export class ShardFile {
   constructor(
     readonly disk: Disk,
     readonly name: string,
-    readonly options: OpenOptions,
+    readonly options: FileOptions,
   ) {
     this.#generation = disk.generation;
     disk.files.add(this);
@@ -81,16 +81,16 @@ export class ShardFile {
     this.disk.health.endRest();
   }
 
-  async #use<Result>(call: (file: MediumFile) => Promise<Result>): Promise<Result> {
+  async #use<Result>(call: (file: BackendFile) => Promise<Result>): Promise<Result> {
     if (this.#isClosed) throw new NoAnswerError(`${this.name} is closed`);
     const kind = this.options.mode === 'read' ? 'read' : 'write';
     // The caller and the call are counted apart, as either may outlast the other.
     this.#users++;
     try {
-      return await this.disk.call(kind, async (medium) => {
+      return await this.disk.call(kind, async (backend) => {
         this.#users++;
         try {
-          return await call((this.#file ??= await (this.#opening ??= this.#open(medium))));
+          return await call((this.#file ??= await (this.#opening ??= this.#open(backend))));
         } finally {
           this.#leave();
         }
@@ -100,8 +100,8 @@ export class ShardFile {
     }
   }
 
-  #open(medium: Medium): Promise<MediumFile> {
-    const opening = medium.open(this.disk.inFolder(this.name), this.options);
+  #open(backend: Backend): Promise<BackendFile> {
+    const opening = backend.open(this.disk.inFolder(this.name), this.options);
     opening.catch(() => (this.#opening = undefined));
     return opening;
   }

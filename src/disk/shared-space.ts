@@ -12,10 +12,10 @@ import type { Disk } from './disk.js';
 const SAMPLE_PATIENCE_MS = 2000;
 
 /**
- * Sets `sharedRoom` on the network disks among those given, which must be online.
+ * Sets `sharedSpaceId` on the network disks among those given, which must be online.
  * @returns false if some are left as they were, because their free room was changing
  */
-export async function findSharedRoom(clock: Clock, disks: readonly Disk[]): Promise<boolean> {
+export async function findSharedSpace(clock: Clock, disks: readonly Disk[]): Promise<boolean> {
   const sizes = new Set(disks.flatMap(({ space }) => (space.isRemote ? [space.sizeBytes] : [])));
   let isSettled = true;
   for (const sizeBytes of sizes) {
@@ -29,7 +29,7 @@ export async function findSharedRoom(clock: Clock, disks: readonly Disk[]): Prom
       if (!disk.space.isRemote) continue;
       const equal = alike.filter((_, other) => freeBytes[other] === freeBytes[at]);
       const local = equal.find(({ space }) => !space.isRemote);
-      disk.sharedRoom = local?.space.device ?? `as disk ${equal[0]?.number}`;
+      disk.sharedSpaceId = local?.space.device ?? `as disk ${equal[0]?.number}`;
     }
   }
   return isSettled;
@@ -38,7 +38,7 @@ export async function findSharedRoom(clock: Clock, disks: readonly Disk[]): Prom
 /** Undefined unless two rounds agree. A figure that moved cannot be compared with another disk's. */
 async function steadyFreeBytes(clock: Clock, disks: readonly Disk[]) {
   const sample = () =>
-    Promise.all(disks.map(async ({ medium }) => (await medium.space()).freeBytes));
+    Promise.all(disks.map(async ({ backend }) => (await backend.space()).freeBytes));
   const twice = async () => {
     const first = await sample();
     return first.join() === (await sample()).join() ? first : undefined;

@@ -1,7 +1,7 @@
 import { PosixError } from '../base/errors.js';
-import type { Index } from '../meta/metadata-index.js';
+import type { MetadataIndex } from '../meta/metadata-index.js';
 import { INODES, type Inode } from '../meta/schema.js';
-import type { Contents } from './data/file-data.js';
+import type { FileData } from './data/file-data.js';
 import type { Inodes, Time } from './inodes.js';
 import { isFolder } from './mode.js';
 
@@ -17,15 +17,15 @@ const DAY_SECONDS = 24 * 60 * 60;
 
 /** Moves access times. The kernel leaves that to a FUSE daemon, whatever the mount's flags say. */
 export class AccessTimes {
-  readonly #index: Index;
-  readonly #contents: Contents;
+  readonly #index: MetadataIndex;
+  readonly #fileData: FileData;
   readonly #inodes: Inodes;
   #mode: AtimeMode = 'noatime';
   #skipsFolders = false;
 
-  constructor(index: Index, contents: Contents, inodes: Inodes) {
+  constructor(index: MetadataIndex, fileData: FileData, inodes: Inodes) {
     this.#index = index;
-    this.#contents = contents;
+    this.#fileData = fileData;
     this.#inodes = inodes;
   }
 
@@ -53,7 +53,7 @@ export class AccessTimes {
     const now = this.#inodes.now();
     if (isWithinMs(inode, now) && !isDueByRelatime(inode, now)) return;
     try {
-      this.#contents.admitEdit();
+      this.#fileData.admitEdit();
     } catch (error) {
       if (error instanceof PosixError) return;
       throw error;

@@ -1,6 +1,6 @@
 import { PosixError } from '../base/errors.js';
 import type { Inode } from '../meta/schema.js';
-import type { Contents } from './data/file-data.js';
+import type { FileData } from './data/file-data.js';
 import { type Inodes, modified } from './inodes.js';
 import { checkFileSize } from './limits.js';
 
@@ -17,13 +17,13 @@ interface Caller {
 /** The bytes of regular files. What need not wait for the disks returns no promise. */
 export class Files {
   constructor(
-    private readonly contents: Contents,
+    private readonly fileData: FileData,
     private readonly inodes: Inodes,
   ) {}
 
   /** Fills `target` as far as the file reaches, and gives the count. */
   read(id: number, offset: number, target: Buffer): number | Promise<number> {
-    return this.contents.read(this.inodes.file(id), offset, target);
+    return this.fileData.read(this.inodes.file(id), offset, target);
   }
 
   /**
@@ -32,14 +32,14 @@ export class Files {
    */
   write(id: number, offset: number, bytes: Buffer, caller?: Caller): void | Promise<void> {
     checkFileSize(offset + bytes.length);
-    const ready = this.contents.ready();
+    const ready = this.fileData.ready();
     if (!ready) return this.#write(id, offset, bytes, caller);
     return ready.then(() => this.#write(id, offset, bytes, caller));
   }
 
   #write(id: number, offset: number, bytes: Buffer, caller: Caller | undefined): void {
     if (caller?.hasLeft) throw new PosixError('EINTR');
-    if (bytes.length > 0) this.contents.write(this.#modified(id), offset, bytes);
+    if (bytes.length > 0) this.fileData.write(this.#modified(id), offset, bytes);
   }
 
   /**
@@ -52,23 +52,23 @@ export class Files {
     const size = options.keepSize ? inode.size : Math.max(inode.size, end);
     checkFileSize(size);
     if (options.zero) {
-      this.contents.assertWritable();
-      this.contents.punch(inode, offset, Math.min(end, inode.size), size);
+      this.fileData.assertWritable();
+      this.fileData.punch(inode, offset, Math.min(end, inode.size), size);
     } else {
-      this.contents.admit(Math.max(length - inode.allocatedBytes, 0));
-      this.contents.resize(inode, size);
+      this.fileData.admit(Math.max(length - inode.allocatedBytes, 0));
+      this.fileData.resize(inode, size);
     }
   }
 
   /** copy_file_range(2), by sharing extents. Gives the count, which is short at the source's end. */
   async copy(from: number, offset: number, to: number, toOffset: number, length: number) {
-    await this.contents.ready();
+    await this.fileData.ready();
     const source = this.inodes.file(from);
     const count = Math.min(length, source.size - offset);
     if (count <= 0) return 0;
     checkFileSize(toOffset + count);
     if (from === to && Math.abs(offset - toOffset) < count) throw new PosixError('EINVAL');
-    this.contents.clone(source, offset, this.#modified(to), toOffset, count);
+    this.fileData.clone(source, offset, this.#modified(to), toOffset, count);
     return count;
   }
 
@@ -76,8 +76,8 @@ export class Files {
   seek(id: number, offset: number, sought: 'data' | 'hole'): number {
     const inode = this.inodes.file(id);
     if (offset < 0 || offset >= inode.size) throw new PosixError('ENXIO');
-    if (sought === 'hole') return this.contents.nextHole(inode, offset);
-    const found = this.contents.nextData(inode, offset);
+    if (sought === 'hole') return this.fileData.nextHole(inode, offset);
+    const found = this.fileData.nextData(inode, offset);
     if (found === undefined) throw new PosixError('ENXIO');
     return found;
   }

@@ -1,11 +1,11 @@
 import type { Clock } from '../base/clock.js';
 import { IndexDamagedError, PosixError, errorCode, succeeds } from '../base/errors.js';
-import type { Index } from '../meta/metadata-index.js';
+import type { MetadataIndex } from '../meta/metadata-index.js';
 import type { Inode } from '../meta/schema.js';
 import { ACCESS_ACL, withPermissions } from './acl.js';
 import { AccessTimes, type AtimeMode, type AtimeOptions } from './atime.js';
 import { type AttributeChanges, changedColumns } from './attributes.js';
-import type { Contents } from './data/file-data.js';
+import type { FileData } from './data/file-data.js';
 import { Files } from './files.js';
 import { IdReservation } from './id-reservation.js';
 import { Inodes } from './inodes.js';
@@ -34,11 +34,11 @@ export interface Usage {
 }
 
 interface FilesystemParts {
-  index: Index;
-  contents: Contents;
+  index: MetadataIndex;
+  fileData: FileData;
   clock: Clock;
   /** Holds the pool's UUID. */
-  roster: { readonly pool: string };
+  diskSet: { readonly pool: string };
 }
 
 /**
@@ -60,8 +60,8 @@ export class Filesystem {
   atime: AccessTimes;
   /** A driver whose inode numbers go into file handles makes each new inode through this. */
   ids: IdReservation;
-  #index: Index;
-  #contents: Contents;
+  #index: MetadataIndex;
+  #fileData: FileData;
   #inodes: Inodes;
 
   #isDirSync = false;
@@ -70,16 +70,16 @@ export class Filesystem {
   /** Set while `moveTo` runs, and resolves when it ends. */
   #moving: Promise<unknown> | undefined;
 
-  constructor({ index, contents, clock, roster }: FilesystemParts) {
-    this.generation = Number.parseInt(roster.pool.slice(0, 8), 16);
+  constructor({ index, fileData, clock, diskSet }: FilesystemParts) {
+    this.generation = Number.parseInt(diskSet.pool.slice(0, 8), 16);
     this.#index = index;
-    this.#contents = contents;
-    this.#inodes = new Inodes(index, contents, clock);
-    this.names = new Names(index, contents, this.#inodes);
-    this.files = new Files(contents, this.#inodes);
-    this.xattrs = new Xattrs(index, contents, this.#inodes);
-    this.atime = new AccessTimes(index, contents, this.#inodes);
-    this.ids = new IdReservation(index, contents);
+    this.#fileData = fileData;
+    this.#inodes = new Inodes(index, fileData, clock);
+    this.names = new Names(index, fileData, this.#inodes);
+    this.files = new Files(fileData, this.#inodes);
+    this.xattrs = new Xattrs(index, fileData, this.#inodes);
+    this.atime = new AccessTimes(index, fileData, this.#inodes);
+    this.ids = new IdReservation(index, fileData);
   }
 
   /** May be called at any time. The default is 'noatime', which a read-only mount must keep. */
@@ -111,9 +111,9 @@ export class Filesystem {
   async #move(reopen: () => Promise<Filesystem>): Promise<void> {
     await Promise.allSettled(this.#underWay);
     const next = await reopen();
-    next.#inodes.takeHoldsOf(this.#inodes);
+    next.#inodes.takeLookupCountsOf(this.#inodes);
     this.#index = next.#index;
-    this.#contents = next.#contents;
+    this.#fileData = next.#fileData;
     this.#inodes = next.#inodes;
     this.names = next.names;
     this.files = next.files;
@@ -158,7 +158,7 @@ export class Filesystem {
 
   #retry<Result>(operation: () => Result | Promise<Result>, error: unknown): Promise<Result> {
     if (error instanceof IndexDamagedError) return this.#index.restored().then(operation);
-    const makingRoom = errorCode(error) === 'ENOSPC' ? this.#contents.makeRoom() : undefined;
+    const makingRoom = errorCode(error) === 'ENOSPC' ? this.#fileData.makeRoom() : undefined;
     if (!makingRoom) throw error;
     return makingRoom.then(operation);
   }
@@ -178,13 +178,13 @@ export class Filesystem {
     return this.#index.change(() => {
       const inode = changes.size === undefined ? this.stat(id) : this.#inodes.file(id);
       checkFileSize(changes.size ?? 0);
-      if ((changes.size ?? Infinity) < inode.size) this.#contents.assertWritable();
-      else this.#contents.admitEdit();
+      if ((changes.size ?? Infinity) < inode.size) this.#fileData.assertWritable();
+      else this.#fileData.admitEdit();
       const now = this.#inodes.now();
       const columns = changedColumns(inode, changes, now);
       if (changes.mode !== undefined) this.#chmodAcl(id, changes.mode);
       const changed = this.#inodes.update(id, columns, now);
-      return changes.size === undefined ? changed : this.#contents.resize(changed, changes.size);
+      return changes.size === undefined ? changed : this.#fileData.resize(changed, changes.size);
     });
   }
 
@@ -195,16 +195,16 @@ export class Filesystem {
 
   /** Resolves once every change so far, to any file, is durable. */
   sync(): Promise<void> {
-    return this.#contents.sync();
+    return this.#fileData.sync();
   }
 
   /** Throws if changes are failing to reach the disks. For close(2), which does not wait. */
   assertCommitting(): void {
-    this.#contents.assertCommitting();
+    this.#fileData.assertCommitting();
   }
 
   usage(): Usage {
-    const { sizeBytes: totalBytes, freeBytes } = this.#contents.space();
+    const { sizeBytes: totalBytes, freeBytes } = this.#fileData.space();
     const freeFiles = Math.floor(freeBytes / BYTES_AN_INODE);
     return { totalBytes, freeBytes, files: this.#index.inodeCount, freeFiles };
   }

@@ -1,6 +1,6 @@
-import type { Index } from '../meta/metadata-index.js';
+import type { MetadataIndex } from '../meta/metadata-index.js';
 import { ROOT_INODE } from '../meta/schema.js';
-import type { Contents } from './data/file-data.js';
+import type { FileData } from './data/file-data.js';
 
 /** How far each commit reserves ahead. It is more ids than a busy pool uses between commits. */
 const RESERVED_IDS = 2 ** 15;
@@ -16,12 +16,12 @@ const IDS_PER_OPERATION = 2;
  * The first new inode of a mount waits for such a commit, and every later commit renews it.
  */
 export class IdReservation {
-  readonly #index: Index;
-  readonly #contents: Contents;
+  readonly #index: MetadataIndex;
+  readonly #fileData: FileData;
 
-  constructor(index: Index, contents: Contents) {
+  constructor(index: MetadataIndex, fileData: FileData) {
     this.#index = index;
-    this.#contents = contents;
+    this.#fileData = fileData;
   }
 
   /** Runs an operation that makes an inode: at once, unless a commit must reserve ids first. */
@@ -36,12 +36,12 @@ export class IdReservation {
   async #runLater<Result>(operation: () => Result): Promise<Result> {
     const index = this.#index;
     while (this.#isShort) {
-      this.#contents.admitEdit();
+      this.#fileData.admitEdit();
       index.reserveIds(RESERVED_IDS);
       // A commit is written only if a row was put, so the root is put again as it is.
       const root = index.inodes.get(ROOT_INODE) ?? index.reportDamage('it lacks the root folder');
       index.change(() => index.inodes.put(root));
-      await this.#contents.sync();
+      await this.#fileData.sync();
     }
     return operation();
   }

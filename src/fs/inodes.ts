@@ -1,10 +1,10 @@
 import type { Clock } from '../base/clock.js';
 import { IndexDamagedError, PosixError } from '../base/errors.js';
-import type { Index } from '../meta/metadata-index.js';
+import type { MetadataIndex } from '../meta/metadata-index.js';
 import type { Draft } from '../meta/row-mapper.js';
 import { INODES, type Inode } from '../meta/schema.js';
-import type { Contents } from './data/file-data.js';
-import { Holds } from './lookup-counts.js';
+import type { FileData } from './data/file-data.js';
+import { LookupCounts } from './lookup-counts.js';
 import { isFile, isFolder } from './mode.js';
 
 export interface Time {
@@ -36,15 +36,15 @@ export function modified(inode: Inode, { seconds, nanoseconds }: Time): Draft<In
  * orphan. Holds end with the process, so the orphans that a crash leaves can all be deleted.
  */
 export class Inodes {
-  #holds = new Holds();
+  #lookupCounts = new LookupCounts();
   /** The orphans that are held. */
   readonly #orphans = new Set<number>();
   #lastMs = 0;
   #callsInMs = 0;
 
   constructor(
-    private readonly index: Index,
-    private readonly contents: Contents,
+    private readonly index: MetadataIndex,
+    private readonly fileData: FileData,
     private readonly clock: Clock,
   ) {}
 
@@ -98,7 +98,7 @@ export class Inodes {
   /** Notes that one of an inode's names is gone. */
   dropLink(inode: Inode): void {
     const links = isFolder(inode) ? 0 : inode.links - 1;
-    if (links === 0 && !this.#holds.has(inode.id)) return this.#delete(inode);
+    if (links === 0 && !this.#lookupCounts.has(inode.id)) return this.#delete(inode);
     this.update(inode.id, { links });
     if (links === 0) this.noteOrphan(inode.id);
   }
@@ -108,21 +108,21 @@ export class Inodes {
   }
 
   hold(id: number): void {
-    this.#holds.add(id);
+    this.#lookupCounts.add(id);
   }
 
   isHeld(id: number): boolean {
-    return this.#holds.has(id);
+    return this.#lookupCounts.has(id);
   }
 
   /** For a pool that was opened again under a live mount. Its orphans went when it was closed. */
-  takeHoldsOf(previous: Inodes): void {
-    this.#holds = previous.#holds;
+  takeLookupCountsOf(previous: Inodes): void {
+    this.#lookupCounts = previous.#lookupCounts;
   }
 
   release(id: number, count: number): void {
-    this.#holds.remove(id, count);
-    if (this.#holds.has(id) || !this.#orphans.delete(id)) return;
+    this.#lookupCounts.remove(id, count);
+    if (this.#lookupCounts.has(id) || !this.#orphans.delete(id)) return;
     try {
       const inode = this.index.inodes.get(id);
       if (inode?.links === 0) this.index.change(() => this.#delete(inode));
@@ -139,7 +139,7 @@ export class Inodes {
 
   #delete(inode: Inode): void {
     for (const { name } of this.index.xattrs.of(inode.id)) this.index.xattrs.delete(inode.id, name);
-    if (inode.allocatedBytes > 0) this.contents.resize(inode, 0);
+    if (inode.allocatedBytes > 0) this.fileData.resize(inode, 0);
     this.index.inodes.delete(inode.id);
   }
 }

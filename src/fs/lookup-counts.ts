@@ -7,7 +7,7 @@ const EMPTY = 0;
  * may be millions, so this is a hash table (linear probing) in typed arrays: 12 bytes a slot, and
  * nothing for the garbage collector to walk or to size the heap by.
  */
-export class Holds {
+export class LookupCounts {
   #ids = new Float64Array(MIN_SLOTS);
   #counts = new Uint32Array(MIN_SLOTS);
   #size = 0;

@@ -1,8 +1,8 @@
 import { PosixError } from '../base/errors.js';
-import type { Index } from '../meta/metadata-index.js';
+import type { MetadataIndex } from '../meta/metadata-index.js';
 import { type Inode, type Name, ROOT_INODE } from '../meta/schema.js';
 import { DEFAULT_ACL } from './acl.js';
-import type { Contents } from './data/file-data.js';
+import type { FileData } from './data/file-data.js';
 import type { Inodes, Time } from './inodes.js';
 import { MAX_LINKS, checkNameLength, checkNewName } from './limits.js';
 import { S_IFCHR, S_IFMT, isFile, isFolder } from './mode.js';
@@ -28,8 +28,8 @@ export interface BriefEntry extends Omit<Entry, 'inode'> {
 /** The tree of names. Permissions are the kernel's to check. */
 export class Names {
   constructor(
-    private readonly index: Index,
-    private readonly contents: Contents,
+    private readonly index: MetadataIndex,
+    private readonly fileData: FileData,
     private readonly inodes: Inodes,
   ) {}
 
@@ -106,7 +106,7 @@ export class Names {
       this.#checkFree(parent, name);
       if (isFolder(inode)) throw new PosixError('EPERM');
       if (inode.links >= MAX_LINKS) throw new PosixError('EMLINK');
-      this.contents.admit();
+      this.fileData.admit();
       this.index.names.put({ parent, name, inode: id, slot: this.index.newId() });
       this.inodes.touchFolder(parent);
       return this.inodes.update(id, { links: inode.links + 1 });
@@ -142,7 +142,7 @@ export class Names {
 
       const replaced = to && this.inodes.get(to.inode);
       if (replaced) this.#checkRemovable(replaced, isFolder(moved));
-      this.contents.admitEdit();
+      this.fileData.admitEdit();
       // A listing under way must meet a replaced name once, and must not chase a renamed one.
       const slot = to?.slot ?? (parent === newParent ? from.slot : this.index.newId());
       this.index.names.delete(parent, name);
@@ -166,7 +166,7 @@ export class Names {
     owner: Pick<NewInode, 'uid' | 'gid'>,
   ): void {
     this.index.change(() => {
-      this.contents.admit();
+      this.fileData.admit();
       this.rename(parent, name, newParent, newName, mode);
       // A rename between two links of one file does nothing, and so leaves no whiteout.
       if (this.#find(parent, name)) return;
@@ -178,7 +178,7 @@ export class Names {
     const firstInode = this.inodes.get(first.inode);
     const secondInode = this.inodes.get(second.inode);
     this.#checkNotInside(secondInode, first.parent);
-    this.contents.admitEdit();
+    this.fileData.admitEdit();
     this.index.names.put({ ...first, inode: second.inode });
     this.index.names.put({ ...second, inode: first.inode });
     const gained =
@@ -202,7 +202,7 @@ export class Names {
     const defaultAcl = this.index.xattrs.get(folder.id, DEFAULT_ACL);
     const made = newInode(this.index.newId(), wanted, folder, defaultAcl, now);
     const inode = isNamed ? made.inode : { ...made.inode, links: 0 };
-    this.contents.admit();
+    this.fileData.admit();
     this.index.inodes.put(inode, true);
     for (const xattr of made.xattrs) this.index.xattrs.put(xattr);
     return inode;
@@ -212,7 +212,7 @@ export class Names {
     this.index.change(() => {
       const inode = this.inodes.get(this.#existing(parent, name).inode);
       this.#checkRemovable(inode, asFolder);
-      this.contents.assertWritable();
+      this.fileData.assertWritable();
       this.index.names.delete(parent, name);
       this.inodes.touchFolder(parent, asFolder ? -1 : 0);
       this.inodes.dropLink(inode);

@@ -1,8 +1,8 @@
 import { PosixError } from '../base/errors.js';
-import type { Index } from '../meta/metadata-index.js';
+import type { MetadataIndex } from '../meta/metadata-index.js';
 import type { Inode } from '../meta/schema.js';
 import { ACCESS_ACL, DEFAULT_ACL, permissionsOf, saysMoreThanMode } from './acl.js';
-import type { Contents } from './data/file-data.js';
+import type { FileData } from './data/file-data.js';
 import type { Inodes } from './inodes.js';
 import {
   MAX_XATTR_LIST_BYTES,
@@ -39,8 +39,8 @@ export function xattrList(names: Buffer[]): Buffer {
 /** Extended attributes, ACLs among them. */
 export class Xattrs {
   constructor(
-    private readonly index: Index,
-    private readonly contents: Contents,
+    private readonly index: MetadataIndex,
+    private readonly fileData: FileData,
     private readonly inodes: Inodes,
   ) {}
 
@@ -67,7 +67,7 @@ export class Xattrs {
       if (!exists && options.mustExist) throw new PosixError('ENODATA');
       checkRoom([...others, { name, value }]);
       const mode = modeAfter(inode, name, value, options);
-      this.contents.admit(name.length + value.length);
+      this.fileData.admit(name.length + value.length);
 
       const isHeldByMode = name.equals(ACCESS_ACL) && !saysMoreThanMode(value);
       if (!isHeldByMode) this.index.xattrs.put({ inode: id, name, value });
@@ -82,7 +82,7 @@ export class Xattrs {
         if (isAcl(name)) return;
         throw new PosixError('ENODATA');
       }
-      this.contents.assertWritable();
+      this.fileData.assertWritable();
       this.index.xattrs.delete(id, name);
       this.inodes.update(id);
     });

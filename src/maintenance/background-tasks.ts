@@ -8,17 +8,17 @@ export function warn({ notify }: Parts, activity: string, error: unknown): void 
 }
 
 /** Runs work that nobody waits for, and logs its failure. Returns whether it came to its end. */
-export async function runUnasked(
+export async function runInBackground(
   parts: Parts,
   activity: string,
   work: (task: Task) => Promise<void>,
 ): Promise<boolean> {
   try {
-    await parts.workshop.run(activity, {}, work);
+    await parts.scheduler.run(activity, {}, work);
     return true;
   } catch (error) {
     // Commits that fail raise an alert of their own.
-    if (!parts.workshop.isStopped && !parts.committer.problem) warn(parts, activity, error);
+    if (!parts.scheduler.isStopped && !parts.committer.problem) warn(parts, activity, error);
     return false;
   }
 }

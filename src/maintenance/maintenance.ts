@@ -1,16 +1,16 @@
 import { inTime } from '../base/clock.js';
 import { unlessIndexDamaged } from '../base/errors.js';
 import type { Disk } from '../disk/disk.js';
-import { Alarms } from './pool-alerts.js';
-import { Housekeeper } from './gc/garbage-collector.js';
+import { PoolAlerts } from './pool-alerts.js';
+import { GarbageCollector } from './gc/garbage-collector.js';
 import { LostDataCheck } from './repair/lost-data-check.js';
 import type { Parts } from './parts.js';
 import { ReadRepair } from './repair/read-repair.js';
 import { Rebuilder } from './repair/rebuilder.js';
 import { deleteStrays } from './gc/reclaimer.js';
-import { type ScrubBook, Scrubber } from './scrub/scrubber.js';
-import { survey } from './repair/missing-shards.js';
-import { runUnasked } from './background-tasks.js';
+import { type ScrubStateStore, Scrubber } from './scrub/scrubber.js';
+import { markMissingShards } from './repair/missing-shards.js';
+import { runInBackground } from './background-tasks.js';
 
 /** How long closing waits for the repairs that reads have asked for. */
 const LAST_REPAIRS_MS = 10_000;
@@ -25,48 +25,48 @@ export interface Schedule {
  * All that a pool does unasked. Any open pool repairs on read and gives back dead space; one that
  * has been given a schedule also rebuilds, scrubs and raises alarms.
  */
-export class Caretaker {
+export class Maintenance {
   readonly readRepair: ReadRepair;
   readonly scrubber: Scrubber;
   readonly #rebuilder: Rebuilder;
   readonly #lostData: LostDataCheck;
-  readonly #housekeeper: Housekeeper;
-  #alarms: Alarms | undefined;
+  readonly #garbageCollector: GarbageCollector;
+  #poolAlerts: PoolAlerts | undefined;
 
   constructor(
     readonly parts: Parts,
-    book: ScrubBook,
+    stateStore: ScrubStateStore,
   ) {
-    const { roster, store, publisher, committer, contents } = parts;
+    const { diskSet, store, labelWriter, committer, fileData } = parts;
     this.#rebuilder = new Rebuilder(parts);
     this.#lostData = new LostDataCheck(parts, (disk) => this.#rebuilder.isDue(disk));
     this.readRepair = new ReadRepair(parts, this.#rebuilder);
-    this.scrubber = new Scrubber(parts, book);
-    this.#housekeeper = new Housekeeper(parts);
+    this.scrubber = new Scrubber(parts, stateStore);
+    this.#garbageCollector = new GarbageCollector(parts);
 
     store.onDamage = (window) => this.readRepair.noteRead(window);
-    roster.onBack = (disk) => {
-      publisher.doubt(disk);
+    diskSet.onBack = (disk) => {
+      labelWriter.doubt(disk);
       this.#catchUp([disk]);
     };
-    if (roster.readOnly) return;
-    contents.brakes = this.#housekeeper;
+    if (diskSet.readOnly) return;
+    fileData.throttle = this.#garbageCollector;
     committer.onCommit = () => {
-      contents.admission.reconsider();
-      this.#housekeeper.nudge();
+      fileData.admission.reconsider();
+      this.#garbageCollector.nudge();
     };
   }
 
   start({ rebuildAfterMs, scrubEveryMs }: Schedule): void {
-    const { roster, publisher } = this.parts;
-    this.#alarms = new Alarms(this.parts);
-    roster.announceTrouble();
-    if (roster.readOnly) return;
+    const { diskSet, labelWriter } = this.parts;
+    this.#poolAlerts = new PoolAlerts(this.parts);
+    diskSet.announceTrouble();
+    if (diskSet.readOnly) return;
     this.#rebuilder.graceMs = rebuildAfterMs;
     this.scrubber.everyMs = scrubEveryMs;
     this.#lostData.recheck();
-    this.#catchUp(publisher.behind, roster.all);
-    this.#housekeeper.nudge();
+    this.#catchUp(labelWriter.behind, diskSet.all);
+    this.#garbageCollector.nudge();
   }
 
   /**
@@ -75,17 +75,17 @@ export class Caretaker {
    */
   #catchUp(returned: readonly Disk[], others: readonly Disk[] = []): void {
     const { parts } = this;
-    const { workshop, roster, store, publisher, committer, journal } = parts;
-    void runUnasked(parts, 'checking the disks', (task) =>
-      workshop.step(async () => {
-        await survey(parts, returned, others);
+    const { scheduler, diskSet, store, labelWriter, committer, journal } = parts;
+    void runInBackground(parts, 'checking the disks', (task) =>
+      scheduler.step(async () => {
+        await markMissingShards(parts, returned, others);
         if (returned.length > 0) {
           this.readRepair.noteDiskBack();
           this.#rebuilder.noteDiskBack();
-          if (this.#alarms) this.#lostData.recheck();
+          if (this.#poolAlerts) this.#lostData.recheck();
         }
-        if (roster.readOnly || !store.space.hasEnoughDisks()) return;
-        if (publisher.stale.length > 0) await committer.between(() => journal.publish());
+        if (diskSet.readOnly || !store.space.hasEnoughDisks()) return;
+        if (labelWriter.stale.length > 0) await committer.between(() => journal.publish());
         await deleteStrays(parts, task);
       }),
     );
@@ -97,7 +97,7 @@ export class Caretaker {
       this.#rebuilder.tick();
       this.#lostData.tick();
       this.scrubber.tick();
-      this.#alarms?.check(this.#lostData.isRunning);
+      this.#poolAlerts?.check(this.#lostData.isRunning);
     });
   }
 
@@ -108,7 +108,7 @@ export class Caretaker {
   }
 
   stop(): Promise<void> {
-    this.#housekeeper.stop();
-    return this.parts.workshop.stop();
+    this.#garbageCollector.stop();
+    return this.parts.scheduler.stop();
   }
 }

@@ -7,7 +7,7 @@ const NEARLY_FULL_AT = 0.9;
 const ROOMY_AGAIN_AT = 0.85;
 
 /** Watches for states of the whole pool that its owner must hear of, and tells of each once. */
-export class Alarms {
+export class PoolAlerts {
   #isNearlyFull = false;
   #hasLostData = false;
 
@@ -15,8 +15,8 @@ export class Alarms {
 
   /** @param areMarksInDoubt shards that are marked as missing are being read again */
   check(areMarksInDoubt: boolean): void {
-    const { contents, index, store, notify } = this.parts;
-    const { sizeBytes, usedBytes, freeBytes } = contents.space();
+    const { fileData, index, store, notify } = this.parts;
+    const { sizeBytes, usedBytes, freeBytes } = fileData.space();
     const share = this.#isNearlyFull ? ROOMY_AGAIN_AT : NEARLY_FULL_AT;
     const isNearlyFull = usedBytes >= share * sizeBytes && store.space.hasEnoughDisks();
     if (isNearlyFull && !this.#isNearlyFull) {
@@ -26,7 +26,7 @@ export class Alarms {
     this.#isNearlyFull = isNearlyFull;
 
     const hasLostData = index.segments.grids().some(({ shape, shardBytes, placement, missing }) => {
-      const lost = unavailableIn(store.roster, {
+      const lost = unavailableIn(store.diskSet, {
         placement,
         missing: areMarksInDoubt ? [] : missing,
       });

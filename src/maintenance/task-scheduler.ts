@@ -1,8 +1,8 @@
 import { type Clock, sleep } from '../base/clock.js';
 import { IndexDamagedError, PosixError } from '../base/errors.js';
 import type { Job, Progress } from '../base/job.js';
-import { Turns } from '../base/mutex.js';
-import type { Index } from '../meta/metadata-index.js';
+import { Mutex } from '../base/mutex.js';
+import type { MetadataIndex } from '../meta/metadata-index.js';
 
 /** While users read and write, long work rests this many times as long as it works. */
 const REST_WHEN_BUSY = 2;
@@ -22,14 +22,14 @@ export class Task {
   #usesSeen: number;
 
   constructor(
-    readonly workshop: Workshop,
+    readonly scheduler: TaskScheduler,
     activity: string,
     readonly signal: AbortSignal,
     readonly onProgress: Job['onProgress'],
   ) {
     this.shown = { activity, doneBytes: 0, totalBytes: 0, lines: [] };
-    this.#sinceMs = workshop.clock.steadyMs();
-    this.#usesSeen = workshop.uses();
+    this.#sinceMs = scheduler.clock.steadyMs();
+    this.#usesSeen = scheduler.uses();
   }
 
   /** Starts a stage of the work. */
@@ -46,8 +46,8 @@ export class Task {
 
   /** Lets other work run, and gives way to users. Throws if the task has been stopped. */
   async pause(): Promise<void> {
-    const { clock, uses } = this.workshop;
-    const isBusy = uses() !== this.#usesSeen && !this.workshop.isUrgent;
+    const { clock, uses } = this.scheduler;
+    const isBusy = uses() !== this.#usesSeen && !this.scheduler.isUrgent;
     const share = Math.max(this.restShare, isBusy ? REST_WHEN_BUSY : 0);
     const restMs = Math.min(LONGEST_REST_MS, share * (clock.steadyMs() - this.#sinceMs));
     this.#usesSeen = uses();
@@ -61,17 +61,17 @@ export class Task {
  * Runs upkeep. Long tasks go on side by side, but each does its work in steps, of about a segment,
  * and one step runs at a time. So no segment is repaired, moved or deleted by two at once.
  */
-export class Workshop {
+export class TaskScheduler {
   /** Writers are waiting for upkeep, so it does not give way to them. */
   isUrgent = false;
-  readonly #turns = new Turns();
+  readonly #mutex = new Mutex();
   readonly #tasks = new Map<Task, Promise<unknown>>();
   readonly #stopping = new AbortController();
 
   /** @param uses a count that rises while users read and write */
   constructor(
     readonly clock: Clock,
-    readonly index: Index,
+    readonly index: MetadataIndex,
     readonly uses: () => number,
   ) {}
 
@@ -112,7 +112,7 @@ export class Workshop {
 
   /** A step must not wait for another. */
   step<Result>(work: () => Promise<Result>): Promise<Result> {
-    return this.#turns.take(work);
+    return this.#mutex.runExclusive(work);
   }
 
   /** Stops every task, and waits until they have ended. */

@@ -1,6 +1,6 @@
 import Sqlite from 'better-sqlite3';
 import { IndexDamagedError, errorCode, errorMessage, present } from '../base/errors.js';
-import { Backlog } from './write-batch.js';
+import { WriteBatch } from './write-batch.js';
 import { type Change, isDeletion, tableOf } from './change.js';
 import { rowChecksum } from './row-checksum.js';
 import type { Value } from './row-mapper.js';
@@ -66,7 +66,7 @@ export class Database {
   readonly #sqlite: Sqlite.Database;
   readonly #statements = new Map<string, Sqlite.Statement<Value[]>>();
   /** By table. Each is written before SQLite is asked anything that it could change. */
-  readonly #backlogs = TABLES.map((table) => new Backlog(table));
+  readonly #writeBatches = TABLES.map((table) => new WriteBatch(table));
   /** Of the rows that SQLite has. */
   #totals: Totals = { digest: 0, inodes: 0 };
   #persisted: Totals = { ...this.#totals };
@@ -152,8 +152,8 @@ export class Database {
 
   /** The result of any query, unchecked. */
   values(sql: string, parameters: readonly Value[]): Value[][] {
-    for (const backlog of this.#backlogs) {
-      if (backlog.length > 0 && sql.includes(backlog.table.name)) this.#drain(backlog);
+    for (const writeBatch of this.#writeBatches) {
+      if (writeBatch.length > 0 && sql.includes(writeBatch.table.name)) this.#drain(writeBatch);
     }
     return this.#all(sql, parameters);
   }
@@ -164,10 +164,10 @@ export class Database {
   }
 
   row(table: Table, key: readonly Value[]): readonly Value[] | undefined {
-    const backlog = this.#backlogOf(table.number);
-    const unwritten = backlog.find(key[0]);
+    const writeBatch = this.#writeBatchOf(table.number);
+    const unwritten = writeBatch.find(key[0]);
     if (unwritten) return isDeletion(unwritten) ? undefined : unwritten[1];
-    if (table.keyLength > 1) this.#drain(backlog);
+    if (table.keyLength > 1) this.#drain(writeBatch);
     return this.#writtenRow(table, key);
   }
 
@@ -175,25 +175,25 @@ export class Database {
     return this.#checked(table, this.#all(present(STATEMENTS[table.number]).get, key))[0];
   }
 
-  #backlogOf(table: number): Backlog {
-    return present(this.#backlogs[table]);
+  #writeBatchOf(table: number): WriteBatch {
+    return present(this.#writeBatches[table]);
   }
 
   /** @param isNew saves a lookup, where it is known that no row has the change's key */
   apply(change: Change, isNew = false): void {
-    const backlog = this.#backlogOf(change[0]);
-    if (backlog.length >= MOST_UNWRITTEN_ROWS) this.#drain(backlog);
-    backlog.add(change, isNew);
+    const writeBatch = this.#writeBatchOf(change[0]);
+    if (writeBatch.length >= MOST_UNWRITTEN_ROWS) this.#drain(writeBatch);
+    writeBatch.add(change, isNew);
   }
 
   /** Like `apply`, but slower. Returns what the change adds to the digest. */
   applyNow(change: Change, isNew: boolean): number {
-    this.#drain(this.#backlogOf(change[0]));
+    this.#drain(this.#writeBatchOf(change[0]));
     return this.#write(change, isNew);
   }
 
-  #drain(backlog: Backlog): void {
-    if (backlog.length > 0) backlog.drain(this.#write);
+  #drain(writeBatch: WriteBatch): void {
+    if (writeBatch.length > 0) writeBatch.drain(this.#write);
   }
 
   readonly #write = (change: Change, isNew: boolean): number => {
@@ -217,7 +217,7 @@ export class Database {
 
   /** Tells SQLite of every change so far, and so meets any damage in the rows that they replace. */
   catchUp(): void {
-    for (const backlog of this.#backlogs) this.#drain(backlog);
+    for (const writeBatch of this.#writeBatches) this.#drain(writeBatch);
   }
 
   totals(): Totals {
@@ -225,8 +225,8 @@ export class Database {
     return { ...this.#totals };
   }
 
-  #dropBacklogs(): void {
-    for (const backlog of this.#backlogs) backlog.clear();
+  #dropWriteBatches(): void {
+    for (const writeBatch of this.#writeBatches) writeBatch.clear();
   }
 
   /** Remembers the present state. The function returned goes back to it. */
@@ -234,7 +234,7 @@ export class Database {
     const totals = this.totals();
     this.#run('SAVEPOINT mark');
     return () => {
-      this.#dropBacklogs();
+      this.#dropWriteBatches();
       this.#run('ROLLBACK TO mark');
       this.#totals = totals;
     };
@@ -259,7 +259,7 @@ export class Database {
 
   /** Drops every change since the last `persist`. */
   rollBack(): void {
-    this.#dropBacklogs();
+    this.#dropWriteBatches();
     if (this.#sqlite.inTransaction) this.#run('ROLLBACK');
     this.#totals = { ...this.#persisted };
     this.#run('BEGIN');

@@ -1,10 +1,10 @@
-import type { Index } from './metadata-index.js';
+import type { MetadataIndex } from './metadata-index.js';
 import { ROOT_INODE } from './schema.js';
 
 const SLASH = Buffer.from('/');
 
 /** Every path from the root to an inode. One that is cut off from the root starts with `#inode`. */
-export function pathsOf(index: Index, inode: number): Buffer[] {
+export function pathsOf(index: MetadataIndex, inode: number): Buffer[] {
   return index.names.of(inode).map(({ parent, name }) => {
     const pieces = [SLASH, name];
     const seen = new Set<number>();

@@ -12,7 +12,7 @@ import { SegmentTable } from './tables/segments.js';
 import { XattrTable } from './tables/xattrs.js';
 
 /** The end of the changes that one commit is to make durable. */
-export interface Cut {
+export interface CommitPoint {
   readonly nextId: number;
   readonly digest: number;
   /** To be called once they are durable. If the commit fails, the next cut holds them again. */
@@ -32,7 +32,7 @@ interface Damage {
  * Invariant: the database file holds the state at a commit that is durable on the disks, and the
  * file with the log applied is the present state. So the file is never ahead of the disks.
  */
-export class Index {
+export class MetadataIndex {
   readonly inodes: InodeTable;
   readonly names: NameTable;
   readonly xattrs: XattrTable;
@@ -162,7 +162,7 @@ export class Index {
   }
 
   /** Puts off a step that cannot be undone until the outermost operation has succeeded. */
-  onceSure(step: () => void): void {
+  afterSuccess(step: () => void): void {
     if (this.#depth === 0) step();
     else (this.#lastSteps ??= []).push(step);
   }
@@ -224,7 +224,7 @@ export class Index {
    * Ends the set of changes for a commit: they are those pending now.
    * @param persists whether the file is to follow at once, or may wait for a later `persist`
    */
-  cut(persists = true): Cut {
+  cut(persists = true): CommitPoint {
     const end = this.#log.length;
     const backToCut = this.#use((database) => (persists ? database.mark() : undefined));
     this.#backToCut = backToCut;
@@ -241,7 +241,7 @@ export class Index {
   }
 
   /** Applies a commit that was read from the journal. The file follows once `committed` is called. */
-  replay(changes: readonly Change[], nextId: number): Cut {
+  replay(changes: readonly Change[], nextId: number): CommitPoint {
     this.change(() => changes.forEach((change) => this.#apply(change)));
     this.#forgetCached();
     this.#nextId = nextId;

@@ -5,7 +5,7 @@ export type Value = number | string | Buffer | null;
 export type ColumnType = 'INTEGER' | 'TEXT' | 'BLOB' | 'BLOB OR NULL';
 export type Draft<Row> = { -readonly [Column in keyof Row]: Row[Column] };
 
-export interface RowForm<Row> {
+export interface RowMapper<Row> {
   rowFrom(values: readonly Value[]): Row;
   /** Copies buffers: a change outlives the request whose buffer held the name. */
   valuesOf(row: Row): Value[];
@@ -13,7 +13,7 @@ export interface RowForm<Row> {
   draftOf(row: Row): Draft<Row>;
 }
 
-export function rowForm<Row>(columns: readonly string[]): RowForm<Row> {
+export function rowMapper<Row>(columns: readonly string[]): RowMapper<Row> {
   const list = (source: (column: string, at: number) => string) => columns.map(source).join(', ');
   return {
     rowFrom: compile(`(values) => ({ ${list((column, at) => `${column}: values[${at}]`)} })`),

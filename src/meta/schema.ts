@@ -3,7 +3,7 @@
  * because the journal and checkpoints store rows as lists of values.
  */
 
-import { type ColumnType, type RowForm, rowForm } from './row-mapper.js';
+import { type ColumnType, type RowMapper, rowMapper } from './row-mapper.js';
 
 export const ROOT_INODE = 1;
 
@@ -36,7 +36,7 @@ export interface Name {
   readonly parent: number;
   readonly name: Buffer;
   readonly inode: number;
-  /** Its place in a listing: an id from `Index.newId`, so it holds while other names change. */
+  /** Its place in a listing: an id from `MetadataIndex.newId`, so it holds while other names change. */
   readonly slot: number;
 }
 
@@ -76,7 +76,7 @@ export interface Table {
   readonly keyLength: number;
 }
 
-export type TableOf<Row> = Table & RowForm<Row>;
+export type TableOf<Row> = Table & RowMapper<Row>;
 
 const tables: Table[] = [];
 export const TABLES: readonly Table[] = tables;
@@ -89,7 +89,7 @@ function table<Row>(name: string, keyLength: number, types: Record<keyof Row, Co
     keyLength,
     columns,
     types: Object.values(types),
-    ...rowForm<Row>(columns),
+    ...rowMapper<Row>(columns),
   };
   tables.push(made);
   return made;

@@ -12,7 +12,7 @@ interface Entry {
  * The changes to one table that SQLite has not been told of, in order. They cost it far less in a
  * batch than one to a request, and an inode that is put again and again is written once.
  */
-export class Backlog {
+export class WriteBatch {
   #entries: Entry[] = [];
   /** Only for a table whose key is one column. */
   readonly #byId: Map<Value | undefined, Entry> | undefined;

@@ -7,7 +7,7 @@ import { type Log, openLog } from './log.js';
 import { reportReady } from './readiness.js';
 import type { Server } from './server.js';
 
-export interface WatchOptions {
+export interface MonitoringOptions {
   poolDir: string;
   /** The program to run for each alert. */
   onEvent?: string;
@@ -18,7 +18,7 @@ export interface WatchOptions {
 }
 
 /** All the ways in which a mounted pool tells its owner how it is. */
-export interface Watch {
+export interface Monitoring {
   /** Never throws and never waits. */
   notify: Notify;
   /** Never throws. */
@@ -29,7 +29,12 @@ export interface Watch {
 }
 
 /** Call before mounting: a bad setting is refused here, with a MendfsError. */
-export async function startWatch({ poolDir, onEvent, http, echo }: WatchOptions): Promise<Watch> {
+export async function startMonitoring({
+  poolDir,
+  onEvent,
+  http,
+  echo,
+}: MonitoringOptions): Promise<Monitoring> {
   const pool = resolve(poolDir);
   const log = openLog(pool, echo);
   const history = new History();

@@ -35,8 +35,8 @@ export function arrange(
   const nearest = grids[overlaps.indexOf(Math.max(...overlaps))];
   if (!nearest) return fresh;
 
-  const newcomers = fresh.filter((disk) => !nearest.includes(disk.number));
-  const adapted = nearest.map((number) => chosen.get(number) ?? present(newcomers.shift()));
+  const newMembers = fresh.filter((disk) => !nearest.includes(disk.number));
+  const adapted = nearest.map((number) => chosen.get(number) ?? present(newMembers.shift()));
   const isSameDisks = nearest.every((number) => chosen.has(number));
   const ranked = sortedBy(
     [adapted, fresh],

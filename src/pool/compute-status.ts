@@ -8,7 +8,7 @@ import { dataTotals } from '../maintenance/gc/reclaimer.js';
 import type { DiskStatus, PoolStatus } from './status.js';
 
 /** What the status needs besides the pool's parts. */
-export interface Outlook {
+export interface StatusInputs {
   /** Segments in which reads have found bad shards that are not yet repaired. */
   suspects: ReadonlyMap<number, readonly number[]>;
   doubt: string | undefined;
@@ -17,14 +17,14 @@ export interface Outlook {
 }
 
 /** Works out a pool's status from the index and the disks' last known states. Reads no disk. */
-export function assess(parts: Parts, outlook: Outlook): PoolStatus {
+export function computeStatus(parts: Parts, outlook: StatusInputs): PoolStatus {
   const { suspects, doubt, indexProblem, lastScrubMs } = outlook;
-  const { roster, store, index, contents, workshop } = parts;
+  const { diskSet, store, index, fileData, scheduler } = parts;
   const grids = index.segments.grids().filter((grid) => grid.shardBytes > 0);
   const lostDisks = new Set(
-    roster.all.filter((disk) => !disk.isOnline).map(({ number }) => number),
+    diskSet.all.filter((disk) => !disk.isOnline).map(({ number }) => number),
   );
-  const lostIn = (grid: GridUse) => unavailableIn(roster, grid);
+  const lostIn = (grid: GridUse) => unavailableIn(diskSet, grid);
   const count = (list: readonly GridUse[]) => list.reduce((sum, { segments }) => sum + segments, 0);
 
   const rotten = index.segments.withLostData().flatMap((id) => index.segments.get(id) ?? []);
@@ -45,39 +45,39 @@ export function assess(parts: Parts, outlook: Outlook): PoolStatus {
     degraded > 0 ||
     rotten.length > 0 ||
     indexProblem !== undefined ||
-    roster.all.some((disk) => !disk.isWritable);
+    diskSet.all.some((disk) => !disk.isWritable);
 
-  const suspected = [...suspects].flatMap(([id, flawed]) => {
+  const suspected = [...suspects].flatMap(([id, faulty]) => {
     const segment = index.segments.get(id);
     return segment
-      ? { ...segment, missing: [...segment.missing, ...flawed], segments: 0, shardBytes: 0 }
+      ? { ...segment, missing: [...segment.missing, ...faulty], segments: 0, shardBytes: 0 }
       : [];
   });
   const fatal = margin([...grids, ...suspected], lostDisks);
   const { shape } = store.space;
   const { storedBytes, liveBytes } = dataTotals(parts);
-  const disks = assessDisks(parts, grids, lostIn);
-  const sum = (of: (disk: (typeof roster.all)[number]) => number) =>
-    roster.all.reduce((total, disk) => total + of(disk), 0);
+  const disks = diskStatuses(parts, grids, lostIn);
+  const sum = (of: (disk: (typeof diskSet.all)[number]) => number) =>
+    diskSet.all.reduce((total, disk) => total + of(disk), 0);
   return {
-    id: roster.pool,
+    id: diskSet.pool,
     state: isDamaged ? 'damaged' : isDegraded ? 'degraded' : 'healthy',
     code: { shape: shape.name, n: shape.n, k: shape.k, t: shape.t },
     disks,
     margin: {
-      survives: lost > 0 ? -1 : Math.min(fatal.losses, roster.all.length) - 1,
-      fatalDisks: fatal.disks.flatMap((number) => roster.get(number)?.path ?? []),
+      survives: lost > 0 ? -1 : Math.min(fatal.losses, diskSet.all.length) - 1,
+      fatalDisks: fatal.disks.flatMap((number) => diskSet.get(number)?.path ?? []),
     },
     space: {
-      ...contents.space(),
+      ...fileData.space(),
       deadBytes: Math.max(0, storedBytes - liveBytes),
       rawBytes: disks.reduce((total, disk) => total + disk.usedBytes, 0),
     },
     inodes: index.inodeCount,
     segments: { total: count(grids), degraded, lost },
-    work: workshop.underWay,
+    work: scheduler.underWay,
     writeProblem:
-      doubt ?? (roster.readOnly ? undefined : contents.admission.refusal(0)?.message) ?? null,
+      doubt ?? (diskSet.readOnly ? undefined : fileData.admission.refusal(0)?.message) ?? null,
     indexProblem: indexProblem ?? null,
     lastScrub: lastScrubMs === null ? null : new Date(lastScrubMs).toISOString(),
     counters: {
@@ -90,21 +90,21 @@ export function assess(parts: Parts, outlook: Outlook): PoolStatus {
 }
 
 /** What can still be said while the index is damaged, and not yet rebuilt. */
-export function withoutIndex({ roster, index }: Parts, last: PoolStatus): PoolStatus {
+export function withoutIndex({ diskSet, index }: Parts, last: PoolStatus): PoolStatus {
   return {
     ...last,
     state: index.restoreFailure || last.state === 'damaged' ? 'damaged' : 'degraded',
     disks: last.disks.map((disk) => ({
       ...disk,
-      state: roster.get(disk.number)?.state ?? disk.state,
+      state: diskSet.get(disk.number)?.state ?? disk.state,
     })),
     indexProblem: 'it was damaged',
     writeProblem: index.restoreFailure ?? 'the index is being rebuilt',
   };
 }
 
-function assessDisks(
-  { roster, store }: Parts,
+function diskStatuses(
+  { diskSet, store }: Parts,
   grids: readonly GridUse[],
   lostIn: (grid: GridUse) => number[],
 ): DiskStatus[] {
@@ -126,7 +126,7 @@ function assessDisks(
       .map(Number) ?? [];
 
   return store.space.rooms().flatMap((room) => {
-    const disk = roster.get(room.number);
+    const disk = diskSet.get(room.number);
     if (!disk) return [];
     const { number, path, state, member, health } = disk;
     return {
@@ -138,7 +138,7 @@ function assessDisks(
       leaving: member.leaving,
       failing: health.isFailing,
       readOnly: disk.isReadOnly,
-      sharesRoomWith: roster
+      sharesSpaceWith: diskSet
         .sharersOf(disk)
         .flatMap((other) => (other === disk ? [] : other.number)),
       shardsMissing: shardsMissing.get(number) ?? 0,

@@ -4,20 +4,20 @@ import { MendfsError, errorMessage } from '../base/errors.js';
 import type { Shape } from '../code/shape.js';
 import type { PoolState } from '../disk/label.js';
 import { isWithin } from '../base/paths.js';
-import { layBallast } from '../disk/ballast.js';
-import { Publisher } from '../commit/label-writer.js';
-import { Roster } from '../disk/disk-set.js';
+import { createBallast } from '../disk/ballast.js';
+import { LabelWriter } from '../commit/label-writer.js';
+import { DiskSet } from '../disk/disk-set.js';
 import { timeFromMs } from '../fs/inodes.js';
 import { S_IFDIR } from '../fs/mode.js';
 import { newInode } from '../fs/new-inode.js';
-import { Index } from '../meta/metadata-index.js';
+import { MetadataIndex } from '../meta/metadata-index.js';
 import { type Inode, ROOT_INODE } from '../meta/schema.js';
 import { Assembly } from './wiring.js';
 import { CONFIG_NAME, writeConfig } from './config.js';
-import { type Host, type Site, siteOf } from './host.js';
+import { type Host, type PoolEnvironment, environmentOf } from './host.js';
 import { IndexFile } from './index-file.js';
 import { lockPool } from './lock.js';
-import { type NamedDisk, checkNewcomers, realDiskPaths } from './new-disks.js';
+import { type NamedDisk, validateNewDisks, realDiskPaths } from './new-disks.js';
 
 export interface CreateOptions {
   shape: Shape;
@@ -33,8 +33,8 @@ export async function createPool(
   directory: string,
   { shape, disks: given, host }: CreateOptions,
 ): Promise<{ disks: string[]; sharing: string[][] }> {
-  const site = await siteOf(directory, host);
-  const { poolDir } = site;
+  const env = await environmentOf(directory, host);
+  const { poolDir } = env;
   const named: readonly NamedDisk[] =
     given ??
     Array.from({ length: shape.n }, (_, at) => ({ path: join(poolDir, 'disks', String(at)) }));
@@ -47,12 +47,12 @@ export async function createPool(
   }
   const paths = await realDiskPaths(
     named.map(({ path }) => path),
-    site,
+    env,
   );
   checkPoolDirectory(poolDir, paths);
   const disks = named.map((disk, at) => ({ ...disk, path: paths[at] ?? disk.path }));
-  const members = (await checkNewcomers(disks, [], site)).map((newcomer, number) => ({
-    ...newcomer,
+  const members = (await validateNewDisks(disks, [], env)).map((newMember, number) => ({
+    ...newMember,
     number,
     leaving: false,
   }));
@@ -67,26 +67,26 @@ export async function createPool(
     journal: [],
     open: false,
   };
-  const pool = site.newPoolId();
-  const roster = new Roster({ ...site, pool, readOnly: false, notify: ignore }, state);
+  const pool = env.newPoolId();
+  const diskSet = new DiskSet({ ...env, pool, readOnly: false, notify: ignore }, state);
   let unlock: (() => void) | undefined;
   try {
     fs.mkdirSync(poolDir, { recursive: true, mode: 0o700 });
     fs.chmodSync(poolDir, 0o700);
     unlock = lockPool(poolDir, undefined);
-    await format(site, roster);
+    await format(env, diskSet);
     writeConfig(poolDir, {
       pool,
       disks: members.map(({ number, path }) => ({ number, path })),
       settings: {},
     });
-    await roster.findSharedRoom();
-    const sharing = roster.all
-      .map((disk) => roster.sharersOf(disk))
+    await diskSet.findSharedSpace();
+    const sharing = diskSet.all
+      .map((disk) => diskSet.sharersOf(disk))
       .filter((sharers, at) => sharers.length > 1 && sharers[0]?.number === at);
     return { disks: paths, sharing: sharing.map((sharers) => sharers.map(({ path }) => path)) };
   } catch (error) {
-    if (unlock) await unformat(poolDir, roster);
+    if (unlock) await unformat(poolDir, diskSet);
     if (error instanceof MendfsError) throw error;
     throw new MendfsError(
       'init-failed',
@@ -94,8 +94,8 @@ export async function createPool(
       'See that the pool directory and every disk can be written and have room, and try again.',
     );
   } finally {
-    roster.close();
-    await roster.released();
+    diskSet.close();
+    await diskSet.released();
     unlock?.();
   }
 }
@@ -122,26 +122,26 @@ function checkPoolDirectory(poolDir: string, disks: readonly string[]): void {
 }
 
 /** Labels the disks, and makes the first commit: the root folder. */
-async function format(site: Site, roster: Roster): Promise<void> {
-  const publisher = new Publisher(roster, []);
-  await roster.probeAll();
-  const results = await Promise.allSettled(roster.all.map((disk) => publisher.restore(disk)));
+async function format(env: PoolEnvironment, diskSet: DiskSet): Promise<void> {
+  const labelWriter = new LabelWriter(diskSet, []);
+  await diskSet.probeAll();
+  const results = await Promise.allSettled(diskSet.all.map((disk) => labelWriter.restore(disk)));
   for (const result of results) if (result.status === 'rejected') throw result.reason;
-  roster.assertProbed();
-  const absent = roster.all.find((disk) => !disk.isOnline);
+  diskSet.assertProbed();
+  const absent = diskSet.all.find((disk) => !disk.isOnline);
   if (absent) throw new Error(`${absent.path} is ${absent.state}: ${absent.reason}`);
 
-  const database = new IndexFile(site.poolDir, roster.pool, false).create();
-  const index = new Index(database, undefined);
-  const { committer, journal } = new Assembly(roster, publisher, site, ignore).finish(
+  const database = new IndexFile(env.poolDir, diskSet.pool, false).create();
+  const index = new MetadataIndex(database, undefined);
+  const { committer, journal } = new Assembly(diskSet, labelWriter, env, ignore).finish(
     { index, entries: [] },
     false,
   );
   try {
-    index.change(() => index.inodes.put(rootFolder(site)));
+    index.change(() => index.inodes.put(rootFolder(env)));
     await committer.closeSegments();
     await journal.publish();
-    await Promise.all(roster.all.map(layBallast));
+    await Promise.all(diskSet.all.map(createBallast));
     index.persist();
     if (index.persistProblem) throw new Error(index.persistProblem);
   } finally {
@@ -151,9 +151,9 @@ async function format(site: Site, roster: Roster): Promise<void> {
 }
 
 /** Takes back what `format` wrote, so that the same command can be given again. */
-async function unformat(poolDir: string, roster: Roster): Promise<void> {
-  new IndexFile(poolDir, roster.pool, false).remove();
-  await Promise.allSettled(roster.all.map((disk) => disk.erase()));
+async function unformat(poolDir: string, diskSet: DiskSet): Promise<void> {
+  new IndexFile(poolDir, diskSet.pool, false).remove();
+  await Promise.allSettled(diskSet.all.map((disk) => disk.erase()));
 }
 
 function rootFolder({ clock }: Host): Inode {

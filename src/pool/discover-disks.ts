@@ -3,13 +3,13 @@ import type { Notify } from '../base/events.js';
 import type { Disk } from '../disk/disk.js';
 import { type Label, hasDiverged } from '../disk/label.js';
 import { IN_USE } from '../disk/disk-monitor.js';
-import { Publisher } from '../commit/label-writer.js';
-import { Roster } from '../disk/disk-set.js';
-import { type Sighting, sightInTime } from '../disk/identify.js';
+import { LabelWriter } from '../commit/label-writer.js';
+import { DiskSet } from '../disk/disk-set.js';
+import { type Identity, identifyInTime } from '../disk/identify.js';
 import type { Config } from './config.js';
-import type { Site } from './host.js';
+import type { PoolEnvironment } from './host.js';
 
-export function labelIn(seen: Sighting | undefined, pool?: string): Label | undefined {
+export function labelIn(seen: Identity | undefined, pool?: string): Label | undefined {
   return seen?.kind === 'disk' && (pool ?? seen.pool) === seen.pool ? seen.label : undefined;
 }
 
@@ -21,14 +21,14 @@ export function newestOf(labels: readonly (Label | undefined)[]): Label | undefi
 }
 
 /** Refuses a pool that a newer mendfs has written to, even if only one disk shows it. */
-export function refuseNewer(sightings: readonly Sighting[], hasOwnLabel: boolean): void {
-  for (const seen of sightings) {
+export function refuseNewer(identities: readonly Identity[], hasOwnLabel: boolean): void {
+  for (const seen of identities) {
     if (seen.kind === 'newer' && (seen.certain || !hasOwnLabel)) throw seen.refusal;
   }
 }
 
-function refuseBusy(roster: Roster): void {
-  const busy = roster.all.find((disk) => disk.reason === IN_USE);
+function refuseBusy(diskSet: DiskSet): void {
+  const busy = diskSet.all.find((disk) => disk.reason === IN_USE);
   if (!busy) return;
   throw new MendfsError(
     'disks-busy',
@@ -38,23 +38,23 @@ function refuseBusy(roster: Roster): void {
 }
 
 /** Finds a pool's disks, starting from the paths in its configuration, and locks them. */
-export async function muster(
+export async function discoverDisks(
   config: Config,
-  site: Site,
+  env: PoolEnvironment,
   options: { readOnly: boolean; notify: Notify },
-): Promise<{ roster: Roster; publisher: Publisher; oneBehind: Disk[] }> {
+): Promise<{ diskSet: DiskSet; labelWriter: LabelWriter; oneBehind: Disk[] }> {
   const { pool } = config;
-  const { mediumAt } = site;
-  const sightings = new Map<string, Sighting>();
+  const { backendAt } = env;
+  const identities = new Map<string, Identity>();
   const look = (paths: string[]) =>
     Promise.all(
       paths
-        .filter((path) => !sightings.has(path))
-        .map(async (path) => sightings.set(path, await sightInTime(mediumAt(path), site))),
+        .filter((path) => !identities.has(path))
+        .map(async (path) => identities.set(path, await identifyInTime(backendAt(path), env))),
     );
-  const labelAt = (path: string) => labelIn(sightings.get(path), pool);
+  const labelAt = (path: string) => labelIn(identities.get(path), pool);
   const configured = new Map(config.disks.map(({ number, path }) => [number, path]));
-  const newest = () => newestOf([...sightings.keys()].map(labelAt));
+  const newest = () => newestOf([...identities.keys()].map(labelAt));
   const membersOf = (label: Label | undefined) =>
     (label?.state.members ?? []).map((each) => ({
       ...each,
@@ -64,7 +64,7 @@ export async function muster(
   await look([...configured.values()]);
   await look(membersOf(newest()).map(({ path }) => path));
   const label = newest();
-  refuseNewer([...sightings.values()], label !== undefined);
+  refuseNewer([...identities.values()], label !== undefined);
   if (!label) {
     throw new MendfsError(
       'disks-missing',
@@ -72,45 +72,45 @@ export async function muster(
       'Mount them. If they have moved, run: mendfs recover POOL DISK...',
     );
   }
-  const forked = [...sightings.keys()].filter((path) => {
+  const forked = [...identities.keys()].filter((path) => {
     const other = labelAt(path);
     return other && hasDiverged(other.state, label.state);
   });
   if (forked.length > 0) {
     throw new MendfsError(
       'pool-forked',
-      `These disks have been written to apart from the others: ${forked.map((path) => mediumAt(path).path).join(', ')}.`,
+      `These disks have been written to apart from the others: ${forked.map((path) => backendAt(path).path).join(', ')}.`,
       'Choose one set of disks, and run with only those: mendfs recover POOL DISK...',
     );
   }
 
   const members = membersOf(label);
-  const roster = new Roster({ ...site, pool, ...options }, { ...label.state, members });
-  const seenBy = (path: string) => sightings.get(path) ?? { kind: 'empty' as const };
+  const diskSet = new DiskSet({ ...env, pool, ...options }, { ...label.state, members });
+  const seenBy = (path: string) => identities.get(path) ?? { kind: 'empty' as const };
   // Disks that are where they belong go first, so that a copy of one never takes its place. Each
   // further round settles at least one disk that lies at another's path.
-  const atHome = roster.all.filter(({ member }) => labelAt(member.path)?.disk === member.number);
-  await Promise.all(atHome.map((disk) => roster.probe(disk, seenBy(disk.member.path))));
+  const atHome = diskSet.all.filter(({ member }) => labelAt(member.path)?.disk === member.number);
+  await Promise.all(atHome.map((disk) => diskSet.probe(disk, seenBy(disk.member.path))));
   for (let round = 0, hasMoved = true; hasMoved && round <= members.length; round++) {
     hasMoved = false;
-    roster.onMoved = () => (hasMoved = true);
-    for (const disk of roster.all) {
-      if (!disk.isOnline) await roster.probe(disk, seenBy(disk.member.path));
+    diskSet.onMoved = () => (hasMoved = true);
+    for (const disk of diskSet.all) {
+      if (!disk.isOnline) await diskSet.probe(disk, seenBy(disk.member.path));
     }
   }
 
   try {
-    roster.assertProbed();
-    refuseBusy(roster);
+    diskSet.assertProbed();
+    refuseBusy(diskSet);
   } catch (error) {
-    roster.close();
+    diskSet.close();
     throw error;
   }
-  await roster.findSharedRoom();
+  await diskSet.findSharedSpace();
   const behindBy = (serials: number) =>
-    roster.all.filter(
+    diskSet.all.filter(
       ({ isOnline, member }) =>
         isOnline && labelAt(member.path)?.state.serial === label.state.serial - serials,
     );
-  return { roster, publisher: new Publisher(roster, behindBy(0)), oneBehind: behindBy(1) };
+  return { diskSet, labelWriter: new LabelWriter(diskSet, behindBy(0)), oneBehind: behindBy(1) };
 }

@@ -35,7 +35,7 @@ export async function extract(
   paths: readonly Buffer[],
   job: Job = {},
 ): Promise<ExtractReport> {
-  const { roster, workshop } = pool.parts;
+  const { diskSet, scheduler } = pool.parts;
   const refusal = (why: string) =>
     new MendfsError(
       'bad-destination',
@@ -45,14 +45,14 @@ export async function extract(
   let root: string;
   try {
     root = await realLocation(resolve(dest));
-    if (roster.all.some((disk) => isWithin(root, disk.path))) {
+    if (diskSet.all.some((disk) => isWithin(root, disk.path))) {
       throw new Error('it lies in a disk of the pool');
     }
     await fs.mkdir(root, { recursive: true });
   } catch (error) {
     throw refusal(errorCode(error) === 'EEXIST' ? 'it is not a folder' : errorMessage(error));
   }
-  return workshop.run('extracting', job, async (task) => {
+  return scheduler.run('extracting', job, async (task) => {
     task.begin(dataTotals(pool.parts).liveBytes);
     const extractor = new Extractor(pool, Buffer.from(root), task);
     for (const path of paths.length > 0 ? paths : [SLASH]) await extractor.copyPath(path);
@@ -156,7 +156,7 @@ class Extractor {
   }
 
   async #copyFile(inode: Inode, target: Buffer): Promise<void> {
-    const { contents } = this.pool.parts;
+    const { fileData } = this.pool.parts;
     const file = await fs.open(target, 'wx', 0o600);
     const current = () => this.pool.fs.stat(inode.id);
     let lostBytes = 0;
@@ -173,14 +173,14 @@ class Extractor {
       }
     };
     try {
-      for (let at = contents.nextData(current(), 0); at !== undefined;) {
-        const end = contents.nextHole(current(), at);
+      for (let at = fileData.nextData(current(), 0); at !== undefined;) {
+        const end = fileData.nextHole(current(), at);
         for (; at < end; at += COPY_BYTES) {
           await copy(at, Math.min(COPY_BYTES, end - at));
           this.task.advance(Math.min(COPY_BYTES, end - at));
           this.task.signal.throwIfAborted();
         }
-        at = contents.nextData(current(), end);
+        at = fileData.nextData(current(), end);
       }
       await file.truncate(current().size);
     } catch (error) {

@@ -5,7 +5,7 @@ import { MendfsError, errorMessage } from '../base/errors.js';
 import { descriptorLimit } from '../base/system.js';
 import { encodeStripesAside } from '../code/blocks.js';
 import { directoriesOf } from '../disk/directory/directory-backend.js';
-import type { MediumAt } from '../disk/backend.js';
+import type { BackendAt } from '../disk/backend.js';
 import { realLocation } from '../base/paths.js';
 import { parseDiskTimeout } from '../disk/timeout.js';
 import type { StoreHost } from '../store/segment-store.js';
@@ -15,7 +15,7 @@ export interface Host extends StoreHost {
   clock: Clock;
   /** How many descriptors this process may have open. */
   descriptorLimit: () => number;
-  mediaOf: (poolDir: string) => Promise<MediumAt>;
+  backendsOf: (poolDir: string) => Promise<BackendAt>;
   newPoolId: () => string;
   /** Makes a path absolute and resolves its symbolic links. Its last parts need not exist. */
   realPath: (path: string) => Promise<string>;
@@ -24,7 +24,7 @@ export interface Host extends StoreHost {
 const systemHost: Host = {
   clock: systemClock,
   descriptorLimit,
-  mediaOf: directoriesOf,
+  backendsOf: directoriesOf,
   random: (below) => randomInt(below),
   encodeLong: encodeStripesAside,
   newPoolId: randomUUID,
@@ -32,17 +32,20 @@ const systemHost: Host = {
 };
 
 /** A pool directory, by its real path, on a host. */
-export interface Site extends Host {
+export interface PoolEnvironment extends Host {
   poolDir: string;
-  mediumAt: MediumAt;
+  backendAt: BackendAt;
   /** How long a disk that has been idle may take to wake. */
   diskTimeoutMs: number;
 }
 
-export async function siteOf(directory: string, host = systemHost): Promise<Site> {
+export async function environmentOf(
+  directory: string,
+  host = systemHost,
+): Promise<PoolEnvironment> {
   const poolDir = await realFolder(directory, host);
-  const mediumAt = await host.mediaOf(poolDir);
-  return { ...host, poolDir, mediumAt, diskTimeoutMs: parseDiskTimeout() };
+  const backendAt = await host.backendsOf(poolDir);
+  return { ...host, poolDir, backendAt, diskTimeoutMs: parseDiskTimeout() };
 }
 
 export async function realFolder(path: string, host: Host): Promise<string> {

@@ -7,7 +7,7 @@ import type { IndexFile } from './index-file.js';
 const RETRY_MS = 10_000;
 
 /** Rebuilds the index when it is found damaged while the pool is open, and tells of each rebuild. */
-export class IndexKeeper {
+export class IndexRebuilder {
   /** The rebuilds that no fsck has reported. */
   readonly problems: Problem[] = [];
   /** What is wrong with the index file, while a temporary index stands in for it. */

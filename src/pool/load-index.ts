@@ -7,15 +7,15 @@ import type { Notify } from '../base/events.js';
 import { Shape } from '../code/shape.js';
 import { unlessOurFault } from '../disk/error-cause.js';
 import type { SegmentEntry } from '../disk/label.js';
-import type { Roster } from '../disk/disk-set.js';
+import type { DiskSet } from '../disk/disk-set.js';
 import type { Database, Head } from '../meta/database.js';
 import type { Frame } from '../commit/frame.js';
-import { type Cut, Index } from '../meta/metadata-index.js';
+import { type CommitPoint, MetadataIndex } from '../meta/metadata-index.js';
 import { segmentOf } from '../commit/journal.js';
 import { commitsAfter, fillDatabase, headAfter } from '../commit/replay.js';
-import { Tail } from '../commit/journal-tail.js';
+import { JournalTail } from '../commit/journal-tail.js';
 import { dataBytes, parseShardName, stripeBytes } from '../store/segment.js';
-import { LostDataError, type Store } from '../store/segment-store.js';
+import { LostDataError, type SegmentStore } from '../store/segment-store.js';
 import type { IndexFile } from './index-file.js';
 
 export interface LoadOptions {
@@ -27,12 +27,12 @@ export interface LoadOptions {
 }
 
 export interface Loaded {
-  index: Index;
+  index: MetadataIndex;
   head: Head;
   /** The journal, with its last segment as long as it proved to be. */
   entries: SegmentEntry[];
   /** The last commit, if no label vouches for it and the index file does not hold it yet. */
-  unconfirmed?: { tail: Tail; frame: Frame; cut: Cut };
+  unconfirmed?: { tail: JournalTail; frame: Frame; cut: CommitPoint };
   /** Why the index had to be rebuilt, if it had. */
   rebuiltBecause?: string;
   /** Why it may lack commits, if it may. Then nothing must be written. */
@@ -44,50 +44,52 @@ function isUnreadable(error: unknown): boolean {
 }
 
 /** Whether the disks that are not online could have kept the pool going by themselves. */
-export function absentCouldGoOn(roster: Roster): boolean {
-  const shape = Shape.parse(roster.state.shape);
-  const placement = roster.state.journal.at(-1)?.placement ?? [];
-  if (roster.all.length !== shape.n || placement.length !== shape.n) {
-    return roster.all.filter((disk) => !disk.isOnline).length >= shape.k;
+export function absentCouldGoOn(diskSet: DiskSet): boolean {
+  const shape = Shape.parse(diskSet.state.shape);
+  const placement = diskSet.state.journal.at(-1)?.placement ?? [];
+  if (diskSet.all.length !== shape.n || placement.length !== shape.n) {
+    return diskSet.all.filter((disk) => !disk.isOnline).length >= shape.k;
   }
-  return shape.decodable(placement.flatMap((disk, at) => (roster.get(disk)?.isOnline ? [at] : [])));
+  return shape.decodable(
+    placement.flatMap((disk, at) => (diskSet.get(disk)?.isOnline ? [at] : [])),
+  );
 }
 
 /** Whether the disks' journal passes through the index's head. */
-async function liesOnJournal(store: Store, head: Head): Promise<boolean> {
-  const { journal, open } = store.roster.state;
+async function liesOnJournal(store: SegmentStore, head: Head): Promise<boolean> {
+  const { journal, open } = store.diskSet.state;
   const entry = journal.find(({ id }) => id === head.segment);
   if (!entry) return false;
   const segment = segmentOf(entry);
   if (head.offset <= dataBytes(segment.shape, segment.blocks)) return true;
   if (!open || entry !== journal.at(-1)) return false;
-  const tail = await Tail.of(store, entry);
+  const tail = await JournalTail.of(store, entry);
   const lacking = await tail.lacking(head.offset - stripeBytes(segment), head.offset);
   return lacking.length < segment.shape.n;
 }
 
 /** The segment of each shard file on the disks that can be listed. */
-export async function segmentsOnDisks(roster: Roster): Promise<number[]> {
+export async function segmentsOnDisks(diskSet: DiskSet): Promise<number[]> {
   const listings = await Promise.all(
-    roster.all.map((disk) => disk.listShards().catch(unlessOurFault([]))),
+    diskSet.all.map((disk) => disk.listShards().catch(unlessOurFault([]))),
   );
   return listings.flat().flatMap((name) => parseShardName(name)?.id ?? []);
 }
 
 export async function loadIndex(
-  store: Store,
+  store: SegmentStore,
   file: IndexFile,
   options: LoadOptions,
 ): Promise<Loaded> {
-  const { roster } = store;
-  const { checkpoint, journal: entries } = roster.state;
-  const opened = await file.open(roster.clock);
+  const { diskSet } = store;
+  const { checkpoint, journal: entries } = diskSet.state;
+  const opened = await file.open(diskSet.clock);
   const old = typeof opened === 'string' ? undefined : opened;
   const oldHead = old?.head;
   let loaded: Loaded | undefined;
   try {
     if (old && oldHead && (await liesOnJournal(store, oldHead))) {
-      loaded = { index: new Index(old, oldHead), head: oldHead, entries: [...entries] };
+      loaded = { index: new MetadataIndex(old, oldHead), head: oldHead, entries: [...entries] };
     } else {
       let rebuiltBecause = typeof opened === 'string' ? opened : 'it was behind the disks';
       let isAhead = false;
@@ -98,8 +100,8 @@ export async function loadIndex(
         rebuiltBecause = 'it was ahead of the disks, which are as they were at an earlier time';
         const isUnnamed =
           oldHead.segment !== head.segment &&
-          (await segmentsOnDisks(roster)).includes(oldHead.segment);
-        if (!options.acceptRollback && (isUnnamed || absentCouldGoOn(roster))) {
+          (await segmentsOnDisks(diskSet)).includes(oldHead.segment);
+        if (!options.acceptRollback && (isUnnamed || absentCouldGoOn(diskSet))) {
           throw new CorruptionError('the index knows of later commits than these disks do');
         }
       };
@@ -108,27 +110,37 @@ export async function loadIndex(
         if (isAhead) file.setAside();
       });
       const head = present(database.head);
-      loaded = { index: new Index(database, head), head, entries: [...entries], rebuiltBecause };
+      loaded = {
+        index: new MetadataIndex(database, head),
+        head,
+        entries: [...entries],
+        rebuiltBecause,
+      };
     }
     await catchUp(store, loaded, options.notify);
     return loaded;
   } catch (error) {
     const usable =
       loaded ??
-      (old && oldHead && { index: new Index(old, oldHead), head: oldHead, entries: [...entries] });
+      (old &&
+        oldHead && {
+          index: new MetadataIndex(old, oldHead),
+          head: oldHead,
+          entries: [...entries],
+        });
     if (isUnreadable(error) && usable && options.salvage) {
       return { ...usable, unconfirmed: undefined, doubt: errorMessage(error) };
     }
     usable?.index.close();
     throw isUnreadable(error)
-      ? unreadable(roster, errorMessage(error), usable !== undefined)
+      ? unreadable(diskSet, errorMessage(error), usable !== undefined)
       : error;
   }
 }
 
-async function catchUp(store: Store, loaded: Loaded, notify: Notify): Promise<void> {
+async function catchUp(store: SegmentStore, loaded: Loaded, notify: Notify): Promise<void> {
   const { index, entries } = loaded;
-  const { state, readOnly } = store.roster;
+  const { state, readOnly } = store.diskSet;
   const apply = (frame: Frame) => {
     loaded.head = headAfter(frame);
     return index.replay(frame.changes, frame.nextId);
@@ -140,7 +152,7 @@ async function catchUp(store: Store, loaded: Loaded, notify: Notify): Promise<vo
   const last = entries.at(-1);
   if (!state.open || !last) return;
 
-  const tail = await Tail.of(store, last);
+  const tail = await JournalTail.of(store, last);
   for (let frame; (frame = await tail.commitAt(loaded.head.offset, loaded.head.sequence + 1));) {
     // A commit that another follows was acknowledged.
     if (!readOnly) loaded.unconfirmed?.cut.committed(loaded.head);
@@ -154,8 +166,8 @@ async function catchUp(store: Store, loaded: Loaded, notify: Notify): Promise<vo
   }
 }
 
-function unreadable(roster: Roster, reason: string, hasIndex: boolean): MendfsError {
-  const absent = roster.all.filter((disk) => !disk.isOnline);
+function unreadable(diskSet: DiskSet, reason: string, hasIndex: boolean): MendfsError {
+  const absent = diskSet.all.filter((disk) => !disk.isOnline);
   const away = absent.map((disk) => `${disk.path} (${disk.state})`).join(', ');
   return new MendfsError(
     'pool-unreadable',

@@ -1,10 +1,10 @@
 import { MendfsError } from '../base/errors.js';
 import { MAX_DISKS } from '../disk/label.js';
 import { isWithin } from '../base/paths.js';
-import { type Sighting, sightInTime } from '../disk/identify.js';
-import type { Newcomer } from '../maintenance/membership/membership.js';
+import { type Identity, identifyInTime } from '../disk/identify.js';
+import type { NewMember } from '../maintenance/membership/membership.js';
 import { locationOf } from './config.js';
-import { type Site, realFolder } from './host.js';
+import { type PoolEnvironment, realFolder } from './host.js';
 
 export interface NamedDisk {
   path: string;
@@ -16,8 +16,11 @@ function refusal(message: string, cure: string): MendfsError {
 }
 
 /** With their symbolic links resolved, so that no disk can go by two names. */
-export async function realDiskPaths(given: readonly string[], site: Site): Promise<string[]> {
-  const paths = await Promise.all(given.map((path) => realFolder(path, site)));
+export async function realDiskPaths(
+  given: readonly string[],
+  env: PoolEnvironment,
+): Promise<string[]> {
+  const paths = await Promise.all(given.map((path) => realFolder(path, env)));
   const twice = paths.findIndex((path, at) => paths.indexOf(path) < at);
   if (twice >= 0) {
     throw refusal(
@@ -30,7 +33,7 @@ export async function realDiskPaths(given: readonly string[], site: Site): Promi
   return paths;
 }
 
-function whyNotEmpty(seen: Sighting): string | undefined {
+function whyNotEmpty(seen: Identity): string | undefined {
   switch (seen.kind) {
     case 'empty':
       return undefined;
@@ -51,17 +54,17 @@ function whyNotEmpty(seen: Sighting): string | undefined {
  * @param disks with real paths
  * @param others the real paths of the pool's members
  */
-export async function checkNewcomers(
+export async function validateNewDisks(
   disks: readonly NamedDisk[],
   others: readonly string[],
-  site: Site,
-): Promise<Newcomer[]> {
-  const { poolDir, mediumAt } = site;
+  env: PoolEnvironment,
+): Promise<NewMember[]> {
+  const { poolDir, backendAt } = env;
   const all = [...others, ...disks.map(({ path }) => path)];
   if (all.length > MAX_DISKS + Number(others.length > 0)) {
     throw refusal(`A pool can have ${MAX_DISKS} disks, not ${all.length}.`, 'Make several pools.');
   }
-  const newcomers = [];
+  const newMembers = [];
   for (const { path, group = null } of disks) {
     if (isWithin(poolDir, path)) {
       throw refusal(
@@ -79,18 +82,18 @@ export async function checkNewcomers(
       );
     }
     const location = locationOf(poolDir, path);
-    const medium = mediumAt(location);
-    const why = whyNotEmpty(await sightInTime(medium, site));
+    const backend = backendAt(location);
+    const why = whyNotEmpty(await identifyInTime(backend, env));
     if (why) {
       throw refusal(
         `${path} ${why}.`,
         'Give an empty folder. To bring back a lost pool, run: mendfs recover POOL DISK...',
       );
     }
-    newcomers.push({ path: location, group, mountPoint: await medium.mountPoint() });
-    if ((await medium.condition()).isReadOnly) {
+    newMembers.push({ path: location, group, mountPoint: await backend.mountPoint() });
+    if ((await backend.condition()).isReadOnly) {
       throw refusal(`${path} is on a read-only filesystem.`, 'Mount it so that it can be written.');
     }
   }
-  return newcomers;
+  return newMembers;
 }

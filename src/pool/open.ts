@@ -4,11 +4,11 @@ import type { Parts } from '../maintenance/parts.js';
 import { markMissing } from '../maintenance/repair/missing-shards.js';
 import { Assembly } from './wiring.js';
 import { type Config, checkOwner, readStoredConfig } from './config.js';
-import { type Host, type Site, siteOf } from './host.js';
+import { type Host, type PoolEnvironment, environmentOf } from './host.js';
 import { IndexFile } from './index-file.js';
 import { type Loaded, absentCouldGoOn, loadIndex, segmentsOnDisks } from './load-index.js';
 import { lockPool } from './lock.js';
-import { muster } from './discover-disks.js';
+import { discoverDisks } from './discover-disks.js';
 import { Pool } from './pool.js';
 
 /** More ids than can wait for a commit. */
@@ -31,14 +31,14 @@ export interface OpenOptions {
 
 /** Opens a pool and becomes its only owner. The caller must close it. */
 export async function openPool(directory: string, options: OpenOptions = {}): Promise<Pool> {
-  const site = await siteOf(directory, options.host);
-  const { poolDir } = site;
+  const env = await environmentOf(directory, options.host);
+  const { poolDir } = env;
   readStoredConfig(poolDir);
   if (!options.readOnly) checkOwner(poolDir);
   const unlock = lockPool(poolDir, options.holder);
   try {
     // Read again, now that nobody else can be changing it.
-    return await openLocked(site, readStoredConfig(poolDir), unlock, options);
+    return await openLocked(env, readStoredConfig(poolDir), unlock, options);
   } catch (error) {
     unlock();
     throw error;
@@ -46,7 +46,7 @@ export async function openPool(directory: string, options: OpenOptions = {}): Pr
 }
 
 export async function openLocked(
-  defaultSite: Site,
+  defaultEnv: PoolEnvironment,
   config: Config,
   unlock: () => void,
   options: OpenOptions & { acceptRollback?: boolean },
@@ -54,50 +54,53 @@ export async function openLocked(
   const { readOnly = false, salvage = false, acceptRollback = false } = options;
   const { notify = () => undefined } = options;
   const { diskTimeoutMs = parseDiskTimeout(config.settings.diskTimeout) } = options;
-  const site = { ...defaultSite, diskTimeoutMs };
-  const { roster, publisher, oneBehind } = await muster(config, site, { readOnly, notify });
+  const env = { ...defaultEnv, diskTimeoutMs };
+  const { diskSet, labelWriter, oneBehind } = await discoverDisks(config, env, {
+    readOnly,
+    notify,
+  });
   let loaded: Loaded | undefined;
   let parts: Parts | undefined;
   try {
-    if (!readOnly && roster.state.open) await publisher.spread(oneBehind);
-    const assembly = new Assembly(roster, publisher, site, notify);
+    if (!readOnly && diskSet.state.open) await labelWriter.spread(oneBehind);
+    const assembly = new Assembly(diskSet, labelWriter, env, notify);
     const { store } = assembly;
-    const file = new IndexFile(site.poolDir, config.pool, readOnly);
+    const file = new IndexFile(env.poolDir, config.pool, readOnly);
     loaded = await loadIndex(store, file, { notify, salvage, acceptRollback });
-    if (loaded.doubt) roster.readOnly = true;
-    if (absentCouldGoOn(roster)) {
+    if (loaded.doubt) diskSet.readOnly = true;
+    if (absentCouldGoOn(diskSet)) {
       const message = 'So many disks are away that they could hold later changes than these do.';
       notify({ type: 'pool-doubtful', level: 'warning', message });
     }
 
     const known = Math.max(store.highestId, loaded.index.segments.highestId);
-    store.highestId = (await segmentsOnDisks(roster))
+    store.highestId = (await segmentsOnDisks(diskSet))
       .filter((id) => id - known < MOST_ID_GAP)
       .reduce((most, id) => Math.max(most, id), known);
-    parts = assembly.finish(loaded, roster.state.open || store.highestId > known);
-    if (!roster.readOnly) await takeOver(parts, loaded, site);
-    return new Pool(parts, { site, config, file, unlock, ...loaded });
+    parts = assembly.finish(loaded, diskSet.state.open || store.highestId > known);
+    if (!diskSet.readOnly) await takeOver(parts, loaded, env);
+    return new Pool(parts, { env, config, file, unlock, ...loaded });
   } catch (error) {
     parts?.committer.stop();
     loaded?.index.close();
-    roster.close();
-    await roster.released();
+    diskSet.close();
+    await diskSet.released();
     throw error;
   }
 }
 
 /** Finishes what a crash left half done, before anything is built on it. */
 async function takeOver(parts: Parts, loaded: Loaded, host: Host): Promise<void> {
-  const { roster, index, journal, committer } = parts;
+  const { diskSet, index, journal, committer } = parts;
   const { unconfirmed, head, rebuiltBecause } = loaded;
   if (parts.wasInterrupted) index.skipIds(IDS_LOST_IN_A_CRASH);
   // Only the old index could have told us whether the disks that are away know of more.
-  const mayFork = rebuiltBecause !== undefined && absentCouldGoOn(roster);
+  const mayFork = rebuiltBecause !== undefined && absentCouldGoOn(diskSet);
   if (mayFork) {
-    const fork = { id: host.random(2 ** 47), serial: roster.state.serial };
-    roster.state = { ...roster.state, forks: [...roster.state.forks, fork] };
+    const fork = { id: host.random(2 ** 47), serial: diskSet.state.serial };
+    diskSet.state = { ...diskSet.state, forks: [...diskSet.state.forks, fork] };
   }
-  if (!roster.state.open && !mayFork) return;
+  if (!diskSet.state.open && !mayFork) return;
   await committer.between(async () => {
     const lacking = unconfirmed ? await unconfirmed.tail.secure(unconfirmed.frame) : [];
     try {

@@ -8,34 +8,34 @@ import {
   unlessItFails,
 } from '../base/errors.js';
 import type { Job } from '../base/job.js';
-import { Turns } from '../base/mutex.js';
+import { Mutex } from '../base/mutex.js';
 import type { Shape } from '../code/shape.js';
 import { Filesystem } from '../fs/filesystem.js';
-import { buffers } from '../store/buffer-pool.js';
-import { Caretaker, type Schedule } from '../maintenance/maintenance.js';
+import { bufferPool } from '../store/buffer-pool.js';
+import { Maintenance, type Schedule } from '../maintenance/maintenance.js';
 import { concluded, fsck } from '../maintenance/fsck/fsck.js';
 import type { FsckOptions, FsckReport } from '../maintenance/fsck/report.js';
 import { drain } from '../maintenance/membership/membership.js';
 import type { Parts } from '../maintenance/parts.js';
 import { compact, deleteEmpty } from '../maintenance/gc/reclaimer.js';
 import { hasOldShapes, reshape } from '../maintenance/membership/reshape.js';
-import { survey } from '../maintenance/repair/missing-shards.js';
-import { runUnasked } from '../maintenance/background-tasks.js';
+import { markMissingShards } from '../maintenance/repair/missing-shards.js';
+import { runInBackground } from '../maintenance/background-tasks.js';
 import type { Task } from '../maintenance/task-scheduler.js';
-import { assess, withoutIndex } from './compute-status.js';
+import { computeStatus, withoutIndex } from './compute-status.js';
 import { type Config, readStoredConfig, writeConfig } from './config.js';
 import { DiskChanges } from './disk-changes.js';
-import type { Site } from './host.js';
+import type { PoolEnvironment } from './host.js';
 import type { IndexFile } from './index-file.js';
-import { IndexKeeper } from './index-rebuilder.js';
+import { IndexRebuilder } from './index-rebuilder.js';
 import type { NamedDisk } from './new-disks.js';
-import { scrubBookIn } from './scrub-state-file.js';
+import { scrubStateFileIn } from './scrub-state-file.js';
 import type { PoolStatus } from './status.js';
 
 const TICK_MS = 2000;
 
 export interface Opening {
-  site: Site;
+  env: PoolEnvironment;
   config: Config;
   file: IndexFile;
   unlock: () => void;
@@ -47,11 +47,11 @@ export interface Opening {
 export class Pool {
   readonly fs: Filesystem;
   readonly #opening: Opening;
-  readonly #caretaker: Caretaker;
-  readonly #keeper: IndexKeeper;
+  readonly #maintenance: Maintenance;
+  readonly #indexRebuilder: IndexRebuilder;
   readonly #changes: DiskChanges;
   /** Changes to the disks and the shape are made one at a time. */
-  readonly #changeTurns = new Turns();
+  readonly #changeMutex = new Mutex();
   #lastStatus: PoolStatus | undefined;
   #cancelTick: () => void;
   #usesAtLastTick = 0;
@@ -62,20 +62,20 @@ export class Pool {
     readonly parts: Parts,
     opening: Opening,
   ) {
-    const { roster, clock } = parts;
+    const { diskSet, clock } = parts;
     this.#opening = opening;
     this.fs = new Filesystem(parts);
-    this.#caretaker = new Caretaker(parts, scrubBookIn(opening.site.poolDir));
-    this.#keeper = new IndexKeeper(parts, opening.file);
-    this.#changes = new DiskChanges(parts, opening.site);
-    roster.onMoved = () => this.#saveDiskPaths();
-    roster.isAnnouncing = true;
-    if (opening.rebuiltBecause) this.#keeper.noteRebuilt(opening.rebuiltBecause);
+    this.#maintenance = new Maintenance(parts, scrubStateFileIn(opening.env.poolDir));
+    this.#indexRebuilder = new IndexRebuilder(parts, opening.file);
+    this.#changes = new DiskChanges(parts, opening.env);
+    diskSet.onMoved = () => this.#saveDiskPaths();
+    diskSet.isAnnouncing = true;
+    if (opening.rebuiltBecause) this.#indexRebuilder.noteRebuilt(opening.rebuiltBecause);
     if (opening.doubt) {
       const message = `The newest changes may be missing, so nothing is written: ${opening.doubt}.`;
       parts.notify({ type: 'pool-doubtful', level: 'error', message });
     }
-    if (!roster.readOnly) {
+    if (!diskSet.readOnly) {
       this.#saveDiskPaths();
       this.fs.reclaimOrphans();
     }
@@ -83,59 +83,59 @@ export class Pool {
   }
 
   #tick(): void {
-    const { clock, contents } = this.parts;
+    const { clock, fileData } = this.parts;
     this.#cancelTick = clock.after(TICK_MS, () => this.#tick());
-    contents.readAhead.dropOld();
-    if (contents.uses === this.#usesAtLastTick) buffers.drop();
-    this.#usesAtLastTick = contents.uses;
+    fileData.readAhead.dropOld();
+    if (fileData.uses === this.#usesAtLastTick) bufferPool.drop();
+    this.#usesAtLastTick = fileData.uses;
     if (this.#closing) return;
-    this.#keeper.tick();
-    this.#caretaker.tick();
+    this.#indexRebuilder.tick();
+    this.#maintenance.tick();
   }
 
   #saveDiskPaths(): void {
-    const { site, config } = this.#opening;
-    const { all, readOnly } = this.parts.roster;
+    const { env, config } = this.#opening;
+    const { all, readOnly } = this.parts.diskSet;
     const disks = all.map(({ member: { number, path } }) => ({ number, path }));
     if (readOnly || JSON.stringify(disks) === JSON.stringify(config.disks)) return;
     config.disks = disks;
     // The labels have the paths too. The settings are read anew, as they may have been edited.
-    unlessItFails(() => writeConfig(site.poolDir, { ...readStoredConfig(site.poolDir), disks }));
+    unlessItFails(() => writeConfig(env.poolDir, { ...readStoredConfig(env.poolDir), disks }));
   }
 
   /** For a daemon: from now on the pool mends itself, and it finishes an interrupted change. */
-  startUpkeep(schedule: Schedule): void {
+  startMaintenance(schedule: Schedule): void {
     const { parts } = this;
     this.#lastStatus = this.status();
-    this.#caretaker.start(schedule);
-    if (parts.roster.readOnly) return;
+    this.#maintenance.start(schedule);
+    if (parts.diskSet.readOnly) return;
     const resume = async (task: Task) => {
-      const leaving = parts.roster.all.filter(({ member }) => member.leaving);
+      const leaving = parts.diskSet.all.filter(({ member }) => member.leaving);
       for (const disk of leaving) await drain(parts, disk, undefined, task);
       if (hasOldShapes(parts)) await reshape(parts, parts.store.space.shape, task);
     };
-    void this.#changeTurns.take(() => runUnasked(parts, 'resuming a change', resume));
+    void this.#changeMutex.runExclusive(() => runInBackground(parts, 'resuming a change', resume));
   }
 
   /** While the index cannot be used, the last status that was given, with the disks' states now. */
   status(): PoolStatus {
     const { parts } = this;
-    const { suspects } = this.#caretaker.readRepair;
-    const lastScrubMs = this.#caretaker.scrubber.record?.lastEndedMs ?? null;
+    const { suspects } = this.#maintenance.readRepair;
+    const lastScrubMs = this.#maintenance.scrubber.record?.lastEndedMs ?? null;
     const { doubt } = this.#opening;
-    const indexProblem = this.#keeper.fileProblem;
-    const current = () => assess(parts, { suspects, doubt, indexProblem, lastScrubMs });
+    const indexProblem = this.#indexRebuilder.fileProblem;
+    const current = () => computeStatus(parts, { suspects, doubt, indexProblem, lastScrubMs });
     const status = this.#lastStatus ? unlessIndexDamaged(current) : current();
     return status ? (this.#lastStatus = status) : withoutIndex(parts, present(this.#lastStatus));
   }
 
   /** Looks at the disks and lists them, so that the status is exact. Reads no shard. */
-  async survey(): Promise<void> {
+  async checkDisks(): Promise<void> {
     const { parts } = this;
-    if (parts.index.isDamaged && this.#lastStatus) return parts.roster.probeAll();
-    return parts.workshop.run('checking the disks', {}, async () => {
-      await parts.roster.probeAll();
-      await survey(parts, parts.publisher.behind, parts.roster.all);
+    if (parts.index.isDamaged && this.#lastStatus) return parts.diskSet.probeAll();
+    return parts.scheduler.run('checking the disks', {}, async () => {
+      await parts.diskSet.probeAll();
+      await markMissingShards(parts, parts.labelWriter.behind, parts.diskSet.all);
     });
   }
 
@@ -144,11 +144,11 @@ export class Pool {
     const { doubt } = this.#opening;
     if (options.repair && !doubt) this.#assertWritable();
     const repair = options.repair && !doubt;
-    const report = await parts.workshop.run('checking', job, (task) =>
+    const report = await parts.scheduler.run('checking', job, (task) =>
       fsck(parts, { ...options, repair }, task),
     );
-    if (repair) await this.#caretaker.readRepair.idle();
-    const problems = [...this.#keeper.problems.splice(0), ...report.problems];
+    if (repair) await this.#maintenance.readRepair.idle();
+    const problems = [...this.#indexRebuilder.problems.splice(0), ...report.problems];
     if (doubt) {
       problems.push({ message: `The newest changes may be missing: ${doubt}.`, corrected: false });
     }
@@ -186,7 +186,9 @@ export class Pool {
   async #change<Result>(activity: string, job: Job, work: (task: Task) => Promise<Result>) {
     this.#assertWritable();
     try {
-      return await this.#changeTurns.take(() => this.parts.workshop.run(activity, job, work));
+      return await this.#changeMutex.runExclusive(() =>
+        this.parts.scheduler.run(activity, job, work),
+      );
     } catch (error) {
       if (job.signal?.aborted || !errorCode(error)?.startsWith('E')) throw error;
       throw new MendfsError(
@@ -198,7 +200,7 @@ export class Pool {
   }
 
   #assertWritable(): void {
-    if (!this.parts.roster.readOnly) return;
+    if (!this.parts.diskSet.readOnly) return;
     throw new MendfsError(
       'pool-read-only',
       'The pool is open read-only.',
@@ -215,14 +217,14 @@ export class Pool {
   close(): Promise<void> {
     return (this.#closing ??= this.#commitLast().finally(() => {
       this.abandon();
-      return this.parts.roster.released();
+      return this.parts.diskSet.released();
     }));
   }
 
   async #commitLast(): Promise<void> {
-    const { roster, journal, committer } = this.parts;
-    await this.#caretaker.finish();
-    if (roster.readOnly) return;
+    const { diskSet, journal, committer } = this.parts;
+    await this.#maintenance.finish();
+    if (diskSet.readOnly) return;
     try {
       await this.fs.finish();
       await committer.closeSegments();
@@ -238,7 +240,7 @@ export class Pool {
     // What is left undone here is done by the next process.
     await succeeds(deleteEmpty(this.parts));
     await succeeds(committer.closeSegments());
-    if (roster.state.open) await succeeds(committer.between(() => journal.publish()));
+    if (diskSet.state.open) await succeeds(committer.between(() => journal.publish()));
     this.parts.index.persist();
   }
 
@@ -246,13 +248,13 @@ export class Pool {
   abandon(): void {
     if (this.#isAbandoned) return;
     this.#isAbandoned = true;
-    const { roster, store, index, journal, committer } = this.parts;
+    const { diskSet, store, index, journal, committer } = this.parts;
     const { file, unlock } = this.#opening;
     this.#cancelTick();
     committer.stop();
-    void this.#caretaker.stop();
+    void this.#maintenance.stop();
     for (const writer of store.writers) store.close(writer);
-    roster.close();
+    diskSet.close();
     index.close();
     file.seal(journal.head);
     unlock();

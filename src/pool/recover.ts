@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { MendfsError, errorCode } from '../base/errors.js';
 import type { Notify } from '../base/events.js';
 import { type Label, areApart } from '../disk/label.js';
-import { sightInTime } from '../disk/identify.js';
+import { identifyInTime } from '../disk/identify.js';
 import {
   CONFIG_NAME,
   type Config,
@@ -12,7 +12,7 @@ import {
   readStoredConfig,
   writeConfig,
 } from './config.js';
-import { type Host, type Site, siteOf } from './host.js';
+import { type Host, type PoolEnvironment, environmentOf } from './host.js';
 import { lockPool } from './lock.js';
 import { labelIn, newestOf, refuseNewer } from './discover-disks.js';
 import { realDiskPaths } from './new-disks.js';
@@ -26,9 +26,9 @@ export async function recoverPool(
   notify: Notify,
   host?: Host,
 ): Promise<PoolStatus> {
-  const site = await siteOf(directory, host);
-  const { poolDir } = site;
-  const found = await identify(await realDiskPaths(given, site), site, notify);
+  const env = await environmentOf(directory, host);
+  const { poolDir } = env;
+  const found = await readLabels(await realDiskPaths(given, env), env, notify);
   const newest = newestOf([...found.values()]);
   if (!newest) {
     throw new MendfsError(
@@ -46,10 +46,10 @@ export async function recoverPool(
     const old = oldConfig(poolDir, newest);
     config = {
       pool: newest.pool,
-      disks: await locate(newest, found, old, site),
+      disks: await locate(newest, found, old, env),
       settings: old?.settings ?? {},
     };
-    pool = await openLocked(site, config, unlock, { notify, acceptRollback: true });
+    pool = await openLocked(env, config, unlock, { notify, acceptRollback: true });
   } catch (error) {
     unlock();
     if (made) fs.rmSync(made, { recursive: true });
@@ -58,7 +58,7 @@ export async function recoverPool(
   try {
     fs.chmodSync(poolDir, 0o700);
     writeConfig(poolDir, config);
-    await pool.survey();
+    await pool.checkDisks();
     return pool.status();
   } finally {
     await pool.close();
@@ -66,21 +66,23 @@ export async function recoverPool(
 }
 
 /** The labels at the paths given, by location. They are all of one pool, and of different disks. */
-async function identify(paths: string[], site: Site, notify: Notify) {
-  const locations = paths.map((path) => locationOf(site.poolDir, path));
-  const sightings = await Promise.all(
-    locations.map((each) => sightInTime(site.mediumAt(each), site)),
+async function readLabels(paths: string[], env: PoolEnvironment, notify: Notify) {
+  const locations = paths.map((path) => locationOf(env.poolDir, path));
+  const identities = await Promise.all(
+    locations.map((each) => identifyInTime(env.backendAt(each), env)),
   );
   refuseNewer(
-    sightings,
-    sightings.some((seen) => labelIn(seen)),
+    identities,
+    identities.some((seen) => labelIn(seen)),
   );
   const found = new Map<string, Label>();
   for (const [at, location] of locations.entries()) {
-    const label = labelIn(sightings[at]);
+    const label = labelIn(identities[at]);
     if (!label) {
       const why =
-        sightings[at]?.kind === 'empty' ? 'is empty or not there' : 'has no label that can be read';
+        identities[at]?.kind === 'empty'
+          ? 'is empty or not there'
+          : 'has no label that can be read';
       const message = `${paths[at]} ${why}.`;
       notify({ type: 'pool-doubtful', level: 'warning', disk: paths[at], message });
       continue;
@@ -88,7 +90,7 @@ async function identify(paths: string[], site: Site, notify: Notify) {
     for (const [other, { pool, disk }] of found) {
       if (pool === label.pool && disk !== label.disk) continue;
       const what = pool === label.pool ? 'are copies of one disk' : 'belong to different pools';
-      const message = `${site.mediumAt(other).path} and ${paths[at]} ${what}.`;
+      const message = `${env.backendAt(other).path} and ${paths[at]} ${what}.`;
       throw new MendfsError(
         'disk-refused',
         message,
@@ -127,7 +129,7 @@ async function locate(
   newest: Label,
   found: Map<string, Label>,
   old: Config | undefined,
-  site: Site,
+  env: PoolEnvironment,
 ) {
   const given = new Map([...found].map(([location, { disk }]) => [disk, location]));
   const { members } = newest.state;
@@ -138,7 +140,7 @@ async function locate(
       let path = given.get(number);
       if (path === undefined) {
         path = known ?? labelled;
-        const label = labelIn(await sightInTime(site.mediumAt(path), site), newest.pool);
+        const label = labelIn(await identifyInTime(env.backendAt(path), env), newest.pool);
         const isApart = label && areApart(label.state, newest.state);
         if (found.has(path) || isApart || (label && hasMoved && !known)) path = `missing/${number}`;
       }

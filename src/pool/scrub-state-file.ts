@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { unlessItFails } from '../base/errors.js';
-import type { ScrubBook } from '../maintenance/scrub/scrubber.js';
+import type { ScrubStateStore } from '../maintenance/scrub/scrubber.js';
 
 const timeMs = z.number().min(0).max(8.64e15);
 const schema = z.object({
@@ -14,7 +14,7 @@ const schema = z.object({
 });
 
 /** In the pool directory, so that a scrub that finds nothing writes to no disk. */
-export function scrubBookIn(poolDir: string): ScrubBook {
+export function scrubStateFileIn(poolDir: string): ScrubStateStore {
   const path = join(poolDir, 'scrub.json');
   return {
     read: () => unlessItFails(() => schema.parse(JSON.parse(fs.readFileSync(path, 'utf8')))),

@@ -16,7 +16,7 @@ export interface DiskStatus {
   /** It is online, but its filesystem takes no writes. */
   readOnly: boolean;
   /** The other disks that lie on its filesystem. Each is given an equal share of that room. */
-  sharesRoomWith: number[];
+  sharesSpaceWith: number[];
   /** Shards that belong on it and are missing or bad. */
   shardsMissing: number;
   sizeBytes: number;

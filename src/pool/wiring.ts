@@ -1,26 +1,26 @@
 import type { Notify } from '../base/events.js';
 import type { SegmentEntry } from '../disk/label.js';
-import type { Publisher } from '../commit/label-writer.js';
-import type { Roster } from '../disk/disk-set.js';
+import type { LabelWriter } from '../commit/label-writer.js';
+import type { DiskSet } from '../disk/disk-set.js';
 import { Committer } from '../commit/committer.js';
-import { Contents } from '../fs/data/file-data.js';
-import { Stager } from '../commit/buffer/write-buffer.js';
+import { FileData } from '../fs/data/file-data.js';
+import { WriteBuffer } from '../commit/buffer/write-buffer.js';
 import type { Head } from '../meta/database.js';
-import type { Index } from '../meta/metadata-index.js';
+import type { MetadataIndex } from '../meta/metadata-index.js';
 import { Journal } from '../commit/journal.js';
-import { Store } from '../store/segment-store.js';
+import { SegmentStore } from '../store/segment-store.js';
 import type { Parts } from '../maintenance/parts.js';
-import { Workshop } from '../maintenance/task-scheduler.js';
+import { TaskScheduler } from '../maintenance/task-scheduler.js';
 import type { Host } from './host.js';
 
 /** Wires the layers together, in two steps: the index is read through the store that then uses it. */
 export class Assembly {
-  readonly store: Store;
-  #index: Index | undefined;
+  readonly store: SegmentStore;
+  #index: MetadataIndex | undefined;
 
   constructor(
-    readonly roster: Roster,
-    readonly publisher: Publisher,
+    readonly diskSet: DiskSet,
+    readonly labelWriter: LabelWriter,
     host: Host,
     readonly notify: Notify,
   ) {
@@ -28,34 +28,38 @@ export class Assembly {
       grids: () => this.#index?.segments.grids() ?? [],
       checkpointBytes: () => this.#index?.sizeBytes ?? 0,
     };
-    this.store = new Store(roster, usage, host);
+    this.store = new SegmentStore(diskSet, usage, host);
   }
 
   finish(
-    { index, head, entries }: { index: Index; head?: Head; entries: readonly SegmentEntry[] },
+    {
+      index,
+      head,
+      entries,
+    }: { index: MetadataIndex; head?: Head; entries: readonly SegmentEntry[] },
     wasInterrupted: boolean,
   ): Parts {
     this.#index = index;
-    const { roster, publisher, store, notify } = this;
-    const { clock } = roster;
-    const journal = new Journal({ store, index, publisher }, head, entries);
-    const stager = new Stager({ store, index, journal });
-    const committer = new Committer({ store, index, journal, stager, notify });
-    const contents = new Contents({ store, index, stager, committer });
-    const workshop = new Workshop(clock, index, () => contents.uses);
+    const { diskSet, labelWriter, store, notify } = this;
+    const { clock } = diskSet;
+    const journal = new Journal({ store, index, labelWriter }, head, entries);
+    const writeBuffer = new WriteBuffer({ store, index, journal });
+    const committer = new Committer({ store, index, journal, writeBuffer, notify });
+    const fileData = new FileData({ store, index, writeBuffer, committer });
+    const scheduler = new TaskScheduler(clock, index, () => fileData.uses);
     const counters = { shardsRepaired: 0 };
     return {
       clock,
       notify,
-      roster,
-      publisher,
+      diskSet,
+      labelWriter,
       store,
       index,
       journal,
-      stager,
+      writeBuffer,
       committer,
-      contents,
-      workshop,
+      fileData,
+      scheduler,
       counters,
       wasInterrupted,
     };

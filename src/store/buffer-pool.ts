@@ -10,7 +10,7 @@ const HUGE_FROM_BYTES = 256 * 1024;
  * Aligned buffers, used again because fresh memory costs page faults. A buffer that a hung disk
  * may still touch is not given back, but left to the garbage collector.
  */
-export class Buffers {
+export class BufferPool {
   /** By capacity, which is a power of two. */
   readonly #free = new Map<number, Buffer[]>();
   /** The buffers into which each piece of memory is cut. */
@@ -56,4 +56,4 @@ export class Buffers {
   }
 }
 
-export const buffers = new Buffers();
+export const bufferPool = new BufferPool();

@@ -1,14 +1,14 @@
 import { present } from '../base/errors.js';
 import { copyPayloads } from '../code/blocks.js';
 import { type Span, blocksHolding } from './segment.js';
-import type { Shards } from './shard-set.js';
-import { Window } from './read-window.js';
+import type { ShardSet } from './shard-set.js';
+import { ReadWindow } from './read-window.js';
 
 /** A window on just the data shards, and just the blocks, that hold a span of a segment's data. */
-export class DataWindow extends Window {
+export class DataWindow extends ReadWindow {
   readonly #dataIndexes: number[];
 
-  constructor(shards: Shards, span: Span, uncached: boolean) {
+  constructor(shards: ShardSet, span: Span, uncached: boolean) {
     const dataIndexes = [];
     let first = Infinity;
     let end = 0;

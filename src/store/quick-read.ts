@@ -1,12 +1,12 @@
 import { present } from '../base/errors.js';
 import { BLOCK_BYTES, PAYLOAD_BYTES, badBlocks, copyPayloads } from '../code/blocks.js';
-import type { Shards } from './shard-set.js';
+import type { ShardSet } from './shard-set.js';
 
 export const QUICK_READ_BYTES = 64 * 1024;
 const scratch = Buffer.allocUnsafeSlow(QUICK_READ_BYTES + 2 * BLOCK_BYTES);
 
 /** Opens a segment's data shards, for when `quickRead` is likely to want them all. */
-export function prepareQuickReads(shards: Shards): void {
+export function prepareQuickReads(shards: ShardSet): void {
   if (shards.unavailable().length > 0) return;
   for (const position of shards.segment.shape.dataPositions) {
     shards.diskAt(position)?.shards.openAhead(shards.nameAt(position));
@@ -15,9 +15,9 @@ export function prepareQuickReads(shards: Shards): void {
 
 /**
  * Reads a little of a healthy segment's data with no trip to the thread pool, if the disks have it
- * at hand. On anything else it returns false, and a `Window` finds out what is the matter.
+ * at hand. On anything else it returns false, and a `ReadWindow` finds out what is the matter.
  */
-export function quickRead(shards: Shards, start: number, target: Buffer): boolean {
+export function quickRead(shards: ShardSet, start: number, target: Buffer): boolean {
   if (target.length > QUICK_READ_BYTES || shards.unavailable().length > 0) return false;
   const { shape, cellBlocks } = shards.segment;
   const end = Math.ceil((start + target.length) / PAYLOAD_BYTES);

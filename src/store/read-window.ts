@@ -4,16 +4,16 @@ import { BLOCK_BYTES, badBlocks, rebuildBlocks } from '../code/blocks.js';
 import { type Plan, type Step, planRepair } from '../code/planner.js';
 import { type Cause, causeOf } from '../disk/error-cause.js';
 import type { Disk } from '../disk/disk.js';
-import { buffers } from './buffer-pool.js';
+import { bufferPool } from './buffer-pool.js';
 import { type Span, dataOfBlock, joinSpans } from './segment.js';
-import type { Shards } from './shard-set.js';
+import type { ShardSet } from './shard-set.js';
 
 /** After this long a read is tried from other disks too, and for a while they go first. */
 const HEDGE_MS = 500;
-const SHUN_MS = 10_000;
+const AVOID_MS = 10_000;
 
 /** One shard's part of a window. */
-export interface Piece {
+export interface ShardBlocks {
   blocks: Buffer;
   /** Which of the blocks are not right, counted from the window's first. */
   bad: number[];
@@ -23,9 +23,9 @@ export interface Piece {
  * Why a shard could not be used. Only `corrupt` means that it failed a checksum, and `unanswered`
  * says nothing about the shard at all: its disk was too slow, or we were short of resources.
  */
-export type Flaw = 'absent' | 'short' | 'corrupt' | 'unreadable' | 'unanswered';
+export type ShardFault = 'absent' | 'short' | 'corrupt' | 'unreadable' | 'unanswered';
 
-const FLAW_BY_CAUSE: Partial<Record<Cause, Flaw>> = {
+const FAULT_BY_CAUSE: Partial<Record<Cause, ShardFault>> = {
   absent: 'absent',
   'no-answer': 'unanswered',
   ours: 'unanswered',
@@ -35,10 +35,10 @@ const FLAW_BY_CAUSE: Partial<Record<Cause, Flaw>> = {
  * The same run of blocks in each shard of a segment: the one place where shards are read, checked
  * and rebuilt. A block that has not passed its checksum never enters an XOR.
  */
-export class Window {
+export class ReadWindow {
   /** What has been read or rebuilt, by position. */
-  readonly pieces = new Map<number, Piece>();
-  readonly flaws = new Map<number, Flaw>();
+  readonly pieces = new Map<number, ShardBlocks>();
+  readonly faults = new Map<number, ShardFault>();
   /** The steps that were run, each once. */
   readonly steps: Step[] = [];
   /** How many bad blocks were rebuilt, by position. */
@@ -56,7 +56,7 @@ export class Window {
   #isReleased = false;
 
   constructor(
-    readonly shards: Shards,
+    readonly shards: ShardSet,
     [first, end]: Span,
     readonly uncached: boolean,
   ) {
@@ -70,15 +70,15 @@ export class Window {
    */
   async obtain(wanted: readonly number[]): Promise<void> {
     const unavailable = this.shards.unavailable();
-    const { clock } = this.shards.roster;
+    const { clock } = this.shards.diskSet;
     const nowMs = clock.steadyMs();
-    const shunned = new Set(
+    const avoided = new Set(
       this.shards.positions().filter((at) => nowMs < (this.#disk(at)?.health.slowUntilMs ?? 0)),
     );
     for (;;) {
-      const isLate = (position: number) => shunned.has(position) && !this.#tried.has(position);
-      const lost = [...unavailable, ...this.flaws.keys()];
-      let plan = this.#plan([...lost, ...[...shunned].filter(isLate)], wanted);
+      const isLate = (position: number) => avoided.has(position) && !this.#tried.has(position);
+      const lost = [...unavailable, ...this.faults.keys()];
+      let plan = this.#plan([...lost, ...[...avoided].filter(isLate)], wanted);
       const isWithoutLate = plan.recoverable;
       if (!isWithoutLate) plan = this.#plan(lost, wanted);
       if (!plan.recoverable) return this.salvage();
@@ -88,7 +88,7 @@ export class Window {
       const loads = unread.map((position) => this.#load(position));
       if (!isWithoutLate) await Promise.race([...loads, ...this.#loading.values()]);
       else if (!(await inTime<unknown>(clock, HEDGE_MS, Promise.all(loads), false))) {
-        this.#shunLoading(shunned);
+        this.#avoidSlowDisks(avoided);
       }
     }
   }
@@ -110,12 +110,12 @@ export class Window {
     return { ...plan, reads: [...new Set([...direct, ...plan.reads])] };
   }
 
-  #shunLoading(shunned: Set<number>): void {
-    const untilMs = this.shards.roster.clock.steadyMs() + SHUN_MS;
+  #avoidSlowDisks(avoided: Set<number>): void {
+    const untilMs = this.shards.diskSet.clock.steadyMs() + AVOID_MS;
     for (const position of this.#loading.keys()) {
       const disk = this.#disk(position);
       if (disk?.queue.isLikelyWaking) continue;
-      shunned.add(position);
+      avoided.add(position);
       if (disk) disk.health.slowUntilMs = untilMs;
     }
   }
@@ -133,28 +133,32 @@ export class Window {
   #load(position: number): Promise<void> {
     let loading = this.#loading.get(position);
     if (!loading) {
-      loading = this.#read(position).then(({ flaw, ...piece }) => {
+      loading = this.#read(position).then(({ fault, ...piece }) => {
         this.#loading.delete(position);
         // A late answer must not replace what was rebuilt without it.
         if (this.#isReleased || this.pieces.has(position)) return;
         this.#tried.add(position);
         this.pieces.set(position, piece);
-        if (flaw) this.flaws.set(position, flaw);
+        if (fault) this.faults.set(position, fault);
       });
       this.#loading.set(position, loading);
     }
     return loading;
   }
 
-  async #read(position: number, from = 0, count = this.count): Promise<Piece & { flaw?: Flaw }> {
+  async #read(
+    position: number,
+    from = 0,
+    count = this.count,
+  ): Promise<ShardBlocks & { fault?: ShardFault }> {
     const { key } = this.shards;
     const disk = this.#disk(position);
     const first = this.first + from;
-    const blocks = buffers.take(count * BLOCK_BYTES);
-    const allBad = (flaw: Flaw) => ({
-      blocks: buffers.take(blocks.length).fill(0),
+    const blocks = bufferPool.take(count * BLOCK_BYTES);
+    const allBad = (fault: ShardFault) => ({
+      blocks: bufferPool.take(blocks.length).fill(0),
       bad: Array.from({ length: count }, (_, block) => block),
-      flaw,
+      fault,
     });
     if (!disk?.isOnline) return allBad(disk?.state === 'hung' ? 'unanswered' : 'unreadable');
     let bytes;
@@ -167,7 +171,7 @@ export class Window {
         const why = `mendfs lacks the file descriptors or the memory to read (${errorMessage(error)})`;
         this.ownFailure ??= new PosixError('ENOMEM', why);
       }
-      return allBad(FLAW_BY_CAUSE[cause] ?? 'unreadable');
+      return allBad(FAULT_BY_CAUSE[cause] ?? 'unreadable');
     }
     this.bytesRead += bytes;
     if (bytes < blocks.length) blocks.fill(0, bytes);
@@ -175,24 +179,25 @@ export class Window {
     if (bad.length === 0) return { blocks, bad };
     const isCorrupt = (present(bad[0]) + 1) * BLOCK_BYTES <= bytes;
     if (isCorrupt) disk.health.errors.checksum++;
-    return { blocks, bad, flaw: isCorrupt ? 'corrupt' : 'short' };
+    return { blocks, bad, fault: isCorrupt ? 'corrupt' : 'short' };
   }
 
   /** Runs steps on the blocks from `from` to `to`. */
   #run(steps: readonly Step[], from: number, to: number): void {
-    const part = (piece: Piece) => piece.blocks.subarray(from * BLOCK_BYTES, to * BLOCK_BYTES);
+    const part = (piece: ShardBlocks) =>
+      piece.blocks.subarray(from * BLOCK_BYTES, to * BLOCK_BYTES);
     for (const step of steps) {
       const { shard } = step;
       const known = this.pieces.get(shard);
-      const target = known ?? { blocks: buffers.take(this.count * BLOCK_BYTES), bad: [] };
+      const target = known ?? { blocks: bufferPool.take(this.count * BLOCK_BYTES), bad: [] };
       const sources = step.from.map((position) => ({
         position,
         blocks: part(present(this.pieces.get(position))),
       }));
       rebuildBlocks(this.shards.key, shard, this.first + from, part(target), sources);
       const stillBad = target.bad.filter((block) => block < from || block >= to);
-      const mended = known ? target.bad.length - stillBad.length : to - from;
-      this.rebuilt.set(shard, (this.rebuilt.get(shard) ?? 0) + mended);
+      const result = known ? target.bad.length - stillBad.length : to - from;
+      this.rebuilt.set(shard, (this.rebuilt.get(shard) ?? 0) + result);
       this.pieces.set(shard, { blocks: target.blocks, bad: stillBad });
       if (!this.steps.some((done) => done.shard === shard)) this.steps.push(step);
     }
@@ -204,8 +209,8 @@ export class Window {
    */
   async salvage(): Promise<void> {
     await this.loadAll();
-    for (const [position, flaw] of this.flaws) {
-      if (flaw === 'unreadable' && this.count > 1) await this.#readSingly(position);
+    for (const [position, fault] of this.faults) {
+      if (fault === 'unreadable' && this.count > 1) await this.#readSingly(position);
     }
     const lostByBlock = Array.from({ length: this.count }, (): number[] => []);
     for (const [position, { bad }] of this.pieces) {
@@ -227,11 +232,11 @@ export class Window {
     for (const block of piece.bad) {
       if (!this.#disk(position)?.isOnline) return;
       const single = await this.#read(position, block, 1);
-      if (!single.flaw) {
+      if (!single.fault) {
         single.blocks.copy(piece.blocks, block * BLOCK_BYTES);
         piece.bad = piece.bad.filter((each) => each !== block);
       }
-      buffers.give(single.blocks);
+      bufferPool.give(single.blocks);
     }
   }
 
@@ -250,7 +255,7 @@ export class Window {
   /** The pieces must not be used after this. */
   release(): void {
     this.#isReleased = true;
-    for (const { blocks } of this.pieces.values()) buffers.give(blocks);
+    for (const { blocks } of this.pieces.values()) bufferPool.give(blocks);
     this.pieces.clear();
   }
 }

@@ -4,21 +4,21 @@ import type { Step } from '../code/planner.js';
 import type { Disk } from '../disk/disk.js';
 import { ShardFile } from '../disk/shard-file.js';
 import { type Span, joinSpans, shardName } from './segment.js';
-import type { Shards } from './shard-set.js';
-import { type Flaw, Window } from './read-window.js';
+import type { ShardSet } from './shard-set.js';
+import { type ShardFault, ReadWindow } from './read-window.js';
 
 /** A window is about this many bytes over all the shards that might be read. */
 const WINDOW_BYTES = 9 * 2 ** 20;
 const WINDOWS_IN_FLIGHT = 2;
 
 /** What a pass over a segment saw. */
-export class Findings {
-  readonly flaws = new Map<number, Exclude<Flaw, 'unanswered'>>();
+export class ScanResult {
+  readonly faults = new Map<number, Exclude<ShardFault, 'unanswered'>>();
   /** The positions of which some part was not read, through no fault of the shard. */
   readonly unanswered = new Set<number>();
   readonly steps: Step[] = [];
   /** The positions in which a bad block could be rebuilt, and those in which one could not. */
-  readonly mendable = new Set<number>();
+  readonly repairable = new Set<number>();
   readonly beyondRepair = new Set<number>();
   lost: Span[] = [];
   bytesRead = 0;
@@ -28,16 +28,16 @@ export class Findings {
     return this.lost.length === 0 || this.unanswered.size === 0;
   }
 
-  add(window: Window): void {
+  add(window: ReadWindow): void {
     this.bytesRead += window.bytesRead;
-    for (const [position, flaw] of window.flaws) {
-      if (flaw === 'unanswered') this.unanswered.add(position);
-      else if (this.flaws.get(position) !== 'unreadable') this.flaws.set(position, flaw);
+    for (const [position, fault] of window.faults) {
+      if (fault === 'unanswered') this.unanswered.add(position);
+      else if (this.faults.get(position) !== 'unreadable') this.faults.set(position, fault);
     }
     for (const step of window.steps) {
       if (!this.steps.some(({ shard }) => shard === step.shard)) this.steps.push(step);
     }
-    for (const [position, blocks] of window.rebuilt) if (blocks > 0) this.mendable.add(position);
+    for (const [position, blocks] of window.rebuilt) if (blocks > 0) this.repairable.add(position);
     for (const [position, { bad }] of window.pieces) {
       if (bad.length > 0 && !window.isWhole) this.beyondRepair.add(position);
     }
@@ -50,17 +50,17 @@ export class Findings {
  * @param use is called for each window in order, once `prepare` has ended for it
  */
 export async function eachWindow(
-  shards: Shards,
-  prepare: (window: Window) => Promise<unknown>,
-  use: (window: Window) => Promise<void> | void,
+  shards: ShardSet,
+  prepare: (window: ReadWindow) => Promise<unknown>,
+  use: (window: ReadWindow) => Promise<void> | void,
   signal?: AbortSignal,
 ): Promise<void> {
   const { blocks, shape } = shards.segment;
   const step = Math.max(16, 2 ** Math.floor(Math.log2(WINDOW_BYTES / shape.n / BLOCK_BYTES)));
-  const ahead: Promise<Window>[] = [];
+  const ahead: Promise<ReadWindow>[] = [];
   for (let next = 0; next < blocks || ahead.length > 0;) {
     for (; next < blocks && ahead.length <= WINDOWS_IN_FLIGHT; next += step) {
-      const window = new Window(shards, [next, Math.min(blocks, next + step)], true);
+      const window = new ReadWindow(shards, [next, Math.min(blocks, next + step)], true);
       const prepared = prepare(window).then(() => window);
       prepared.catch(() => undefined);
       ahead.push(prepared);
@@ -75,11 +75,11 @@ export async function eachWindow(
 export interface RewriteOptions {
   signal?: AbortSignal;
   /** Called after each window, with the bytes that it wrote. The rewrite waits for it. */
-  onWindow?: (window: Window, bytes: number) => Promise<void> | void;
+  onWindow?: (window: ReadWindow, bytes: number) => Promise<void> | void;
 }
 
 export interface Rewritten {
-  findings: Findings;
+  scanResult: ScanResult;
   /** The positions whose new shard files are durable, in the order in which they were made. */
   written: number[];
   errors: Map<number, unknown>;
@@ -93,12 +93,12 @@ export interface Rewritten {
  * them may return. A shard is left alone if that cannot be done, or if nothing in it got better.
  */
 export async function rewriteShards(
-  shards: Shards,
+  shards: ShardSet,
   targets: ReadonlyMap<number, Disk>,
   { signal, onWindow }: RewriteOptions = {},
 ): Promise<Rewritten> {
   const { id } = shards.segment;
-  const findings = new Findings();
+  const scanResult = new ScanResult();
   const errors = new Map<number, unknown>();
   const files = new Map<number, ShardFile>();
   for (const [position, disk] of targets) {
@@ -114,8 +114,8 @@ export async function rewriteShards(
 
   const written: number[] = [];
   try {
-    const writeWindow = async (window: Window) => {
-      findings.add(window);
+    const writeWindow = async (window: ReadWindow) => {
+      scanResult.add(window);
       await onEachFile(async (file, position) => {
         const piece = present(window.pieces.get(position));
         // Out of the window, so that it is not used again while a hung disk still has it.
@@ -128,10 +128,10 @@ export async function rewriteShards(
     await eachWindow(shards, (window) => window.obtain([...targets.keys()]), writeWindow, signal);
     await onEachFile((file) => file.sync());
 
-    const planned = findings.steps.map(({ shard }) => shard);
+    const planned = scanResult.steps.map(({ shard }) => shard);
     for (const position of new Set([...planned, ...targets.keys()])) {
       const file = files.get(position);
-      if (!file || errors.has(position) || !isWorthKeeping(findings, position)) continue;
+      if (!file || errors.has(position) || !isWorthKeeping(scanResult, position)) continue;
       try {
         await file.disk.renameShard(file.name, shardName(id, position));
         await file.disk.syncNames();
@@ -146,12 +146,12 @@ export async function rewriteShards(
       if (!written.includes(position)) await file.disk.removeShard(file.name).catch(() => null);
     }
   }
-  return { findings, written, errors };
+  return { scanResult, written, errors };
 }
 
-export function isWorthKeeping(findings: Findings, position: number): boolean {
-  if (!findings.beyondRepair.has(position)) return true;
+export function isWorthKeeping(scanResult: ScanResult, position: number): boolean {
+  if (!scanResult.beyondRepair.has(position)) return true;
   const wasRead =
-    findings.flaws.get(position) !== 'unreadable' && !findings.unanswered.has(position);
-  return wasRead && findings.mendable.has(position);
+    scanResult.faults.get(position) !== 'unreadable' && !scanResult.unanswered.has(position);
+  return wasRead && scanResult.repairable.has(position);
 }

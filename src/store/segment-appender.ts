@@ -1,6 +1,6 @@
-import { buffers } from './buffer-pool.js';
+import { bufferPool } from './buffer-pool.js';
 import { type Geometry, LONG_CELL_BLOCKS, inWholeStripes, stripeBytes } from './segment.js';
-import type { Store } from './segment-store.js';
+import type { SegmentStore } from './segment-store.js';
 import { RUN_BYTES, type SegmentWriter } from './segment-writer.js';
 
 /** `length` bytes lie in a segment from `start` on. */
@@ -11,13 +11,13 @@ export interface Placed {
 }
 
 /** An endless run of long stripes, cut into segments. */
-export class Spool {
-  readonly #store: Store;
+export class SegmentAppender {
+  readonly #store: SegmentStore;
   #current: SegmentWriter | undefined;
   #limitBytes = 0;
   #earlier: SegmentWriter[] = [];
 
-  constructor(store: Store) {
+  constructor(store: SegmentStore) {
     this.#store = store;
   }
 
@@ -53,7 +53,7 @@ export class Spool {
   append(bytes: Buffer): Placed[] {
     const placed: Placed[] = [];
     let holders = 1;
-    const release = () => --holders === 0 && buffers.give(bytes);
+    const release = () => --holders === 0 && bufferPool.give(bytes);
     for (let done = 0; done < bytes.length;) {
       const writer = this.#writerWithRoom();
       const part = bytes.subarray(done, done + this.#limitBytes - writer.endOffset);

@@ -1,11 +1,11 @@
 import { PosixError } from '../base/errors.js';
 import { BLOCK_BYTES } from '../code/blocks.js';
-import type { Roster } from '../disk/disk-set.js';
+import type { DiskSet } from '../disk/disk-set.js';
 import { DataWindow } from './data-window.js';
 import { type Segment, type Span, dataBytes, segmentName, shardName } from './segment.js';
-import { Shards } from './shard-set.js';
-import { Space, type Usage } from './space-allocator.js';
-import type { Window } from './read-window.js';
+import { ShardSet } from './shard-set.js';
+import { SpaceAllocator, type SegmentUsage } from './space-allocator.js';
+import type { ReadWindow } from './read-window.js';
 import { type Encode, SegmentWriter } from './segment-writer.js';
 
 /**
@@ -30,27 +30,27 @@ export interface StoreHost {
 }
 
 /** Begins segments and reads from them. What a segment holds is the index's business. */
-export class Store {
-  readonly space: Space;
+export class SegmentStore {
+  readonly space: SpaceAllocator;
   highestId: number;
   /** Called after a read of a segment that has shards missing or bad. */
-  onDamage: (window: Window) => void = () => undefined;
+  onDamage: (window: ReadWindow) => void = () => undefined;
   readonly #writers = new Map<number, SegmentWriter>();
-  readonly #shards = new WeakMap<Segment, Shards>();
+  readonly #shards = new WeakMap<Segment, ShardSet>();
   readonly #reads = new Set<Promise<unknown>>();
 
   constructor(
-    readonly roster: Roster,
-    usage: Usage,
+    readonly diskSet: DiskSet,
+    usage: SegmentUsage,
     readonly host: StoreHost,
   ) {
-    this.space = new Space(roster, usage, this.#writers);
-    this.highestId = roster.state.highestSegment;
+    this.space = new SpaceAllocator(diskSet, usage, this.#writers);
+    this.highestId = diskSet.state.highestSegment;
   }
 
-  shardsOf(segment: Segment): Shards {
+  shardsOf(segment: Segment): ShardSet {
     let shards = this.#shards.get(segment);
-    if (!shards) this.#shards.set(segment, (shards = new Shards(this.roster, segment)));
+    if (!shards) this.#shards.set(segment, (shards = new ShardSet(this.diskSet, segment)));
     return shards;
   }
 
@@ -83,7 +83,7 @@ export class Store {
   isOutdated(writer: SegmentWriter): boolean {
     const { shape, placement, missing } = writer.segment;
     if (writer.failure || writer.hasLostShards || shape !== this.space.shape) return true;
-    if (placement.some((number) => this.roster.get(number)?.member.leaving ?? true)) return true;
+    if (placement.some((number) => this.diskSet.get(number)?.member.leaving ?? true)) return true;
     const usable = missing.length > 0 ? this.space.rooms().filter((room) => room.usable) : [];
     return missing.some((position) => usable.some((room) => room.number === placement[position]));
   }
@@ -117,7 +117,7 @@ export class Store {
     const window = new DataWindow(this.shardsOf(segment), span, uncached);
     return this.track(
       window.load().then(() => {
-        if (window.flaws.size > 0 || window.shards.unavailable().length > 0) this.onDamage(window);
+        if (window.faults.size > 0 || window.shards.unavailable().length > 0) this.onDamage(window);
         return window;
       }),
     );
@@ -148,7 +148,7 @@ export class Store {
   /** Deletes the shard files that can be reached. The others are swept up later, as strays. */
   async removeShards({ id, placement }: Segment): Promise<void> {
     const removals = placement.map(async (disk, position) =>
-      this.roster.get(disk)?.removeShard(shardName(id, position)),
+      this.diskSet.get(disk)?.removeShard(shardName(id, position)),
     );
     await Promise.allSettled(removals);
   }

@@ -4,10 +4,10 @@ import type { Disk } from '../disk/disk.js';
 import { ShardFile } from '../disk/shard-file.js';
 import type { Write } from '../disk/backend.js';
 import { NoAnswerError, writeFailure } from '../disk/error-cause.js';
-import { together } from '../disk/quorum.js';
-import { buffers } from './buffer-pool.js';
+import { awaitQuorum } from '../disk/quorum.js';
+import { bufferPool } from './buffer-pool.js';
 import { type Segment, dataBytes, inWholeStripes, shardName, stripeBytes } from './segment.js';
-import type { Shards } from './shard-set.js';
+import type { ShardSet } from './shard-set.js';
 
 /** Encoded runs on their way to the disks at one time. */
 const WRITES_IN_FLIGHT = 4;
@@ -26,7 +26,7 @@ export interface Held {
 }
 
 /** One shard file, written in order. */
-interface Lane {
+interface ShardStream {
   readonly position: number;
   readonly file: ShardFile;
   tail: Promise<unknown>;
@@ -47,9 +47,9 @@ export class SegmentWriter {
   failure: Error | undefined;
   /** In order. They reach from the end of what is durable to the end of what was appended. */
   readonly held: (Held & { release?: () => void })[] = [];
-  readonly #shards: Shards;
+  readonly #shards: ShardSet;
   readonly #encodeLong: Encode;
-  readonly #lanes = new Set<Lane>();
+  readonly #streams = new Set<ShardStream>();
   readonly #errors: unknown[] = [];
   /** Where the segment's data ends: appended, handed to the disks, and durable. */
   #appended = 0;
@@ -63,7 +63,7 @@ export class SegmentWriter {
   #onIssued: (() => void)[] = [];
 
   /** @param shards of a segment with no blocks, whose `missing` shards are not to be written */
-  constructor(shards: Shards, encodeLong: Encode) {
+  constructor(shards: ShardSet, encodeLong: Encode) {
     this.#encodeLong = encodeLong;
     this.#shards = shards;
     const { id, missing } = shards.segment;
@@ -72,7 +72,7 @@ export class SegmentWriter {
       if (missing.includes(position)) continue;
       const disk = present(shards.diskAt(position));
       const file = new ShardFile(disk, shardName(id, position), { mode: 'new', uncached: true });
-      this.#lanes.add({ position, file, tail: Promise.resolve() });
+      this.#streams.add({ position, file, tail: Promise.resolve() });
     }
   }
 
@@ -101,20 +101,20 @@ export class SegmentWriter {
 
   /** The positions that are not being written. */
   get leftOut(): number[] {
-    const written = [...this.#lanes].map((lane) => lane.position);
+    const written = [...this.#streams].map((stream) => stream.position);
     return this.#shards.positions().filter((position) => !written.includes(position));
   }
 
   get hasLostShards(): boolean {
-    return this.#errors.length > 0 || [...this.#lanes].some(({ file }) => file.isStale);
+    return this.#errors.length > 0 || [...this.#streams].some(({ file }) => file.isStale);
   }
 
   /** What has been appended and has yet to land on a disk. */
   bytesDueOn(disk: number): number {
     if (this.failure) return 0;
-    for (const lane of this.#lanes) {
-      if (lane.file.disk.number !== disk) continue;
-      return this.#blocksIn(this.#appended) * BLOCK_BYTES - lane.file.bytesWritten;
+    for (const stream of this.#streams) {
+      if (stream.file.disk.number !== disk) continue;
+      return this.#blocksIn(this.#appended) * BLOCK_BYTES - stream.file.bytesWritten;
     }
     return 0;
   }
@@ -163,13 +163,13 @@ export class SegmentWriter {
     for (const resolve of this.#onIssued.splice(0)) resolve();
   }
 
-  async #writeRun(put: (lane: Lane, write: Write) => Promise<void>): Promise<void> {
+  async #writeRun(put: (stream: ShardStream, write: Write) => Promise<void>): Promise<void> {
     const { segment, key } = this.#shards;
     const held = present(this.held.findLast(({ start }) => start <= this.#issued));
     const data = held.bytes.subarray(this.#issued - held.start).subarray(0, this.#runBytes);
     const first = this.#blocksIn(this.#issued);
     const encoded = segment.placement.map(() =>
-      buffers.take(this.#blocksIn(data.length) * BLOCK_BYTES),
+      bufferPool.take(this.#blocksIn(data.length) * BLOCK_BYTES),
     );
     const encode = data.length < ASIDE_FROM_BYTES ? encodeStripes : this.#encodeLong;
     const encoding = Promise.resolve(
@@ -177,33 +177,33 @@ export class SegmentWriter {
     );
     this.#issued += data.length;
     this.#inFlight++;
-    const failed = await this.#onEachLane(async (lane) => {
+    const failed = await this.#onEachStream(async (stream) => {
       await encoding;
-      await put(lane, { bytes: present(encoded[lane.position]), offset: first * BLOCK_BYTES });
+      await put(stream, { bytes: present(encoded[stream.position]), offset: first * BLOCK_BYTES });
     });
     // If every shard failed at once, nothing has waited for it.
     await encoding;
-    encoded.forEach((blocks, position) => failed.includes(position) || buffers.give(blocks));
+    encoded.forEach((blocks, position) => failed.includes(position) || bufferPool.give(blocks));
     this.#inFlight--;
     this.#issue();
   }
 
   /** Queues a call behind each shard's earlier ones. Returns the positions at which it failed. */
-  async #onEachLane(call: (lane: Lane) => Promise<unknown>): Promise<number[]> {
+  async #onEachStream(call: (stream: ShardStream) => Promise<unknown>): Promise<number[]> {
     const { shape } = this.#shards.segment;
-    const attempts = [...this.#lanes].map((lane) => {
-      lane.tail = lane.tail.then(() => call(lane));
-      return { lane, disk: lane.file.disk, done: lane.tail };
+    const attempts = [...this.#streams].map((stream) => {
+      stream.tail = stream.tail.then(() => call(stream));
+      return { stream, disk: stream.file.disk, done: stream.tail };
     });
     const leftOut = shape.n - attempts.length;
-    const failures = await together(attempts, ({ size }) => leftOut + size <= shape.t);
-    for (const [{ lane }, error] of failures) this.#dropLane(lane, error);
-    return [...failures.keys()].map(({ lane }) => lane.position);
+    const failures = await awaitQuorum(attempts, ({ size }) => leftOut + size <= shape.t);
+    for (const [{ stream }, error] of failures) this.#dropStream(stream, error);
+    return [...failures.keys()].map(({ stream }) => stream.position);
   }
 
-  #dropLane(lane: Lane, error: unknown): void {
-    if (!this.#lanes.delete(lane)) return;
-    lane.file.close();
+  #dropStream(stream: ShardStream, error: unknown): void {
+    if (!this.#streams.delete(stream)) return;
+    stream.file.close();
     this.#errors.push(error);
     if (!this.#shards.segment.shape.decodable(this.leftOut)) {
       this.failure ??= writeFailure(this.#errors, 'new data');
@@ -212,8 +212,8 @@ export class SegmentWriter {
 
   /** Stops writing to the disks that fail a test, and counts their shards as missing. */
   keepOnly(test: (disk: Disk) => boolean): void {
-    for (const lane of this.#lanes) {
-      if (!test(lane.file.disk)) this.#dropLane(lane, new NoAnswerError('left out'));
+    for (const stream of this.#streams) {
+      if (!test(stream.file.disk)) this.#dropStream(stream, new NoAnswerError('left out'));
     }
   }
 
@@ -223,12 +223,12 @@ export class SegmentWriter {
    */
   seal(): void {
     this.#isSealed = true;
-    if (this.heldBytes === 0) for (const lane of this.#lanes) this.#complete(lane);
+    if (this.heldBytes === 0) for (const stream of this.#streams) this.#complete(stream);
   }
 
-  #complete(lane: Lane): void {
-    lane.isComplete = true;
-    lane.file.close();
+  #complete(stream: ShardStream): void {
+    stream.isComplete = true;
+    stream.file.close();
   }
 
   /**
@@ -243,11 +243,11 @@ export class SegmentWriter {
     const end = this.#appended;
     const isFirst = this.#durable === 0;
     const isLast = this.#isSealed;
-    const syncFile = async (lane: Lane, last?: Write) => {
-      const { file } = lane;
-      if (lane.isComplete) return;
+    const syncFile = async (stream: ShardStream, last?: Write) => {
+      const { file } = stream;
+      if (stream.isComplete) return;
       await file.sync(last);
-      if (isLast) this.#complete(lane);
+      if (isLast) this.#complete(stream);
       if (isFirst) await file.disk.syncNames();
     };
     const last = this.held.at(-1);
@@ -260,7 +260,7 @@ export class SegmentWriter {
         await new Promise<void>((resolve) => this.#onIssued.push(resolve));
       }
       if (!this.failure && this.#durable < end) {
-        await this.#onEachLane((lane) => syncFile(lane));
+        await this.#onEachStream((stream) => syncFile(stream));
       }
     }
     if (!this.failure) await lastStep?.();
@@ -277,7 +277,7 @@ export class SegmentWriter {
 
   close(): void {
     if (this.heldBytes > 0) this.abandon();
-    for (const { file } of this.#lanes) file.close();
+    for (const { file } of this.#streams) file.close();
     for (const { release } of this.held.splice(0)) release?.();
     this.#issue();
   }

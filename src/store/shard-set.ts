@@ -1,37 +1,37 @@
 import type { Disk } from '../disk/disk.js';
-import type { Roster } from '../disk/disk-set.js';
+import type { DiskSet } from '../disk/disk-set.js';
 import { type Segment, shardName } from './segment.js';
 
 /** The positions whose shards are missing, or on disks that are not online. */
 export function unavailableIn(
-  roster: Roster,
+  diskSet: DiskSet,
   { placement, missing }: Pick<Segment, 'placement' | 'missing'>,
 ): number[] {
   const positions = [];
   for (let position = 0; position < placement.length; position++) {
-    const isOnline = roster.get(placement[position] ?? -1)?.isOnline;
+    const isOnline = diskSet.get(placement[position] ?? -1)?.isOnline;
     if (!isOnline || missing.includes(position)) positions.push(position);
   }
   return positions;
 }
 
 /** A segment's shards, as they lie on the pool's disks. */
-export class Shards {
+export class ShardSet {
   /** What binds a block's checksum to its pool and segment. */
   readonly key = Buffer.alloc(24);
   readonly #names: string[] = [];
 
   constructor(
-    readonly roster: Roster,
+    readonly diskSet: DiskSet,
     readonly segment: Segment,
   ) {
-    this.key.write(roster.pool.replaceAll('-', ''), 'hex');
+    this.key.write(diskSet.pool.replaceAll('-', ''), 'hex');
     this.key.writeBigUInt64LE(BigInt(segment.id), 16);
   }
 
   /** Undefined for a disk that is no longer a member. */
   diskAt(position: number): Disk | undefined {
-    return this.roster.get(this.segment.placement[position] ?? -1);
+    return this.diskSet.get(this.segment.placement[position] ?? -1);
   }
 
   nameAt(position: number): string {
@@ -39,7 +39,7 @@ export class Shards {
   }
 
   unavailable(): number[] {
-    return unavailableIn(this.roster, this.segment);
+    return unavailableIn(this.diskSet, this.segment);
   }
 
   positions(): number[] {

@@ -1,7 +1,7 @@
 import { BLOCK_BYTES } from '../code/blocks.js';
 import { Shape } from '../code/shape.js';
 import type { Disk } from '../disk/disk.js';
-import type { Roster } from '../disk/disk-set.js';
+import type { DiskSet } from '../disk/disk-set.js';
 import { capacityBytes } from '../placement/capacity.js';
 import { place } from '../placement/place.js';
 import type { DiskRoom, GridUse, Placement } from '../placement/types.js';
@@ -17,7 +17,7 @@ const MIN_RESERVE_BYTES = 2 ** 20;
 const CHECKPOINTS_IN_RESERVE = 2;
 
 /** What the index knows of the pool's use of space. */
-export interface Usage {
+export interface SegmentUsage {
   grids(): readonly GridUse[];
   /** About what a checkpoint would take now, before encoding, and rather more than less. */
   checkpointBytes(): number;
@@ -33,31 +33,31 @@ export interface Room extends DiskRoom {
  * How much room each disk has, and so where segments go. Users' writes stop at a reserve, which is
  * left for the commit of an `rm`, a checkpoint, a repair and a compaction.
  */
-export class Space {
-  readonly #roster: Roster;
-  readonly #usage: Usage;
+export class SpaceAllocator {
+  readonly #diskSet: DiskSet;
+  readonly #usage: SegmentUsage;
   readonly #writers: ReadonlyMap<number, SegmentWriter>;
   #turn = 0;
   #shape: Shape | undefined;
   #smallestDisk = { version: -1, sizeBytes: 0 };
 
-  constructor(roster: Roster, usage: Usage, writers: ReadonlyMap<number, SegmentWriter>) {
+  constructor(diskSet: DiskSet, usage: SegmentUsage, writers: ReadonlyMap<number, SegmentWriter>) {
     this.#writers = writers;
-    this.#roster = roster;
+    this.#diskSet = diskSet;
     this.#usage = usage;
   }
 
   /** The shape of new segments. */
   get shape(): Shape {
-    const name = this.#roster.state.shape;
+    const name = this.#diskSet.state.shape;
     return this.#shape?.name === name ? this.#shape : (this.#shape = Shape.parse(name));
   }
 
   /** How long a shard file may grow: short on small disks, so that the reserve is small too. */
   get shardLimitBytes(): number {
-    const { version } = this.#roster;
+    const { version } = this.#diskSet;
     if (this.#smallestDisk.version !== version) {
-      const sizes = this.#roster.all.map((disk) => this.#share(disk).sizeBytes).filter(Boolean);
+      const sizes = this.#diskSet.all.map((disk) => this.#share(disk).sizeBytes).filter(Boolean);
       this.#smallestDisk = { version, sizeBytes: Math.min(...sizes) };
     }
     const bytes = Math.min(
@@ -71,7 +71,7 @@ export class Space {
   /** Disks on one filesystem get equal shares of it. */
   #share(disk: Disk): { sizeBytes: number; freeBytes: number } {
     const { number, space, health } = disk;
-    const sharers = this.#roster.sharersOf(disk).length;
+    const sharers = this.#diskSet.sharersOf(disk).length;
     let takenSince = health.bytesWritten - space.atBytesWritten;
     for (const writer of this.#writers.values()) takenSince += writer.bytesDueOn(number);
     return {
@@ -90,10 +90,10 @@ export class Space {
     const forMetadata = Math.ceil(
       (CHECKPOINTS_IN_RESERVE * this.#usage.checkpointBytes()) / this.shape.k,
     );
-    const disks = this.#roster.all;
+    const disks = this.#diskSet.all;
     const shares = disks.map((disk) => this.#share(disk));
     const mostFree = Math.max(...shares.map((share) => share.freeBytes));
-    const nowMs = this.#roster.clock.steadyMs();
+    const nowMs = this.#diskSet.clock.steadyMs();
 
     return disks.map((disk, at) => {
       const usedBytes = used.get(disk.number) ?? 0;
@@ -120,7 +120,7 @@ export class Space {
 
   /** The rooms of the disks that are to take new shards. */
   stayingRooms(): Room[] {
-    return this.rooms().filter((room) => !this.#roster.get(room.number)?.member.leaving);
+    return this.rooms().filter((room) => !this.#diskSet.get(room.number)?.member.leaving);
   }
 
   /** The rooms with the reserve opened, for work that gives space back or makes data safe. */
@@ -134,7 +134,7 @@ export class Space {
   /** When too many disks are resting or crowded to do without, they are tried all the same. */
   #withAllWritable(rooms: readonly Room[]): Room[] {
     return rooms.map((room) =>
-      !room.usable && this.#roster.get(room.number)?.isWritable
+      !room.usable && this.#diskSet.get(room.number)?.isWritable
         ? { ...room, usable: true, freeBytes: Math.min(room.freeBytes, room.realFreeBytes) }
         : room,
     );

@@ -2,7 +2,7 @@ import t from 'tap';
 import { groupOption, namedDisks } from '../../dist/cli/arguments.js';
 import { parseMountOptions } from '../../dist/cli/mount-options.js';
 import { parseDuration } from '../../dist/base/duration.js';
-import { upkeepSchedule } from '../../dist/daemon/settings.js';
+import { maintenanceSchedule } from '../../dist/daemon/settings.js';
 import { contextOptions } from '../../dist/fuse/mount-flags.js';
 
 t.test('groups', async (t) => {
@@ -49,6 +49,6 @@ t.test('lengths of time', async (t) => {
   for (const bad of ['', '10', '-1s', '1y', 'm', '1e9s']) {
     t.throws(() => parseDuration(bad), { code: 'bad-duration' }, bad);
   }
-  t.strictSame(upkeepSchedule({}), { rebuildAfterMs: 600_000, scrubEveryMs: 2_592_000_000 });
-  t.throws(() => upkeepSchedule({ scrubEvery: '0' }), { code: 'bad-duration' });
+  t.strictSame(maintenanceSchedule({}), { rebuildAfterMs: 600_000, scrubEveryMs: 2_592_000_000 });
+  t.throws(() => maintenanceSchedule({ scrubEvery: '0' }), { code: 'bad-duration' });
 });

@@ -14,13 +14,13 @@ function scratch(t) {
 
 t.test('a sync fails once a copy has taken the path of the open file', async (t) => {
   const top = scratch(t);
-  const medium = (await directoriesOf(top))('disk');
-  await medium.makeFolder('folder');
-  const file = await medium.open('folder/shard', { mode: 'new' });
+  const backend = (await directoriesOf(top))('disk');
+  await backend.makeFolder('folder');
+  const file = await backend.open('folder/shard', { mode: 'new' });
   await t.resolves(file.sync({ bytes: Buffer.from('text'), offset: 0 }));
-  t.equal(fs.readFileSync(join(medium.path, 'folder/shard'), 'utf8'), 'text');
-  fs.renameSync(medium.path, join(top, 'old'));
-  fs.cpSync(join(top, 'old'), medium.path, { recursive: true });
+  t.equal(fs.readFileSync(join(backend.path, 'folder/shard'), 'utf8'), 'text');
+  fs.renameSync(backend.path, join(top, 'old'));
+  fs.cpSync(join(top, 'old'), backend.path, { recursive: true });
   await t.rejects(file.sync(), { code: 'ENOENT' });
   await file.close();
 });
@@ -31,13 +31,13 @@ t.test(
   async (t) => {
     const top = scratch(t);
     execFileSync('mount', ['-t', 'tmpfs', 'none', top]);
-    let medium;
+    let backend;
     try {
-      medium = (await directoriesOf(join(top, 'pool')))('disks/0');
-      t.equal(await medium.mountPoint(), '.');
+      backend = (await directoriesOf(join(top, 'pool')))('disks/0');
+      t.equal(await backend.mountPoint(), '.');
     } finally {
       execFileSync('umount', [top]);
     }
-    t.not(await medium.mountPoint(), '.');
+    t.not(await backend.mountPoint(), '.');
   },
 );

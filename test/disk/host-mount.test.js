@@ -8,7 +8,7 @@ import {
   findMount,
   isDeviceGone,
   isRemote,
-  roomOf,
+  spaceIdOf,
 } from '../../dist/disk/directory/host-mount.js';
 import { compile } from '../support/block-disks.js';
 import { mountArea, needs, run } from '../support/mount.js';
@@ -33,7 +33,7 @@ t.test('a path is matched with its mount', async (t) => {
   });
   t.equal(at('/mnt/my diskette').dir, '/');
   t.ok(isRemote(at('/mnt/twice')), 'the later of two mounts on one folder');
-  t.equal(roomOf(at('/mnt/tank/a')), roomOf(at('/mnt/tank/b')), 'datasets share their pool');
+  t.equal(spaceIdOf(at('/mnt/tank/a')), spaceIdOf(at('/mnt/tank/b')), 'datasets share their pool');
 });
 
 t.test('a device is gone when sysfs says so', async (t) => {
@@ -81,6 +81,6 @@ t.test('room is counted in f_frsize', needs({ programs: ['cc', 'pkg-config'] }),
   await run({
     stdio: 'ignore',
   })`${await compile(root, 'fragments', ...flags.trim().split(/\s+/))} ${dir}`;
-  const medium = (await directoriesOf(root))(dir);
-  t.match(await medium.space(), { sizeBytes: 2 ** 30, freeBytes: 2 ** 29 });
+  const backend = (await directoriesOf(root))(dir);
+  t.match(await backend.space(), { sizeBytes: 2 ** 30, freeBytes: 2 ** 29 });
 });

@@ -89,7 +89,7 @@ for (const [message, change] of FROM_THE_FUTURE) {
     {},
     async (t, fake) => {
       await fake.pool.close();
-      const file = fake.medium(4).disk.get('label.json');
+      const file = fake.backend(4).disk.get('label.json');
       file.replace(rewritten(file.cached, change));
       fake.world.onWrite = (what) => t.fail(what);
       await t.rejects(fake.open(), { code: 'format-unknown', message });

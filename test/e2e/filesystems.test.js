@@ -30,7 +30,7 @@ for (const type of ['ext4', 'xfs', 'btrfs']) {
     await pool.mount();
     t.equal(await differences(tree, pool.path('tree')), '');
     t.match(await pool.fsck('--repair'), { outcome: /clean|corrected/, lostFiles: [] });
-    t.match(await pool.status(), { state: 'healthy', disks: [{ sharesRoomWith: { length: 0 } }] });
+    t.match(await pool.status(), { state: 'healthy', disks: [{ sharesSpaceWith: { length: 0 } }] });
     await pool.unmount();
     await wipe(1, 4, 5);
     await pool.mount();

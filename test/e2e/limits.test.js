@@ -149,7 +149,7 @@ t.test('over sshfs, room is shared by filesystem and not by mount', withSshfs, a
   const pool = await scratchPool(t, { root, disks });
   const { disks: seen } = await pool.status();
   t.strictSame(
-    seen.map(({ sharesRoomWith }) => sharesRoomWith),
+    seen.map(({ sharesSpaceWith }) => sharesSpaceWith),
     [[1], [0], [], []],
   );
   t.strictSame(

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import t from 'tap';
-import { Holds } from '../../dist/fs/lookup-counts.js';
+import { LookupCounts } from '../../dist/fs/lookup-counts.js';
 import { checkProperty, fc } from '../support/property.js';
 
 // Ids that differ by 2^32 share a slot, so these runs collide as well as grow and shrink the table.
@@ -15,7 +15,7 @@ await checkProperty(
   t,
   'holds are counted as a Map would count them',
   fc.property(fc.array(run, { maxLength: 12 }), (runs) => {
-    const holds = new Holds();
+    const holds = new LookupCounts();
     const counts = new Map();
     for (const { first, step, length, removed } of runs) {
       for (let index = 0; index < (step > 7 ? length / 20 : length); index++) {
@@ -32,7 +32,7 @@ await checkProperty(
 t.test('a million holds take under 64 MiB, with the tables outgrown', async (t) => {
   const used = () => process.memoryUsage().arrayBuffers + process.memoryUsage().heapUsed;
   const before = used();
-  const holds = new Holds();
+  const holds = new LookupCounts();
   for (let id = 1; id <= 1_000_000; id++) holds.add(id);
   t.ok(used() - before < 64 * 2 ** 20);
   t.ok(holds.has(1_000_000));

@@ -6,7 +6,7 @@ import t from 'tap';
 import { S_IFDIR, S_IFLNK, S_IFREG } from '../../dist/fs/mode.js';
 import { viewOf } from '../../dist/fuse/kernel/struct.js';
 import * as protocol from '../../dist/fuse/kernel/protocol.js';
-import { Request } from '../../dist/fuse/kernel/request.js';
+import { FuseRequest } from '../../dist/fuse/kernel/request.js';
 import { Session } from '../../dist/fuse/kernel/session.js';
 import { openScratchPool } from '../support/open-pool.js';
 import { checkProperty, fc } from '../support/property.js';
@@ -34,7 +34,7 @@ function sessionOn(fs) {
     const length = InHeader.sizeBytes + body.length;
     InHeader.write(viewOf(buffer), 0, { length, opcode, node, unique: ++unique });
     answers = [];
-    await session.serve(new Request(buffer, viewOf(buffer), length));
+    await session.serve(new FuseRequest(buffer, viewOf(buffer), length));
     return answers;
   }
   return { ask, bugs };

@@ -2,11 +2,11 @@
 import assert from 'node:assert/strict';
 import { endianness } from 'node:os';
 import t from 'tap';
-import { Layout, viewOf } from '../../dist/fuse/kernel/struct.js';
+import { Struct, viewOf } from '../../dist/fuse/kernel/struct.js';
 import { checkProperty, fc } from '../support/property.js';
 
 const ORDER = endianness();
-const layout = new Layout({ a: 'u16', b: 'u16', c: 'i32', d: 'u64', e: 'i64', f: 'u32' }, 4);
+const layout = new Struct({ a: 'u16', b: 'u16', c: 'i32', d: 'u64', e: 'i64', f: 'u32' }, 4);
 const values = fc.record({
   a: fc.nat(0xffff),
   b: fc.nat(0xffff),

@@ -17,7 +17,7 @@ async function mounted(t) {
   const { fs, parts } = await openScratchPool(t);
   const mount = await mountKernel(fs, dir, { source: 'test', onBug: (error) => t.error(error) });
   t.teardown(() => mount.unmount({ lazy: true }));
-  return { fs, contents: parts.contents, dir, mount };
+  return { fs, contents: parts.fileData, dir, mount };
 }
 
 /** Makes the next call of a method wait for `resume`. */
@@ -51,13 +51,13 @@ t.test('a signal frees a waiting caller only if it is fatal', needs(), async (t)
   await writeFile(path, 'old');
 
   const sync = holdUp(fs, 'sync');
-  const patient = start(path, 'print(libc.fsync(fd))');
+  const candidate = start(path, 'print(libc.fsync(fd))');
   await sync.reached;
-  patient.kill('SIGUSR1');
+  candidate.kill('SIGUSR1');
   await delay(300);
   t.equal(await readFile(path, 'utf8'), 'old', 'other requests go on');
   sync.resume();
-  t.match(await patient, { stdout: '0' }, 'a handled signal leaves fsync to finish');
+  t.match(await candidate, { stdout: '0' }, 'a handled signal leaves fsync to finish');
 
   const stuck = holdUp(fs, 'sync');
   const syncer = start(path, 'os.fsync(fd)');

@@ -130,7 +130,7 @@ testPool(
 );
 
 testPool(t, 'stray shard files are found and deleted', {}, async (t, fake) => {
-  const { disk } = fake.medium(3);
+  const { disk } = fake.backend(3);
   const name = `${[...disk.names.keys()].find((each) => disk.names.get(each) === 'folder')}/00000000000007.0.shard`;
   disk.create(name);
   await expectMended(t, fake, saying(/stray file 00000000000007.0.shard/));
@@ -138,7 +138,7 @@ testPool(t, 'stray shard files are found and deleted', {}, async (t, fake) => {
 });
 
 testPool(t, 'a label that rots while the pool is open is written anew', {}, async (t, fake) => {
-  flip(fake.medium(5).disk.get('label.json'), 100);
+  flip(fake.backend(5).disk.get('label.json'), 100);
   await expectMended(t, fake, saying(/label of \/disk\/5/));
 });
 

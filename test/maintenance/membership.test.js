@@ -10,7 +10,7 @@ testPool(t, 'a single disk is repaired from inside its own group', { groups }, a
   await fake.put('file', 6 * MIB);
   await fake.reopen();
   fake.inflict('wipe', 4);
-  const bytesRead = () => fake.pool.parts.roster.all.map(({ health }) => health.bytesRead);
+  const bytesRead = () => fake.pool.parts.diskSet.all.map(({ health }) => health.bytesRead);
   const before = bytesRead();
   t.match(await fake.pool.fsck({ repair: true, quick: true }), { outcome: 'corrected' });
   t.same(
@@ -97,10 +97,10 @@ testPool(
     fake.crash();
     await fake.open();
     t.match(fake.pool.status().disks[0], { path: '/disk/0', leaving: true });
-    fake.pool.startUpkeep({ rebuildAfterMs: null, scrubEveryMs: null });
+    fake.pool.startMaintenance({ rebuildAfterMs: null, scrubEveryMs: null });
     await fake.sleep(30_000);
     t.equal(fake.pool.status().disks.length, 9);
-    t.equal(fake.medium(0).disk.names.size, 0, 'and the disk is left empty');
+    t.equal(fake.backend(0).disk.names.size, 0, 'and the disk is left empty');
     t.ok(await fake.holds('file', bytes));
   },
 );

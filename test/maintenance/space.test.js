@@ -148,7 +148,7 @@ testPool(
     await fake.put('file', 4 * MIB);
     await fake.reopen();
     await fake.sleep(3000);
-    for (const { disk } of fake.world.media.values()) disk.sizeBytes = disk.usedBytes;
+    for (const { disk } of fake.world.backends.values()) disk.sizeBytes = disk.usedBytes;
     await fake.sleep(3000);
     await t.rejects(fake.put('refused', 10), { code: 'ENOSPC' });
     fake.remove('file');

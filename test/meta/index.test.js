@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import t from 'tap';
 import { Database } from '../../dist/meta/database.js';
-import { Index } from '../../dist/meta/metadata-index.js';
+import { MetadataIndex } from '../../dist/meta/metadata-index.js';
 import { INODES } from '../../dist/meta/schema.js';
 import { checkProperty, fc } from '../support/property.js';
 
@@ -11,7 +11,7 @@ t.setTimeout(120_000);
 const FOLDER = 1;
 const inodeOf = (id, size) => ({ ...INODES.rowFrom(Array(16).fill(0)), id, size, target: null });
 const nameOf = (id) => Buffer.from(`name ${id}`);
-const newIndex = () => new Index(Database.create(':memory:', 'pool'), undefined);
+const newIndex = () => new MetadataIndex(Database.create(':memory:', 'pool'), undefined);
 
 function play(steps) {
   const index = newIndex();

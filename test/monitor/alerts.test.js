@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import t from 'tap';
 import { ALERT_TYPES } from '../../dist/base/events.js';
 import { Alerts } from '../../dist/monitor/alerts.js';
-import { startWatch } from '../../dist/monitor/monitoring.js';
+import { startMonitoring } from '../../dist/monitor/monitoring.js';
 import { scratchDir } from '../support/cli.js';
 import { waitFor } from '../support/mount.js';
 import { alertRecorder, readLog } from '../support/monitoring.js';
@@ -24,14 +24,14 @@ async function openAlerts(t, then, limits) {
 t.test('each alert runs the program once, with no shell; notes do not', async (t) => {
   const poolDir = scratchDir(t);
   const { program, heard } = alertRecorder(poolDir, '', "a=b $(touch x); 'c");
-  const watch = await startWatch({ poolDir, onEvent: program, echo: false });
+  const monitoring = await startMonitoring({ poolDir, onEvent: program, echo: false });
   const disk = '/mnt/$(touch y)\n"';
   const types = ['segment-repaired', ...ALERT_TYPES];
   for (const [count, type] of types.entries()) {
-    watch.notify(event(type, disk));
+    monitoring.notify(event(type, disk));
     await waitFor(type, () => heard().length >= count);
   }
-  await watch.close();
+  await monitoring.close();
   t.strictSame(
     heard().map(({ type }) => type),
     ALERT_TYPES,
@@ -47,10 +47,12 @@ t.test('a program that cannot run is refused at the start', async (t) => {
   const poolDir = scratchDir(t);
   writeFileSync(join(poolDir, 'plain'), '');
   for (const onEvent of ['', 'cat -n', poolDir, join(poolDir, 'plain'), join(poolDir, 'absent')]) {
-    await t.rejects(startWatch({ poolDir, onEvent, echo: false }), { code: 'program-missing' });
+    await t.rejects(startMonitoring({ poolDir, onEvent, echo: false }), {
+      code: 'program-missing',
+    });
   }
   await t.resolves(
-    startWatch({ poolDir, onEvent: 'true', echo: false }),
+    startMonitoring({ poolDir, onEvent: 'true', echo: false }),
     'a name is found on PATH',
   );
 });

@@ -24,7 +24,7 @@ const rebuilding = (lines) => [{ activity: 'rebuilding', doneBytes: 1, totalByte
 
 t.test('the page follows a pool from health to a rebuild, then to silence', options, async (t) => {
   const status = sampleStatus();
-  const { page, watch, problems } = await visit(t, () => status);
+  const { page, monitoring, problems } = await visit(t, () => status);
   t.equal(await page.textContent('h1'), 'Healthy');
   t.strictSame(await page.locator('.disk .state').allTextContents(), Array(9).fill('online'));
   t.match(await page.innerText('#margin'), '3 more disks');
@@ -33,9 +33,9 @@ t.test('the page follows a pool from health to a rebuild, then to silence', opti
   status.state = 'degraded';
   status.disks[2].state = 'offline';
   status.work = rebuilding([{ disk: 0, from: [3, 6] }]);
-  watch.notify({ type: 'disk-lost', level: 'error', message: 'Bay 2 is gone.' });
+  monitoring.notify({ type: 'disk-lost', level: 'error', message: 'Bay 2 is gone.' });
   for (let segment = 0; segment < 100; segment++) {
-    watch.notify({ type: 'segment-repaired', level: 'info', message: 'Repaired.', segment });
+    monitoring.notify({ type: 'segment-repaired', level: 'info', message: 'Repaired.', segment });
   }
   await page.waitForSelector('h1:text("Degraded")');
   const states = await page.locator('.disk .state').allTextContents();
@@ -56,7 +56,7 @@ t.test('the page follows a pool from health to a rebuild, then to silence', opti
   );
   t.strictSame(problems, [], 'no error, no refused load, nothing from elsewhere');
 
-  await watch.close();
+  await monitoring.close();
   await t.resolves(page.waitForSelector('#silence:visible'));
 });
 
@@ -98,8 +98,8 @@ t.test('hostile names are text', options, async (t) => {
   status.margin.fatalDisks = [status.disks[0].path];
   status.writeProblem = hostile;
   status.work = rebuilding([{ disk: 0, from: [1, 2] }]);
-  const { page, watch, problems } = await visit(t, () => status, 360);
-  watch.notify({ type: 'disk-lost', level: 'error', message: hostile });
+  const { page, monitoring, problems } = await visit(t, () => status, 360);
+  monitoring.notify({ type: 'disk-lost', level: 'error', message: hostile });
   await page.reload();
   for (const part of ['#summary', '#disk-0', '#work', '#margin', '#events', '#details']) {
     t.match(await page.textContent(part), hostile, part);

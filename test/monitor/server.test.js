@@ -5,7 +5,7 @@ import { hostname } from 'node:os';
 import { text } from 'node:stream/consumers';
 import t from 'tap';
 import { isOurHost, parseAddress } from '../../dist/monitor/address.js';
-import { startWatch } from '../../dist/monitor/monitoring.js';
+import { startMonitoring } from '../../dist/monitor/monitoring.js';
 import { scratchDir } from '../support/cli.js';
 import { readLog, sampleStatus, serveStatus } from '../support/monitoring.js';
 
@@ -68,15 +68,15 @@ t.test('a status that fails is a 500 and a line in the log', async (t) => {
 });
 
 t.test('a busy port is refused, and is free after a close with a client half way', async (t) => {
-  const { url, watch } = await serveStatus(t, sampleStatus);
+  const { url, monitoring } = await serveStatus(t, sampleStatus);
   const options = { poolDir: scratchDir(t), http: new URL(url).host, echo: false };
-  await t.rejects(startWatch(options), { name: 'MendfsError', code: 'address-busy' });
+  await t.rejects(startMonitoring(options), { name: 'MendfsError', code: 'address-busy' });
 
   const client = connect(new URL(url).port, '127.0.0.1').on('error', () => {});
   await once(client, 'connect');
   client.write('GET / HT');
-  await watch.close();
-  const next = await startWatch(options);
+  await monitoring.close();
+  const next = await startMonitoring(options);
   t.teardown(() => next.close());
   t.equal((await ask(url)).code, 503, 'nothing is shown before the mount');
 });
@@ -88,8 +88,8 @@ t.test('metrics', async (t) => {
   status.disks[1].errors.checksum = 5;
   status.margin.survives = -1;
   status.work = [{ activity: 'rebuilding', doneBytes: 1, totalBytes: 4, lines: [] }];
-  const { url, watch } = await serveStatus(t, () => status);
-  watch.notify({ type: 'disk-lost', level: 'error', message: 'Lost.' });
+  const { url, monitoring } = await serveStatus(t, () => status);
+  monitoring.notify({ type: 'disk-lost', level: 'error', message: 'Lost.' });
   const scrape = async () => (await ask(`${url}metrics`)).body.split('\n').filter(Boolean);
 
   const lines = await scrape();

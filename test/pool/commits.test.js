@@ -33,7 +33,7 @@ testPool(t, 'one round of syncs serves all who wait', {}, async (t, fake) => {
 });
 
 testPool(t, 'a slow first commit does not end its journal segment', {}, async (t, fake) => {
-  fake.pool.startUpkeep({ rebuildAfterMs: null, scrubEveryMs: null });
+  fake.pool.startMaintenance({ rebuildAfterMs: null, scrubEveryMs: null });
   await fake.sleep(10_000);
   const { committer, journal } = fake.pool.parts;
   const sync = () => fake.sleep(3000);
@@ -50,7 +50,7 @@ testPool(t, 'a slow first commit does not end its journal segment', {}, async (t
 });
 
 testPool(t, 'an idle pool writes nothing', {}, async (t, fake) => {
-  fake.pool.startUpkeep({ rebuildAfterMs: 0, scrubEveryMs: null });
+  fake.pool.startMaintenance({ rebuildAfterMs: 0, scrubEveryMs: null });
   await fake.put('file', MIB);
   await fake.sleep(10_000);
   const writes = [];

@@ -5,17 +5,17 @@ import { MIB, testPool } from '../support/fake-pool.js';
 
 t.setTimeout(240_000);
 
-const UPKEEP = { rebuildAfterMs: 600_000, scrubEveryMs: null };
+const MAINTENANCE = { rebuildAfterMs: 600_000, scrubEveryMs: null };
 const TEN_DISKS = { sizes: Array(10).fill(64 * MIB) };
 const NO_ERRORS = { read: 0, write: 0, checksum: 0 };
 
-const wakeCounts = (fake) => [...fake.world.media.values()].map(({ wakeCount }) => wakeCount);
+const wakeCounts = (fake) => [...fake.world.backends.values()].map(({ wakeCount }) => wakeCount);
 
 /** A pool under a daemon, with one file that has to be read from the disks. */
 async function withFile(fake, sizeBytes = 3 * MIB, options = {}) {
   const bytes = await fake.put('file', sizeBytes);
   await fake.reopen(options);
-  fake.pool.startUpkeep(UPKEEP);
+  fake.pool.startMaintenance(MAINTENANCE);
   return bytes;
 }
 
@@ -46,7 +46,7 @@ for (const [name, shape, firstMs, staggerMs] of [
   for (const isBehindServer of [false, true]) {
     const title = `disks wake ${name}${isBehindServer ? ', behind a server' : ''}, and nothing is blamed`;
     testPool(t, title, { shape }, async (t, fake) => {
-      for (const medium of fake.world.media.values()) medium.isBehindServer = isBehindServer;
+      for (const backend of fake.world.backends.values()) backend.isBehindServer = isBehindServer;
       const bytes = await withFile(fake);
       await fake.world.doze(firstMs, staggerMs);
       t.ok((await elapsedMs(fake, () => putSynced(fake, 'new', 5 * MIB))) >= firstMs);
@@ -63,7 +63,7 @@ testPool(t, 'a disk that wakes late every time is not failing or crawling', {}, 
   const bytes = await withFile(fake, MIB);
   for (let round = 0; round < 30; round++) {
     await fake.sleep(60_000);
-    fake.medium(fake.segmentOf('file').placement[0]).sleep(10_000);
+    fake.backend(fake.segmentOf('file').placement[0]).sleep(10_000);
     await (round < 10 ? putSynced(fake, `file ${round}`, 10) : fake.holds('file', bytes));
   }
   t.equal(Math.max(...wakeCounts(fake)), 30);
@@ -88,7 +88,7 @@ for (const [diskTimeoutMs, expectedMs] of [
   testPool(t, title, {}, async (t, fake) => {
     await withFile(fake, MIB, { diskTimeoutMs });
     await fake.sleep(15_000);
-    fake.medium(0).sleep(1e9);
+    fake.backend(0).sleep(1e9);
     const waitedMs = await elapsedMs(fake, () => putSynced(fake, 'new'));
     t.ok(waitedMs >= expectedMs && waitedMs < expectedMs + 3000, `it waited ${waitedMs} ms`);
     t.match(fake.events('disk-lost'), [{ disk: '/disk/0' }]);
@@ -150,14 +150,14 @@ for (const fault of ['vanish', 'eio', 'read-only', 'hang']) {
       const bytes = await withFile(fake);
       await putSynced(fake, 'open', 5 * MIB);
       await fake.holds('file', bytes);
-      t.ok(fake.medium(0).openCount > 2);
+      t.ok(fake.backend(0).openCount > 2);
       fake.inflict(fault, 0);
       await fake.sleep(10_000);
       const type = fault === 'read-only' ? 'disk-failing' : 'disk-lost';
       t.match(fake.world.events, [{ type, disk: '/disk/0' }]);
       t.ok(await fake.holds('file', bytes));
       await fake.sleep(100);
-      t.equal(fake.medium(0).openCount, 0);
+      t.equal(fake.backend(0).openCount, 0);
       t.equal(fake.pool.status().state, 'degraded');
 
       fake.world.cureAll();
@@ -265,7 +265,7 @@ for (const [what, marks] of [
     fake.index.change(() => fake.index.segments.put({ ...fake.segmentOf('file'), ...marks }));
     await fake.reopen();
     t.equal(fake.pool.status().state, 'damaged');
-    fake.pool.startUpkeep({ rebuildAfterMs: null, scrubEveryMs: null });
+    fake.pool.startMaintenance({ rebuildAfterMs: null, scrubEveryMs: null });
     await fake.sleep(10_000);
     await fake.reopen();
     t.equal(fake.pool.status().state, 'healthy');

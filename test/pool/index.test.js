@@ -100,7 +100,7 @@ for (const [name, shrink] of Object.entries(SHRINKINGS)) {
     // The segment's row is first read as the operation ends.
     rot(fake, 'UPDATE segments SET checksum = checksum + 1');
     fake.index.segments.forgetCached();
-    fake.pool.parts.contents.admission.hasRoomFor = () => true;
+    fake.pool.parts.fileData.admission.hasRoomFor = () => true;
     t.throws(() => shrink(fake, id), { name: 'IndexDamagedError' });
     t.ok(await fake.holds('file', Buffer.concat([stored, buffered])));
     shrink(fake, id);
@@ -125,7 +125,7 @@ testPool(t, 'no shard is deleted on the word of a bad index', {}, async (t, fake
   await fake.reopen();
   rot(fake, `DELETE FROM segments WHERE id = ${fake.segmentOf('file').id}`);
   fake.index.segments.forgetCached();
-  fake.pool.startUpkeep({ rebuildAfterMs: null, scrubEveryMs: null });
+  fake.pool.startMaintenance({ rebuildAfterMs: null, scrubEveryMs: null });
   await fake.sleep(10_000);
   t.equal(fake.events('index-rebuilt').length, 1);
   t.ok(await fake.holds('file', bytes));
@@ -208,7 +208,7 @@ testPool(
   'a rebuild that fails is shown, and made again when the disks return',
   {},
   async (t, fake) => {
-    fake.pool.startUpkeep({ rebuildAfterMs: null, scrubEveryMs: null });
+    fake.pool.startMaintenance({ rebuildAfterMs: null, scrubEveryMs: null });
     await fake.put('synced', 100);
     await fake.fs.sync();
     const bytes = await fake.put('pending', 100);

@@ -21,13 +21,13 @@ async function wrongAmong(fake, files) {
 }
 
 testPool(t, 'they are written before the commit, and read back meanwhile', {}, async (t, fake) => {
-  const { committer, stager } = fake.pool.parts;
+  const { committer, writeBuffer } = fake.pool.parts;
   const commits = committer.count;
   const files = await putFiles(fake, 5 * MIB);
   await fake.sleep(100);
   t.equal(committer.count, commits);
   t.ok(fake.usedBytes > 8 * MIB, 'two runs are on the disks, with their parity');
-  t.ok(stager.dirtyBytes < 2 * MIB, 'and their memory is free');
+  t.ok(writeBuffer.dirtyBytes < 2 * MIB, 'and their memory is free');
   t.same(await wrongAmong(fake, files), []);
   await fake.reopen();
   t.same(await wrongAmong(fake, files), []);
@@ -53,7 +53,7 @@ testPool(t, 'files that are deleted at once are never written', {}, async (t, fa
     await fake.put('scratch', FILE_BYTES);
     fake.remove('scratch');
   }
-  t.ok(fake.pool.parts.stager.dirtyBytes < 3 * MIB, 'nor does their memory pile up');
+  t.ok(fake.pool.parts.writeBuffer.dirtyBytes < 3 * MIB, 'nor does their memory pile up');
   await fake.reopen();
   t.ok(await fake.holds('kept', kept));
   t.ok(fake.usedBytes < 3 * MIB);

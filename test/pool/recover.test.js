@@ -9,7 +9,7 @@ const FATAL = [0, 1, 3, 4];
 async function loseTooMany(fake) {
   const bytes = await fake.put('file', MIB);
   await fake.pool.close();
-  const originals = FATAL.map((number) => fake.medium(number).disk.copy());
+  const originals = FATAL.map((number) => fake.backend(number).disk.copy());
   fake.inflict('wipe', ...FATAL);
   await fake.open();
   await fake.pool.fsck(REPAIR);
@@ -35,7 +35,7 @@ testPool(
   {},
   async (t, fake) => {
     const { bytes, originals } = await loseTooMany(fake);
-    const blank = fake.medium(0).disk;
+    const blank = fake.backend(0).disk;
     for (const entry of originals[0].names) if (!blank.names.has(entry[0])) blank.change(entry);
     await fake.open();
     t.match(await fake.pool.fsck(REPAIR), { outcome: 'corrected' });
@@ -50,7 +50,7 @@ testPool(
   async (t, fake) => {
     const { world } = fake;
     await fake.put('file', 100);
-    const [, ...others] = [...world.media.values()].map(({ disk }) => disk);
+    const [, ...others] = [...world.backends.values()].map(({ disk }) => disk);
     const oldLabels = others.map((disk) => disk.get('label.json').cached);
     await fake.fs.sync();
     fake.crash();
@@ -59,7 +59,7 @@ testPool(
 
     let holdersAtRebuild;
     const serialOf = (disk) => JSON.parse(disk.get('label.json').cached).state.serial;
-    const newest = serialOf(fake.medium(0).disk);
+    const newest = serialOf(fake.backend(0).disk);
     world.onWrite = () => {
       if (!world.readPoolFiles()['index.db']) return;
       holdersAtRebuild ??= others.filter((disk) => serialOf(disk) >= newest).length;

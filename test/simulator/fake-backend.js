@@ -10,10 +10,10 @@ function quotaError() {
 }
 
 /**
- * A path at which a fake disk is mounted: the `Medium` of src/disk. Its calls take a random time,
+ * A path at which a fake disk is mounted: the `Backend` of src/disk. Its calls take a random time,
  * and so end in a random order. It reports a write that the design forbids.
  */
-export class FakeMedium {
+export class FakeBackend {
   isMounted = true;
   /** How it misbehaves now: one of the moods in faults.js. */
   mood = undefined;
@@ -215,7 +215,7 @@ export class FakeMedium {
     };
   }
 
-  claim(folder, label) {
+  lock(folder, label) {
     const options = { opens: true, isCached: true };
     const take = ({ generation }) => {
       const isIntact = (disk) =>

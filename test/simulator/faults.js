@@ -19,7 +19,7 @@ function blockStart(bytes, random) {
   return random.below(Math.ceil(bytes.length / BLOCK_BYTES)) * BLOCK_BYTES;
 }
 
-const mood = (name) => (medium) => (medium.mood = name);
+const mood = (name) => (backend) => (backend.mood = name);
 
 /** Faults that are over once they have happened, and leave the disk wrong. */
 export const DAMAGE = {
@@ -31,7 +31,7 @@ export const DAMAGE = {
   truncate: spoil((bytes, random) => bytes.subarray(0, random.below(bytes.length))),
   /** A good block lands in the wrong place: in its own file, in another, or on another disk. */
   misplace: spoil((bytes, random, world) => {
-    const files = [...world.media.values()].flatMap(({ disk }) => filesOf(disk));
+    const files = [...world.backends.values()].flatMap(({ disk }) => filesOf(disk));
     const source = random.chance(0.3) ? Buffer.from(bytes) : random.pick(files).cached;
     const to = blockStart(bytes, random);
     const from = random.chance(0.5) && to < source.length ? to : blockStart(source, random);
@@ -39,7 +39,7 @@ export const DAMAGE = {
     return bytes;
   }),
   wipe: ({ disk }) => disk.become(new FakeDisk(0)),
-  vanish: (medium) => (medium.isMounted = false),
+  vanish: (backend) => (backend.isMounted = false),
 };
 
 export const FAULTS = {

@@ -48,8 +48,8 @@ async function spoilIndex(world, cut, fate) {
   }
   if (fate === 'lost with its directory') {
     rmSync(world.poolDir, { recursive: true });
-    const paths = random.sample([...world.media.keys()], Infinity);
-    const left = paths.filter((path) => world.media.get(path).isMounted);
+    const paths = random.sample([...world.backends.keys()], Infinity);
+    const left = paths.filter((path) => world.backends.get(path).isMounted);
     await recoverPool(world.poolDir, left, world.notify, world.host);
   }
 }
@@ -59,7 +59,7 @@ function damage(world, paths, faults = Object.keys(DAMAGE)) {
 }
 
 function soundDisks(world) {
-  return [...world.media.keys()].filter((path) => !world.faulty.has(path));
+  return [...world.backends.keys()].filter((path) => !world.faulty.has(path));
 }
 
 /** Wakes the machine, with or without what its caches held. */
@@ -149,7 +149,7 @@ export async function repairAll(world, pool) {
   world.log('cure the disks, and repair');
   world.cureAll();
   // Calls that began before the cure still take their time.
-  if ([...world.media.values()].some(({ slowUntilMs }) => slowUntilMs > world.clock.nowMs)) {
+  if ([...world.backends.values()].some(({ slowUntilMs }) => slowUntilMs > world.clock.nowMs)) {
     await world.clock.sleep(6000);
   }
   for (

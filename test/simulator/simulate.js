@@ -64,10 +64,10 @@ async function play(name, seed, isChosen, log) {
     diskBytes,
     tolerance: shape.t,
     pool: undefined,
-    upkeep: undefined,
+    maintenance: undefined,
     checkpoint() {
       const { parts } = stage.pool;
-      return parts.workshop.run('checkpoint', {}, (task) => checkpoint(parts, task));
+      return parts.scheduler.run('checkpoint', {}, (task) => checkpoint(parts, task));
     },
     async remount() {
       const upTo = model.history.length - 1;
@@ -75,7 +75,7 @@ async function play(name, seed, isChosen, log) {
       model.synced = upTo;
       olderPoolFiles = world.readPoolFiles();
       stage.pool = await world.open();
-      if (stage.upkeep) stage.pool.startUpkeep(stage.upkeep);
+      if (stage.maintenance) stage.pool.startMaintenance(stage.maintenance);
     },
     arm() {
       world.onWrite = (after) => {

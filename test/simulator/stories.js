@@ -73,10 +73,10 @@ export const STORIES = {
       stage.arm();
       for (let file = 0; file < 120; file++) await model.step(pool.fs, 'create');
       for (let packings = 0; packings < 2;) {
-        const heldBefore = pool.parts.stager.heldBytes;
+        const heldBefore = pool.parts.writeBuffer.heldBytes;
         await model.step(pool.fs, random.chance(0.8) ? 'write' : undefined, { 30_000: 1 });
         await world.clock.sleep(1);
-        if (pool.parts.stager.heldBytes <= heldBefore) continue;
+        if (pool.parts.writeBuffer.heldBytes <= heldBefore) continue;
         if (++packings === 1 && random.chance(0.5)) world.inflict('eio', '/disk/1');
       }
       await model.check(pool.fs);
@@ -88,10 +88,10 @@ export const STORIES = {
     shapes: ['3x3', '5', '2x3'],
     async play(stage) {
       const { world, model, random } = stage;
-      for (const medium of world.media.values()) medium.isBehindServer = random.chance(0.3);
+      for (const backend of world.backends.values()) backend.isBehindServer = random.chance(0.3);
       await fill(stage, 2);
       await stage.remount();
-      stage.pool.startUpkeep({ rebuildAfterMs: 0, scrubEveryMs: null });
+      stage.pool.startMaintenance({ rebuildAfterMs: 0, scrubEveryMs: null });
       stage.arm();
       for (const work of [() => fill(stage, 2), () => model.check(stage.pool.fs), stage.remount]) {
         await world.doze(random.pick([8000, 25_000]), random.pick([0, 3000, 10_000]));
@@ -186,11 +186,11 @@ async function chaos(stage) {
     background.push(work);
   };
   const faults = random.chance(0.3) ? Object.keys(DAMAGE) : Object.keys(FAULTS);
-  stage.upkeep = {
+  stage.maintenance = {
     rebuildAfterMs: random.pick([null, 0, 5000]),
     scrubEveryMs: random.pick([null, 20_000]),
   };
-  stage.pool.startUpkeep(stage.upkeep);
+  stage.pool.startMaintenance(stage.maintenance);
   stage.arm();
 
   const moves = {

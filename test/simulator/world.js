@@ -5,7 +5,7 @@ import { encodeStripes } from '../../dist/code/blocks.js';
 import { openPool } from '../../dist/pool/open.js';
 import { FakeClock } from './clock.js';
 import { FakeDisk } from './fake-disk.js';
-import { FakeMedium } from './fake-backend.js';
+import { FakeBackend } from './fake-backend.js';
 import { FAULTS } from './faults.js';
 
 const POOL_FILES = ['config.json', 'index.db', 'index.db-wal'];
@@ -18,7 +18,7 @@ let worldCount = 0;
 /** A machine: fake disks, a fake clock, and a real pool directory, since the index is real SQLite. */
 export class World {
   clock = new FakeClock();
-  media = new Map();
+  backends = new Map();
   /** The disks that have had a fault since the pool was last repaired, by path. */
   faulty = new Set();
   /** Old copies of the disks, for one to come back stale. */
@@ -39,7 +39,7 @@ export class World {
     this.host = {
       clock: this.clock,
       descriptorLimit: () => this.descriptorLimit,
-      mediaOf: () => (path) => this.media.get(path) ?? this.#nowhere(path),
+      backendsOf: () => (path) => this.backends.get(path) ?? this.#nowhere(path),
       random: (below) => random.below(below),
       encodeLong: (...same) => this.clock.sleep(random.below(3)).then(() => encodeStripes(...same)),
       newPoolId: () => `${random.bytes(4).toString('hex')}-0000-4000-8000-000000000000`,
@@ -48,11 +48,11 @@ export class World {
   }
 
   #nowhere(path) {
-    return Object.assign(new FakeMedium(this, path, new FakeDisk(0)), { isMounted: false });
+    return Object.assign(new FakeBackend(this, path, new FakeDisk(0)), { isMounted: false });
   }
 
-  addDisk(sizeBytes, path = `/disk/${this.media.size}`, disk = new FakeDisk(sizeBytes)) {
-    this.media.set(path, new FakeMedium(this, path, disk));
+  addDisk(sizeBytes, path = `/disk/${this.backends.size}`, disk = new FakeDisk(sizeBytes)) {
+    this.backends.set(path, new FakeBackend(this, path, disk));
     return path;
   }
 
@@ -68,7 +68,7 @@ export class World {
   inflict(fault, path) {
     this.log(`fault: ${fault} on ${path}`);
     this.faulty.add(path);
-    FAULTS[fault](this.media.get(path), this.random, this);
+    FAULTS[fault](this.backends.get(path), this.random, this);
   }
 
   /** Something else in the process takes every free descriptor, for a while. No disk is at fault. */
@@ -78,7 +78,7 @@ export class World {
   }
 
   get isOutOfDescriptors() {
-    const open = [...this.media.values()].reduce((sum, { openCount }) => sum + openCount, 0);
+    const open = [...this.backends.values()].reduce((sum, { openCount }) => sum + openCount, 0);
     return this.clock.nowMs < this.#starvedUntilMs || open >= this.descriptorLimit;
   }
 
@@ -86,15 +86,17 @@ export class World {
   async doze(firstWakeMs, staggerMs) {
     await this.clock.sleep(15_000);
     this.log(`the disks sleep, and will wake in ${firstWakeMs} ms and each ${staggerMs} ms after`);
-    [...this.media.values()].forEach((medium, at) => medium.sleep(firstWakeMs + at * staggerMs));
+    [...this.backends.values()].forEach((backend, at) =>
+      backend.sleep(firstWakeMs + at * staggerMs),
+    );
   }
 
   cureAll() {
-    for (const medium of this.media.values()) medium.cure();
+    for (const backend of this.backends.values()) backend.cure();
   }
 
   rememberDisks() {
-    for (const [path, { disk }] of this.media) this.earlier.set(path, disk.copy());
+    for (const [path, { disk }] of this.backends) this.earlier.set(path, disk.copy());
   }
 
   noteNewShard(name) {
@@ -137,7 +139,7 @@ export class World {
   /** This instant, to be woken later by `World.from`. */
   freeze() {
     return {
-      disks: [...this.media].map(([path, { disk, isMounted }]) => ({
+      disks: [...this.backends].map(([path, { disk, isMounted }]) => ({
         path,
         isMounted,
         disk: disk.copy(),
@@ -151,7 +153,7 @@ export class World {
   static from(image, random, log) {
     const world = new World(random, log);
     for (const { path, disk, isMounted } of image.disks) {
-      world.media.get(world.addDisk(0, path, disk.copy())).isMounted = isMounted;
+      world.backends.get(world.addDisk(0, path, disk.copy())).isMounted = isMounted;
     }
     world.faulty = new Set(image.faulty);
     world.earlier = image.earlier;
@@ -160,6 +162,6 @@ export class World {
   }
 
   cutPower() {
-    for (const { disk } of this.media.values()) disk.cutPower(this.random);
+    for (const { disk } of this.backends.values()) disk.cutPower(this.random);
   }
 }

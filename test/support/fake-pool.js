@@ -73,8 +73,8 @@ class FakePool {
     this.fs.names.unlink(ROOT, Buffer.from(name));
   }
 
-  medium(number) {
-    return this.world.media.get(`/disk/${number}`);
+  backend(number) {
+    return this.world.backends.get(`/disk/${number}`);
   }
 
   inflict(fault, ...numbers) {
@@ -83,19 +83,19 @@ class FakePool {
 
   /** Changes how a disk's files behave, until the function returned is called. */
   tamper(number, change) {
-    const medium = this.medium(number);
-    const { open } = medium;
-    medium.open = async (name, options) => {
-      const file = await open.call(medium, name, options);
+    const backend = this.backend(number);
+    const { open } = backend;
+    backend.open = async (name, options) => {
+      const file = await open.call(backend, name, options);
       return { ...file, ...change(name, options) };
     };
-    return () => delete medium.open;
+    return () => delete backend.open;
   }
 
   /** The fake file of one shard. */
   shard({ id, placement }, position) {
     const suffix = `/${id.toString(16).padStart(14, '0')}.${position}.shard`;
-    const { names } = this.medium(placement[position]).disk;
+    const { names } = this.backend(placement[position]).disk;
     return [...names].find(([name]) => name.endsWith(suffix))?.[1];
   }
 
@@ -106,7 +106,7 @@ class FakePool {
   }
 
   get usedBytes() {
-    return [...this.world.media.values()].reduce((sum, { disk }) => sum + disk.usedBytes, 0);
+    return [...this.world.backends.values()].reduce((sum, { disk }) => sum + disk.usedBytes, 0);
   }
 
   events(type) {

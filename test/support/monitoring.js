@@ -2,7 +2,7 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { chromium } from 'playwright-core';
 import { findProgram } from '../../dist/monitor/program.js';
-import { startWatch } from '../../dist/monitor/monitoring.js';
+import { startMonitoring } from '../../dist/monitor/monitoring.js';
 import { scratchDir } from './cli.js';
 
 const GIB = 2 ** 30;
@@ -46,7 +46,7 @@ export function sampleStatus(shape = '3x3', extra = 0) {
     leaving: false,
     failing: false,
     readOnly: false,
-    sharesRoomWith: [],
+    sharesSpaceWith: [],
     shardsMissing: 0,
     sizeBytes: 100 * GIB,
     freeBytes: 75 * GIB,
@@ -80,10 +80,10 @@ export function sampleStatus(shape = '3x3', extra = 0) {
 /** A watch that serves whatever `status` returns, on a free port, until the test ends. */
 export async function serveStatus(t, status) {
   const poolDir = scratchDir(t);
-  const watch = await startWatch({ poolDir, http: '0', echo: false });
-  t.teardown(() => watch.close());
-  await watch.serve(status);
-  return { watch, poolDir, url: pageUrl(poolDir) };
+  const monitoring = await startMonitoring({ poolDir, http: '0', echo: false });
+  t.teardown(() => monitoring.close());
+  await monitoring.serve(status);
+  return { monitoring, poolDir, url: pageUrl(poolDir) };
 }
 
 /** Undefined where there is no Chromium, except under CI, which must have it. */

@@ -22,9 +22,9 @@ export async function sizedDisks(root, sizes) {
 
 /** A disk on a mount of its own, which keeps its files while it is detached. */
 export async function detachableDisk(path) {
-  const medium = await mountTmpfs(`${path}-medium`);
+  const storage = await mountTmpfs(`${path}-medium`);
   await mkdir(path);
-  const attach = () => run`mount --bind ${medium} ${path}`;
+  const attach = () => run`mount --bind ${storage} ${path}`;
   await attach();
   return { path, attach, detach: () => run`umount --lazy ${path}` };
 }

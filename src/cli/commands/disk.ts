@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { count } from '../../base/sizes.js';
-import { mountOf, roomOf } from '../../disk/directory/host-mount.js';
+import { mountOf, spaceIdOf } from '../../disk/directory/host-mount.js';
 import { realLocation } from '../../base/paths.js';
 import type { PoolStatus } from '../../pool/status.js';
 import {
@@ -21,12 +21,12 @@ const realPath = (path: string) => realLocation(resolve(path));
 
 /** A mistyped path, or a disk that is not mounted yet, lands on some other disk's device. */
 async function warnIfShared(paths: string[], poolDir: string, { disks }: PoolStatus) {
-  const roomAt = async (path: string) => roomOf(await mountOf(await realPath(path)));
+  const spaceIdAt = async (path: string) => spaceIdOf(await mountOf(await realPath(path)));
   for (const path of paths) {
     const real = await realPath(path);
-    const numbers = disks.find((disk) => disk.path === real)?.sharesRoomWith ?? [];
+    const numbers = disks.find((disk) => disk.path === real)?.sharesSpaceWith ?? [];
     const others = disks.filter(({ number }) => numbers.includes(number)).map((disk) => disk.path);
-    if ((await roomAt(path)) === (await roomAt(poolDir))) others.push('the pool directory');
+    if ((await spaceIdAt(path)) === (await spaceIdAt(poolDir))) others.push('the pool directory');
     if (others.length === 0) continue;
     printNotice(
       `${path} shares a device with ${others.join(', ')}, so it only stands in for a disk.`,

@@ -1,4 +1,4 @@
-import type { Index } from '../../meta/metadata-index.js';
+import type { MetadataIndex } from '../../meta/metadata-index.js';
 import type { Placed } from '../../store/segment-appender.js';
 import type { DirtyFile, Run } from './dirty-file.js';
 import type { Piece } from './pack.js';
@@ -10,7 +10,7 @@ export class DirtyPiece implements Piece {
   length: number;
 
   constructor(
-    private readonly index: Index,
+    private readonly index: MetadataIndex,
     readonly inode: number,
     private readonly file: DirtyFile,
     run: Run,

@@ -1,6 +1,6 @@
 import { present } from '../../base/errors.js';
-import { buffers } from '../../store/buffer-pool.js';
-import type { Placed, Spool } from '../../store/segment-appender.js';
+import { bufferPool } from '../../store/buffer-pool.js';
+import type { Placed, SegmentAppender } from '../../store/segment-appender.js';
 import { totalLength } from '../../fs/data/file-ranges.js';
 
 /** The first `length` bytes of a buffer, which are to be packed with others. */
@@ -49,15 +49,17 @@ class Cursor {
  */
 export function pack(
   pieces: readonly Piece[],
-  spool: Spool,
+  appender: SegmentAppender,
   restPlace?: Omit<Placed, 'length'>,
 ): Buffer {
   const totalBytes = totalLength(pieces);
-  const restBytes = totalBytes % spool.stripeBytes;
+  const restBytes = totalBytes % appender.stripeBytes;
   const source = new Cursor(pieces);
   const places: Placed[] = [];
-  for (let left = totalBytes - restBytes; left > 0; left -= spool.runBytes) {
-    places.push(...spool.append(source.fill(buffers.take(Math.min(left, spool.runBytes)))));
+  for (let left = totalBytes - restBytes; left > 0; left -= appender.runBytes) {
+    places.push(
+      ...appender.append(source.fill(bufferPool.take(Math.min(left, appender.runBytes)))),
+    );
   }
   const rest = source.fill(Buffer.allocUnsafe(restBytes));
   if (restBytes > 0) places.push({ ...present(restPlace), length: restBytes });

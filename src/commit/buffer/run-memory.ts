@@ -1,4 +1,4 @@
-import { buffers } from '../../store/buffer-pool.js';
+import { bufferPool } from '../../store/buffer-pool.js';
 
 const LONG_FROM_BYTES = 32 * 1024;
 const SLAB_BYTES = 512 * 1024;
@@ -20,11 +20,11 @@ export class RunMemory {
   take(bytes: number): Buffer {
     if (bytes >= LONG_FROM_BYTES) {
       this.longBytes += bytes;
-      return buffers.take(bytes);
+      return bufferPool.take(bytes);
     }
     let slab = this.#slabs[this.#slabs.length - 1];
     if (!slab || this.#freeFrom + bytes > SLAB_BYTES) {
-      this.#slabs.push((slab = buffers.take(SLAB_BYTES)));
+      this.#slabs.push((slab = bufferPool.take(SLAB_BYTES)));
       this.#freeFrom = 0;
     }
     this.shortBytes += bytes;
@@ -34,7 +34,7 @@ export class RunMemory {
   give(buffer: Buffer): void {
     if (isShort(buffer)) return;
     this.disown(buffer);
-    buffers.give(buffer);
+    bufferPool.give(buffer);
   }
 
   /** For the buffer of a long run, which another now holds. */
@@ -44,7 +44,7 @@ export class RunMemory {
 
   /** Only once no short run is left. */
   freeSlabs(): void {
-    for (const slab of this.#slabs.splice(0)) buffers.give(slab);
+    for (const slab of this.#slabs.splice(0)) bufferPool.give(slab);
     this.shortBytes = 0;
   }
 }

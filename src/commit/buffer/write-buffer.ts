@@ -1,9 +1,9 @@
 import { present } from '../../base/errors.js';
-import type { Index } from '../../meta/metadata-index.js';
+import type { MetadataIndex } from '../../meta/metadata-index.js';
 import type { Journal, PendingCommit } from '../journal.js';
 import type { Move } from '../../meta/tables/extents.js';
-import { Spool } from '../../store/segment-appender.js';
-import type { Store } from '../../store/segment-store.js';
+import { SegmentAppender } from '../../store/segment-appender.js';
+import type { SegmentStore } from '../../store/segment-store.js';
 import type { Held, SegmentWriter } from '../../store/segment-writer.js';
 import { DirtyFile, type Run } from './dirty-file.js';
 import { DirtyPiece } from './dirty-piece.js';
@@ -19,26 +19,26 @@ import { RunMemory, isShort } from './run-memory.js';
  * whose frame takes the last part of a stripe. Nothing leaves memory before it is durable, so a
  * failed write can be made again elsewhere.
  */
-export class Stager {
-  readonly #store: Store;
-  readonly #index: Index;
+export class WriteBuffer {
+  readonly #store: SegmentStore;
+  readonly #index: MetadataIndex;
   readonly #journal: Journal;
   readonly #memory = new RunMemory();
   readonly #files = new Map<number, DirtyFile>();
   readonly #withFullRuns = new Set<number>();
-  readonly #streamed: Spool;
-  readonly #packed: Spool;
+  readonly #streamed: SegmentAppender;
+  readonly #packed: SegmentAppender;
   /** The memory of the short runs that the last packing left over; Infinity if it failed. */
   #keptShortBytes = 0;
   /** Copies of segments' data, by segment, for which the next commit finds new places. */
-  #carried = new Map<number, Held[]>();
+  #relocations = new Map<number, Held[]>();
   /** Journal segments in which a commit failed. */
   #failedFrames: SegmentWriter[] = [];
 
-  constructor(parts: { store: Store; index: Index; journal: Journal }) {
+  constructor(parts: { store: SegmentStore; index: MetadataIndex; journal: Journal }) {
     ({ store: this.#store, index: this.#index, journal: this.#journal } = parts);
-    this.#streamed = new Spool(this.#store);
-    this.#packed = new Spool(this.#store);
+    this.#streamed = new SegmentAppender(this.#store);
+    this.#packed = new SegmentAppender(this.#store);
   }
 
   file(inode: number): DirtyFile | undefined {
@@ -58,14 +58,14 @@ export class Stager {
   }
 
   /** Has the next commit put these bytes of a segment elsewhere, with every extent that is in them. */
-  carry(segment: number, held: Held): void {
-    const carried = this.#carried.get(segment);
-    if (carried) carried.push(held);
-    else this.#carried.set(segment, [held]);
+  queueRelocation(segment: number, held: Held): void {
+    const relocations = this.#relocations.get(segment);
+    if (relocations) relocations.push(held);
+    else this.#relocations.set(segment, [held]);
   }
 
-  dropCarried(): void {
-    this.#carried = new Map();
+  dropRelocations(): void {
+    this.#relocations = new Map();
   }
 
   /** The open segments of files' data. The journal's is not among them. */
@@ -98,7 +98,7 @@ export class Stager {
   }
 
   get hasWork(): boolean {
-    return this.dirtyBytes > 0 || this.#carried.size > 0 || this.#failed.length > 0;
+    return this.dirtyBytes > 0 || this.#relocations.size > 0 || this.#failed.length > 0;
   }
 
   get #failed(): SegmentWriter[] {
@@ -112,16 +112,16 @@ export class Stager {
   }
 
   #streamFullRuns(): void {
-    const spool = this.#streamed;
+    const appender = this.#streamed;
     try {
       for (const inode of this.#withFullRuns) {
         const file = this.#files.get(inode);
-        const full = file?.runs.filter((run) => run.length === spool.runBytes) ?? [];
+        const full = file?.runs.filter((run) => run.length === appender.runBytes) ?? [];
         for (const run of full) this.#stream(inode, present(file), run);
       }
     } finally {
       this.#withFullRuns.clear();
-      spool.write();
+      appender.write();
     }
   }
 
@@ -201,9 +201,9 @@ export class Stager {
 
   /** Closes the segments that take no more and are durable. */
   closeEnded(): void {
-    for (const spool of [this.#streamed, this.#packed]) {
-      for (const writer of spool.ended) {
-        if (writer.heldBytes === 0 && !writer.failure) spool.close(writer);
+    for (const appender of [this.#streamed, this.#packed]) {
+      for (const writer of appender.ended) {
+        if (writer.heldBytes === 0 && !writer.failure) appender.close(writer);
       }
     }
   }
@@ -215,7 +215,7 @@ export class Stager {
     const pending = index.change(() => {
       const framePlace = this.#journal.nextDataPlace();
       const moves = new Map<number, Move[]>();
-      const pieces = [...this.#dirtyPieces(), ...this.#carriedPieces(failed, moves)];
+      const pieces = [...this.#dirtyPieces(), ...this.#relocatedPieces(failed, moves)];
       const rest = pack(pieces, this.#packed, framePlace);
       this.recordSegments();
       for (const [segment, list] of moves) index.extents.relocate(segment, list);
@@ -232,7 +232,7 @@ export class Stager {
     this.#memory.freeSlabs();
     this.#keptShortBytes = 0;
     this.#withFullRuns.clear();
-    this.dropCarried();
+    this.dropRelocations();
     this.#failedFrames = [];
     for (const writer of failed) this.#closeFailed(writer);
     return pending;
@@ -247,9 +247,9 @@ export class Stager {
   }
 
   /** What was carried, and what failed writers hold, as far as extents still point to it. */
-  *#carriedPieces(failed: SegmentWriter[], moves: Map<number, Move[]>): Generator<Piece> {
+  *#relocatedPieces(failed: SegmentWriter[], moves: Map<number, Move[]>): Generator<Piece> {
     const stranded = failed.map((writer) => [writer.id, writer.held] as const);
-    for (const [segment, copies] of [...this.#carried, ...stranded]) {
+    for (const [segment, copies] of [...this.#relocations, ...stranded]) {
       for (const { start, bytes } of copies) {
         for (const [from, to] of liveSpans(this.#index, segment, [start, start + bytes.length])) {
           const list = moves.get(segment) ?? [];
@@ -265,8 +265,8 @@ export class Stager {
   }
 
   #closeFailed(writer: SegmentWriter): void {
-    const spool = [this.#streamed, this.#packed].find(({ writers }) => writers.includes(writer));
-    if (spool) spool.close(writer);
+    const appender = [this.#streamed, this.#packed].find(({ writers }) => writers.includes(writer));
+    if (appender) appender.close(writer);
     else this.#store.close(writer);
     if (this.#isVoid(writer)) void this.#store.removeShards(writer.segment);
   }

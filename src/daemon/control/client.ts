@@ -7,7 +7,7 @@ import {
   MAX_REPLY_BYTES,
   type Owner,
   PROTOCOL_VERSION,
-  type Reply,
+  type ControlReply,
   type Request,
   fromFailure,
   replySchema,
@@ -30,7 +30,7 @@ export class Connection {
   private constructor(
     readonly owner: Owner,
     private readonly socket: Socket,
-    private readonly replies: AsyncGenerator<Reply, undefined>,
+    private readonly replies: AsyncGenerator<ControlReply, undefined>,
   ) {}
 
   /** Resolves with nothing when no process listens on the pool's socket. */
@@ -88,7 +88,7 @@ export class Connection {
     this.socket.destroy();
   }
 
-  async #nextReply(): Promise<Reply> {
+  async #nextReply(): Promise<ControlReply> {
     const next = await this.replies.next().catch((error: unknown) => {
       if (error instanceof MendfsError) throw error;
     });
@@ -116,7 +116,7 @@ async function connectTo(poolDir: string): Promise<Socket> {
 async function readGreeting(
   poolDir: string,
   socket: Socket,
-  replies: AsyncGenerator<Reply, undefined>,
+  replies: AsyncGenerator<ControlReply, undefined>,
   { anyVersion = false, greetingLimitMs = GREETING_LIMIT_MS }: ConnectOptions,
 ): Promise<Owner | undefined> {
   const giveUp = () =>

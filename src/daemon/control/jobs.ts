@@ -36,7 +36,7 @@ export async function runJob(
 ): Promise<JobResults[keyof JobResults]> {
   switch (request.command) {
     case 'status':
-      await pool.survey();
+      await pool.checkDisks();
       return { ...pool.status(), mount: owner.mount && { ...owner.mount, pid: owner.pid } };
     case 'fsck': {
       const { repair, quick, verbose } = request;

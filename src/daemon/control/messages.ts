@@ -119,7 +119,7 @@ export const replySchema = z.discriminatedUnion('type', [
   z.object({ type: z.literal('result'), result: z.unknown() }),
   z.object({ type: z.literal('failure'), failure: failureSchema }),
 ]);
-export type Reply = z.infer<typeof replySchema>;
+export type ControlReply = z.infer<typeof replySchema>;
 
 /** An error in a form that can go to another process. */
 export function toFailure(error: unknown): Failure {

@@ -9,7 +9,7 @@ import {
   MAX_REQUEST_BYTES,
   type Owner,
   PROTOCOL_VERSION,
-  type Reply,
+  type ControlReply,
   type Request,
   requestSchema,
   toFailure,
@@ -25,7 +25,7 @@ export interface ReportingJob extends Job {
   onEvent?: Notify;
 }
 
-export type Handler = (request: Request, job: ReportingJob) => Promise<unknown>;
+export type ControlHandler = (request: Request, job: ReportingJob) => Promise<unknown>;
 
 export interface ControlServer {
   /**
@@ -39,7 +39,7 @@ export interface ControlServer {
 export async function serveControl(
   poolDir: string,
   owner: Owner,
-  handle: Handler,
+  handle: ControlHandler,
 ): Promise<ControlServer> {
   const server = createServer({ allowHalfOpen: true }, (socket) => {
     void converse(socket, owner, handle);
@@ -71,10 +71,10 @@ export async function serveControl(
   };
 }
 
-async function converse(socket: Socket, owner: Owner, handle: Handler): Promise<void> {
+async function converse(socket: Socket, owner: Owner, handle: ControlHandler): Promise<void> {
   const cancel = new AbortController();
-  const send = (reply: Reply) => socket.writable && socket.write(encodeMessage(reply));
-  const report = (reply: Reply) => socket.writableLength < MAX_BACKLOG_BYTES && send(reply);
+  const send = (reply: ControlReply) => socket.writable && socket.write(encodeMessage(reply));
+  const report = (reply: ControlReply) => socket.writableLength < MAX_BACKLOG_BYTES && send(reply);
   socket.unref().on('error', () => cancel.abort());
   send({ type: 'greeting', version: PROTOCOL_VERSION, owner });
 

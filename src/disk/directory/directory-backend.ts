@@ -5,7 +5,7 @@ import { Backoff } from '../../base/backoff.js';
 import { PosixError, errorCode } from '../../base/errors.js';
 import { type VolumeStatus, statVolume } from '../../base/system.js';
 import { unlessOurFault } from '../error-cause.js';
-import { DirectoryClaim } from './directory-lock.js';
+import { DirectoryLock } from './directory-lock.js';
 import { DirectoryFile, type DirectoryTraits } from './directory-file.js';
 import {
   type HostMount,
@@ -15,16 +15,16 @@ import {
   isReadOnlyAfterError,
   isRemote,
   mountOf,
-  roomOf,
+  spaceIdOf,
 } from './host-mount.js';
 import type {
-  Claim,
+  DiskLock,
   Condition,
-  Medium,
-  MediumAt,
-  MediumFile,
-  OpenOptions,
-  Space,
+  Backend,
+  BackendAt,
+  BackendFile,
+  FileOptions,
+  DiskSpace,
 } from '../backend.js';
 import { realLocation } from '../../base/paths.js';
 
@@ -61,7 +61,7 @@ async function volumeAt(path: string): Promise<VolumeStatus> {
 }
 
 /** A directory on any local or network filesystem. What it holds is for its owner's eyes alone. */
-class Directory implements Medium {
+class DirectoryBackend implements Backend {
   readonly path: string;
   /** For a disk in the pool directory: the mount point that this had when the pool was opened. */
   readonly #homeMount: string | undefined;
@@ -80,7 +80,7 @@ class Directory implements Medium {
     this.#homeMount = homeMount;
   }
 
-  async open(name: string, options: OpenOptions): Promise<MediumFile> {
+  async open(name: string, options: FileOptions): Promise<BackendFile> {
     const { mode, uncached = false } = options;
     const path = Buffer.from(join(this.path, name));
     const isDirect = uncached && this.#traits.takesDirect;
@@ -145,10 +145,10 @@ class Directory implements Medium {
     return dir === this.#homeMount ? '.' : dir;
   }
 
-  async space(): Promise<Space> {
+  async space(): Promise<DiskSpace> {
     const mount = this.#mount ?? (await this.#findMount());
     const { sizeBytes, freeBytes } = await volumeAt(this.path);
-    return { sizeBytes, freeBytes, device: roomOf(mount), isRemote: isRemote(mount) };
+    return { sizeBytes, freeBytes, device: spaceIdOf(mount), isRemote: isRemote(mount) };
   }
 
   async ping(): Promise<void> {
@@ -168,14 +168,17 @@ class Directory implements Medium {
     return { filesystem: String(dev), isReadOnly: isReadOnly || isReadOnlyAfterError(mount) };
   }
 
-  claim(folder: string, label: string): Promise<Claim | undefined> {
+  lock(folder: string, label: string): Promise<DiskLock | undefined> {
     const pinsLabel = this.#mount !== undefined && !isRemote(this.#mount);
-    return DirectoryClaim.take(join(this.path, folder), join(this.path, label), pinsLabel);
+    return DirectoryLock.take(join(this.path, folder), join(this.path, label), pinsLabel);
   }
 }
 
-export async function directoriesOf(poolDirectory: string): Promise<MediumAt> {
+export async function directoriesOf(poolDirectory: string): Promise<BackendAt> {
   const { dir: homeMount } = await mountOf(await realLocation(poolDirectory));
   return (location) =>
-    new Directory(resolve(poolDirectory, location), isAbsolute(location) ? undefined : homeMount);
+    new DirectoryBackend(
+      resolve(poolDirectory, location),
+      isAbsolute(location) ? undefined : homeMount,
+    );
 }

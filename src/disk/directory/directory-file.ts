@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import type { Backoff } from '../../base/backoff.js';
 import { errorCode } from '../../base/errors.js';
 import { readNow, stopDirectIo, syncFile } from '../../base/system.js';
-import type { MediumFile, Write } from '../backend.js';
+import type { BackendFile, Write } from '../backend.js';
 
 // Plain descriptors cost less for each call than the handles of fs/promises.
 const close = promisify(fs.close);
@@ -23,7 +23,7 @@ export interface DirectoryTraits {
   readonly quickReads: Backoff;
 }
 
-export class DirectoryFile implements MediumFile {
+export class DirectoryFile implements BackendFile {
   readonly #path: Buffer;
   readonly #fd: number;
   readonly #traits: DirectoryTraits;

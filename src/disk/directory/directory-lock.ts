@@ -1,6 +1,6 @@
 import fs, { type FileHandle } from 'node:fs/promises';
 import { tryLock, unlock } from '../../base/system.js';
-import type { Claim } from '../backend.js';
+import type { DiskLock } from '../backend.js';
 
 const { O_DIRECTORY, O_NONBLOCK, O_RDONLY } = fs.constants;
 /** Node does not export it. It is the same on x86-64 and arm64. */
@@ -13,7 +13,7 @@ const O_PATH = 0o10000000;
  * so looking them up again needs no I/O. The label is opened, where a stat might seem enough,
  * because an ext4 that has shut down still answers stat and refuses only open.
  */
-export class DirectoryClaim implements Claim {
+export class DirectoryLock implements DiskLock {
   readonly #folderPath: string;
   readonly #labelPath: string;
   readonly #folder: FileHandle;
@@ -30,14 +30,14 @@ export class DirectoryClaim implements Claim {
   static async take(folderPath: string, labelPath: string, pinsLabel: boolean) {
     const identity = await identityOf(folderPath);
     const folder = await fs.open(folderPath, O_RDONLY | O_DIRECTORY);
-    let claim;
+    let lock;
     try {
       if (tryLock(folder.fd)) {
-        claim = new DirectoryClaim({ folderPath, labelPath, folder, identity, pinsLabel });
+        lock = new DirectoryLock({ folderPath, labelPath, folder, identity, pinsLabel });
       }
-      return claim;
+      return lock;
     } finally {
-      if (!claim) await folder.close();
+      if (!lock) await folder.close();
     }
   }
 

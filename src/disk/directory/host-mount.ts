@@ -46,7 +46,7 @@ export function isOnBlockDevice({ type, source }: HostMount): boolean {
 }
 
 /** Equal for mounts that draw on the same room. The datasets of a ZFS pool do. */
-export function roomOf({ type, source, device }: HostMount): string {
+export function spaceIdOf({ type, source, device }: HostMount): string {
   return type === 'zfs' ? `zfs ${source.split('/')[0]}` : device;
 }
 

@@ -1,10 +1,10 @@
 import { PosixError } from '../../base/errors.js';
-import type { Index } from '../../meta/metadata-index.js';
+import type { MetadataIndex } from '../../meta/metadata-index.js';
 import { dataBytes } from '../../store/segment.js';
 import { BLOCK_BYTES } from '../../code/blocks.js';
-import type { Store } from '../../store/segment-store.js';
+import type { SegmentStore } from '../../store/segment-store.js';
 import type { Committer } from '../../commit/committer.js';
-import type { Stager } from '../../commit/buffer/write-buffer.js';
+import type { WriteBuffer } from '../../commit/buffer/write-buffer.js';
 
 /** In users' bytes, as `df` shows them. */
 export interface SpaceTotals {
@@ -14,9 +14,9 @@ export interface SpaceTotals {
 }
 
 export interface AdmissionParts {
-  store: Store;
-  index: Index;
-  stager: Stager;
+  store: SegmentStore;
+  index: MetadataIndex;
+  writeBuffer: WriteBuffer;
   committer: Committer;
 }
 
@@ -34,7 +34,7 @@ export class Admission {
   /** Why nothing at all may change, if that is so. A full pool still lets files be removed. */
   get fault(): PosixError | undefined {
     const { store, committer } = this.#parts;
-    if (store.roster.readOnly) return new PosixError('EROFS', 'the pool is read-only');
+    if (store.diskSet.readOnly) return new PosixError('EROFS', 'the pool is read-only');
     return committer.problem?.code === 'ENOSPC' ? undefined : committer.problem;
   }
 
@@ -50,10 +50,10 @@ export class Admission {
   }
 
   hasRoomFor(bytes: number): boolean {
-    const { store, stager } = this.#parts;
-    if (this.#asOfVersion !== store.roster.version || this.#budgetBytes <= bytes) {
-      this.#budgetBytes = store.space.freeBytes() - stager.unplacedBytes;
-      this.#asOfVersion = store.roster.version;
+    const { store, writeBuffer } = this.#parts;
+    if (this.#asOfVersion !== store.diskSet.version || this.#budgetBytes <= bytes) {
+      this.#budgetBytes = store.space.freeBytes() - writeBuffer.unplacedBytes;
+      this.#asOfVersion = store.diskSet.version;
     }
     return this.#budgetBytes > bytes;
   }
@@ -78,8 +78,8 @@ export class Admission {
   }
 
   totals(): SpaceTotals {
-    const { store, index, stager } = this.#parts;
-    const unplacedBytes = stager.unplacedBytes;
+    const { store, index, writeBuffer } = this.#parts;
+    const unplacedBytes = writeBuffer.unplacedBytes;
     let usedBytes = unplacedBytes;
     for (const { shape, shardBytes } of index.segments.grids()) {
       usedBytes += dataBytes(shape, shardBytes / BLOCK_BYTES);

@@ -1,14 +1,14 @@
 import { present } from '../../base/errors.js';
-import type { Index } from '../../meta/metadata-index.js';
+import type { MetadataIndex } from '../../meta/metadata-index.js';
 import { type Extent, INODES, type Inode } from '../../meta/schema.js';
 import { QUICK_READ_BYTES, prepareQuickReads } from '../../store/quick-read.js';
 import type { Segment, Span } from '../../store/segment.js';
-import type { Store } from '../../store/segment-store.js';
+import type { SegmentStore } from '../../store/segment-store.js';
 import { Admission, type AdmissionParts, type SpaceTotals } from './admission.js';
 import type { Committer } from '../../commit/committer.js';
-import { type Part, listParts, partsOf, totalLength } from './file-ranges.js';
+import { type FileRange, listRanges, rangesOf, totalLength } from './file-ranges.js';
 import { ReadAhead } from './read-ahead.js';
-import type { Stager } from '../../commit/buffer/write-buffer.js';
+import type { WriteBuffer } from '../../commit/buffer/write-buffer.js';
 
 /** What a new name, inode or extent is taken to cost on the disks. */
 const METADATA_BYTES = 256;
@@ -16,7 +16,7 @@ const METADATA_BYTES = 256;
 const LARGE_FILE_BYTES = 16 * 2 ** 20;
 
 /** How upkeep makes writers wait for it. Each returns what to wait for, if anything. */
-export interface Brakes {
+export interface Throttle {
   /** Dead space is growing faster than it is given back. */
   whileWasteful(): Promise<void> | undefined;
   /** A change is about to be refused for want of room. */
@@ -31,32 +31,32 @@ export interface Brakes {
  * `punch` may be part of a larger operation, and buffered bytes go only once that has succeeded.
  * The caller checks the file's type and the limits on sizes.
  */
-export class Contents {
+export class FileData {
   readonly admission: Admission;
   readonly readAhead: ReadAhead;
-  brakes: Brakes | undefined;
+  throttle: Throttle | undefined;
   /** Counts reads and writes, so that upkeep can tell when to give way. */
   uses = 0;
-  readonly #store: Store;
-  readonly #index: Index;
-  readonly #stager: Stager;
+  readonly #store: SegmentStore;
+  readonly #index: MetadataIndex;
+  readonly #writeBuffer: WriteBuffer;
   readonly #committer: Committer;
 
   constructor(parts: AdmissionParts) {
     ({ store: this.#store, index: this.#index } = parts);
-    ({ stager: this.#stager, committer: this.#committer } = parts);
+    ({ writeBuffer: this.#writeBuffer, committer: this.#committer } = parts);
     this.admission = new Admission(parts);
     this.readAhead = new ReadAhead(parts.store, parts.index);
   }
 
-  #partsOf(inode: number, span: Span): Generator<Part> {
-    return partsOf(this.#index, inode, this.#stager.file(inode), span);
+  #rangesOf(inode: number, span: Span): Generator<FileRange> {
+    return rangesOf(this.#index, inode, this.#writeBuffer.file(inode), span);
   }
 
   #allocatedIn(inode: Inode, [start, end]: Span): number {
     if (start >= inode.size) return 0;
     if (start === 0 && end >= inode.size) return inode.allocatedBytes;
-    return totalLength(this.#partsOf(inode.id, [start, Math.min(end, inode.size)]));
+    return totalLength(this.#rangesOf(inode.id, [start, Math.min(end, inode.size)]));
   }
 
   /**
@@ -68,7 +68,10 @@ export class Contents {
     if (length === 0) return 0;
     this.uses++;
     const { id } = inode;
-    const parts = listParts(this.#index, id, this.#stager.file(id), [offset, offset + length]);
+    const parts = listRanges(this.#index, id, this.#writeBuffer.file(id), [
+      offset,
+      offset + length,
+    ]);
     // The index may be found damaged, and that must be before any read into `target` has begun.
     const segments = parts.map((part) => ('bytes' in part ? undefined : this.#segmentOf(part)));
     if (totalLength(parts) < length && inode.allocatedBytes === inode.size) {
@@ -110,12 +113,12 @@ export class Contents {
 
   /** What a writer must wait for first, if anything. It never rejects. */
   ready(): Promise<void> | undefined {
-    return (this.#committer.drain() ?? this.brakes?.whileWasteful())?.then(() => this.ready());
+    return (this.#committer.drain() ?? this.throttle?.whileWasteful())?.then(() => this.ready());
   }
 
   /** After ENOSPC: what to wait for before trying once more, if dead space might be given back. */
   makeRoom(): Promise<void> | undefined {
-    return this.brakes?.beforeRefusing();
+    return this.throttle?.beforeRefusing();
   }
 
   /** Copies the bytes. Throws as `admit` does. */
@@ -126,9 +129,9 @@ export class Contents {
     const end = offset + bytes.length;
     const gained = bytes.length - this.#allocatedIn(inode, [offset, end]);
     const written = this.#put(inode, Math.max(inode.size, end), gained);
-    this.#stager.write(inode.id, offset, bytes, inode.allocatedBytes === 0);
+    this.#writeBuffer.write(inode.id, offset, bytes, inode.allocatedBytes === 0);
     // After the reply, so that the writer's next copy and our encoding overlap.
-    if (this.#stager.hasRunsToSend) queueMicrotask(() => void this.#committer.drain());
+    if (this.#writeBuffer.hasRunsToSend) queueMicrotask(() => void this.#committer.drain());
     return written;
   }
 
@@ -153,7 +156,7 @@ export class Contents {
       if (freed > 0) this.#index.extents.punch(inode.id, [start, end]);
       return this.#put(inode, size, -freed);
     });
-    this.#index.onceSure(() => this.#stager.file(inode.id)?.drop([start, end]));
+    this.#index.afterSuccess(() => this.#writeBuffer.file(inode.id)?.drop([start, end]));
     return punched;
   }
 
@@ -163,12 +166,12 @@ export class Contents {
    * target's span if they are one file.
    */
   clone(source: Inode, from: number, target: Inode, to: number, length: number): Inode {
-    const parts = [...this.#partsOf(source.id, [from, from + length])].map((part) => ({
+    const parts = [...this.#rangesOf(source.id, [from, from + length])].map((part) => ({
       ...part,
       ...('bytes' in part && { bytes: Buffer.from(part.bytes) }),
       offset: part.offset - from + to,
     }));
-    const copied = parts.filter((part) => 'bytes' in part) as Exclude<Part, Extent>[];
+    const copied = parts.filter((part) => 'bytes' in part) as Exclude<FileRange, Extent>[];
     this.admit(totalLength(copied) + parts.length * METADATA_BYTES);
     const span = [to, to + length] as const;
     const gained = totalLength(parts) - this.#allocatedIn(target, span);
@@ -179,16 +182,16 @@ export class Contents {
       }
       return this.#put(target, Math.max(target.size, span[1]), gained);
     });
-    const dirty = this.#stager.file(target.id);
+    const dirty = this.#writeBuffer.file(target.id);
     dirty?.drop(span);
     if (dirty) dirty.hasNoExtents = false;
-    for (const { offset, bytes } of copied) this.#stager.write(target.id, offset, bytes);
+    for (const { offset, bytes } of copied) this.#writeBuffer.write(target.id, offset, bytes);
     return cloned;
   }
 
   /** The first offset from `offset` on that is data, if there is one. */
   nextData(inode: Inode, offset: number): number | undefined {
-    const [first] = this.#partsOf(inode.id, [offset, inode.size]);
+    const [first] = this.#rangesOf(inode.id, [offset, inode.size]);
     return first?.offset;
   }
 
@@ -196,7 +199,7 @@ export class Contents {
   nextHole(inode: Inode, offset: number): number {
     if (inode.allocatedBytes === inode.size) return Math.max(offset, inode.size);
     let at = offset;
-    for (const part of this.#partsOf(inode.id, [offset, inode.size])) {
+    for (const part of this.#rangesOf(inode.id, [offset, inode.size])) {
       if (part.offset > at) break;
       at += part.length;
     }

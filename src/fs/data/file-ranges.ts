@@ -1,21 +1,21 @@
-import type { Index } from '../../meta/metadata-index.js';
+import type { MetadataIndex } from '../../meta/metadata-index.js';
 import type { Extent } from '../../meta/schema.js';
 import { clip } from '../../meta/tables/extents.js';
 import { type Span, joinSpans } from '../../store/segment.js';
 import type { DirtyFile } from '../../commit/buffer/dirty-file.js';
 
 /** A part of a file that is not a hole: bytes in memory, or an extent. */
-export type Part = Extent | { offset: number; length: number; bytes: Buffer };
+export type FileRange = Extent | { offset: number; length: number; bytes: Buffer };
 
 const EXTENTS_AT_A_TIME = 256;
 
 /** The parts of a span of a file, in order. Dirty bytes hide the extents under them. */
-export function* partsOf(
-  index: Index,
+export function* rangesOf(
+  index: MetadataIndex,
   inode: number,
   dirty: DirtyFile | undefined,
   [start, end]: Span,
-): Generator<Part> {
+): Generator<FileRange> {
   let at = start;
   for (const run of dirty?.overlapping([start, end]) ?? []) {
     yield* extentsOf(index, inode, [at, run.offset]);
@@ -28,14 +28,14 @@ export function* partsOf(
 }
 
 /** As `partsOf`, and quicker for the usual file: one with no dirty bytes and few extents. */
-export function listParts(
-  index: Index,
+export function listRanges(
+  index: MetadataIndex,
   inode: number,
   dirty: DirtyFile | undefined,
   span: Span,
-): Part[] {
+): FileRange[] {
   const few = dirty ? undefined : index.extents.ifFew(inode);
-  return few ? clipAll(few, span) : [...partsOf(index, inode, dirty, span)];
+  return few ? clipAll(few, span) : [...rangesOf(index, inode, dirty, span)];
 }
 
 function clipAll(extents: readonly Extent[], span: Span): Extent[] {
@@ -44,7 +44,7 @@ function clipAll(extents: readonly Extent[], span: Span): Extent[] {
     .map((extent) => clip(extent, span));
 }
 
-function* extentsOf(index: Index, inode: number, [start, end]: Span): Generator<Extent> {
+function* extentsOf(index: MetadataIndex, inode: number, [start, end]: Span): Generator<Extent> {
   if (start >= end) return;
   const few = index.extents.ifFew(inode);
   if (few) return yield* clipAll(few, [start, end]);
@@ -65,7 +65,7 @@ export function totalLength(parts: Iterable<{ length: number }>): number {
 }
 
 /** The spans of a segment's data that extents point to, within a span of it. */
-export function liveSpans(index: Index, segment: number, [start, end]: Span): Span[] {
+export function liveSpans(index: MetadataIndex, segment: number, [start, end]: Span): Span[] {
   return joinSpans(
     index.extents
       .inSegment(segment, [start, end])

@@ -1,9 +1,9 @@
 import { unlessIndexDamaged } from '../../base/errors.js';
-import type { Index } from '../../meta/metadata-index.js';
+import type { MetadataIndex } from '../../meta/metadata-index.js';
 import type { DataWindow } from '../../store/data-window.js';
 import { quickRead } from '../../store/quick-read.js';
 import { LONG_CELL_BLOCKS, type Segment, type Span, inWholeStripes } from '../../store/segment.js';
-import type { Store } from '../../store/segment-store.js';
+import type { SegmentStore } from '../../store/segment-store.js';
 
 const CHUNK_BYTES = 2 * 2 ** 20;
 const MOST_AHEAD_BYTES = 16 * 2 ** 20;
@@ -37,19 +37,19 @@ interface Chunk {
 
 /** Notices files that are read in order, and has their next bytes ready. */
 export class ReadAhead {
-  readonly #store: Store;
-  readonly #index: Index;
+  readonly #store: SegmentStore;
+  readonly #index: MetadataIndex;
   /** The latest first. */
   readonly #streams: Stream[] = [];
   readonly #chunks = new Set<Chunk>();
   #bytes = 0;
 
-  constructor(store: Store, index: Index) {
+  constructor(store: SegmentStore, index: MetadataIndex) {
     this.#store = store;
     this.#index = index;
   }
 
-  /** Like `Store.read`, from what has been read ahead where it can. Adds any waits to `reads`. */
+  /** Like `SegmentStore.read`, from what has been read ahead where it can. Adds any waits to `reads`. */
   read(segment: Segment, start: number, target: Buffer, reads: Promise<void>[]): void {
     const end = start + target.length;
     for (let at = start; at < end;) {
@@ -86,7 +86,7 @@ export class ReadAhead {
   }
 
   dropOld(ageMs = KEEP_MS): void {
-    const nowMs = this.#store.roster.clock.steadyMs();
+    const nowMs = this.#store.diskSet.clock.steadyMs();
     for (const chunk of this.#chunks) if (nowMs - chunk.madeMs >= ageMs) this.#drop(chunk);
   }
 
@@ -148,7 +148,7 @@ export class ReadAhead {
       window: this.#store.load(segment, span, true).catch(() => undefined),
       unreadBytes: bytes,
       readers: 0,
-      madeMs: this.#store.roster.clock.steadyMs(),
+      madeMs: this.#store.diskSet.clock.steadyMs(),
     });
   }
 }

@@ -1,5 +1,5 @@
 import { errorCode } from '../../base/errors.js';
-import { partsOf } from './file-ranges.js';
+import { rangesOf } from './file-ranges.js';
 import type { Inode } from '../../meta/schema.js';
 import type { Span } from '../../store/segment.js';
 import type { Parts } from '../../maintenance/parts.js';
@@ -11,10 +11,10 @@ export async function salvage(
   offset: number,
   target: Buffer,
 ): Promise<Span[]> {
-  const { contents, index, stager, store } = parts;
+  const { fileData, index, writeBuffer, store } = parts;
   const read = async ([start, end]: Span): Promise<Span[]> => {
     try {
-      const count = await contents.read(
+      const count = await fileData.read(
         inode,
         start,
         target.subarray(start - offset, end - offset),
@@ -31,7 +31,7 @@ export async function salvage(
 
   const spared: Span[] = [];
   let at = offset;
-  for (const part of [...partsOf(index, inode.id, stager.file(inode.id), whole)]) {
+  for (const part of [...rangesOf(index, inode.id, writeBuffer.file(inode.id), whole)]) {
     const segment = 'segment' in part && index.segments.get(part.segment);
     if (!segment || !('start' in part)) continue;
     const end = Math.min(part.start + part.length, store.durableBytes(segment));

@@ -84,7 +84,7 @@ export function bind(dir: string, callbacks: Callbacks, options: string): Bindin
   Base.unmount = (_dir, done) => done(null);
   const call = (name: string, ...args: unknown[]): void => callbacks[name]?.(...(args as never[]));
 
-  class Mended extends Base {
+  class RepairResult extends Base {
     _fuseOptions(): string {
       return options;
     }
@@ -111,7 +111,7 @@ export function bind(dir: string, callbacks: Callbacks, options: string): Bindin
   }
 
   // With a timeout, it would answer the kernel while the operation went on.
-  const fuse = new Mended(dir, callbacks, { timeout: false });
+  const fuse = new RepairResult(dir, callbacks, { timeout: false });
   return {
     mount: promisify(fuse.mount.bind(fuse)),
     dispose: () => fuse.unmount(() => undefined),

@@ -3,7 +3,7 @@ import { constants } from 'node:os';
 import { readMessage, systemError, watchReadable, writeMessage } from '../../base/system.js';
 import { type View, viewOf } from './struct.js';
 import { MAX_TRANSFER_BYTES, Opcode } from './protocol.js';
-import { Request } from './request.js';
+import { FuseRequest } from './request.js';
 import { Spin } from './spin.js';
 
 const { EAGAIN, ECONNABORTED, EINTR, ENODEV, ENOENT } = constants.errno;
@@ -17,7 +17,7 @@ const MAX_TURN_MS = 0.5;
 const MAX_SPARE_INBOXES = 4;
 
 /** Returns a promise, which never rejects, if it has not yet finished with the request. */
-type Serve = (request: Request) => Promise<void> | undefined;
+type Serve = (request: FuseRequest) => Promise<void> | undefined;
 
 interface Inbox {
   buffer: Buffer;
@@ -77,7 +77,7 @@ export class Channel {
     const deadlineMs = performance.now() + MAX_TURN_MS;
     let length = readMessage(this.fd, this.#inbox.buffer, 0);
     while (length >= 0) {
-      const request = new Request(this.#inbox.buffer, this.#inbox.view, length);
+      const request = new FuseRequest(this.#inbox.buffer, this.#inbox.view, length);
       const unfinished = serve(request);
       // Promises go on only once this turn ends, so it ends here.
       if (unfinished) {

@@ -1,7 +1,7 @@
 /** Which requests, besides FSYNC and synchronous writes, are answered only after a commit. */
 import type { Context } from './context.js';
 import { Opcode } from './protocol.js';
-import type { Request } from './request.js';
+import type { FuseRequest } from './request.js';
 
 const FOLDER_CHANGES = new Set<number>([
   Opcode.CREATE,
@@ -28,7 +28,7 @@ const METADATA_CHANGES = new Set<number>([
  * metadata is durable once it is answered, but the call by which the server asks for that does
  * nothing on FUSE. Without this, a crash would take away a file that a client has open.
  */
-export function mustCommit({ opcode, pid }: Request, { fs, nfsd }: Context): boolean {
+export function mustCommit({ opcode, pid }: FuseRequest, { fs, nfsd }: Context): boolean {
   if (!METADATA_CHANGES.has(opcode)) return false;
   return (fs.isDirSync && FOLDER_CHANGES.has(opcode)) || nfsd.has(pid);
 }

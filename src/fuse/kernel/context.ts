@@ -3,8 +3,8 @@ import type { NfsdThreads } from './nfsd.js';
 import type { OpenFiles } from './open-files.js';
 import type { OpenFolders } from './open-folders.js';
 import type { Opcode } from './protocol.js';
-import type { Reply } from './reply.js';
-import type { Request } from './request.js';
+import type { FuseReply } from './reply.js';
+import type { FuseRequest } from './request.js';
 
 /** What the handlers of one mount share. */
 export interface Context {
@@ -19,9 +19,9 @@ export interface Context {
 }
 
 /** Nothing stands for a bare success. */
-export type Answer = Reply | void;
+export type Answer = FuseReply | void;
 
 /** Refuses by throwing a PosixError. May be run again if the index was damaged. */
-export type Handler = (request: Request, context: Context) => Answer | Promise<Answer>;
+export type Handler = (request: FuseRequest, context: Context) => Answer | Promise<Answer>;
 
 export type Handlers = Partial<Record<keyof typeof Opcode, Handler>>;

@@ -2,14 +2,14 @@
 import { type Filesystem, PREFERRED_IO_BYTES, blocksOf } from '../../fs/filesystem.js';
 import { type Inode, ROOT_INODE } from '../../meta/schema.js';
 import { Attr, AttrOut, EntryOut } from './protocol.js';
-import { Reply } from './reply.js';
+import { FuseReply } from './reply.js';
 
 /** Every change comes through this kernel, so what it has cached never goes out of date. */
 const CACHE_SECONDS = 24 * 60 * 60;
 
 export const ENTRY_BYTES = EntryOut.sizeBytes + Attr.sizeBytes;
 
-function putAttr(reply: Reply, inode: Inode): Reply {
+function putAttr(reply: FuseReply, inode: Inode): FuseReply {
   return reply.put(Attr, {
     id: inode.id,
     size: inode.size,
@@ -29,12 +29,12 @@ function putAttr(reply: Reply, inode: Inode): Reply {
   });
 }
 
-export function attrReply(inode: Inode): Reply {
-  return putAttr(Reply.of(AttrOut, { attrSeconds: CACHE_SECONDS }), inode);
+export function attrReply(inode: Inode): FuseReply {
+  return putAttr(FuseReply.of(AttrOut, { attrSeconds: CACHE_SECONDS }), inode);
 }
 
 /** Each entry gives the kernel one hold on the inode, which FORGET gives back. */
-export function putEntry(reply: Reply, fs: Filesystem, inode: Inode): Reply {
+export function putEntry(reply: FuseReply, fs: Filesystem, inode: Inode): FuseReply {
   fs.hold(inode.id);
   reply.put(EntryOut, {
     node: inode.id,
@@ -46,11 +46,11 @@ export function putEntry(reply: Reply, fs: Filesystem, inode: Inode): Reply {
   return putAttr(reply, inode);
 }
 
-export function entryReply(fs: Filesystem, inode: Inode): Reply {
-  return putEntry(Reply.begin(), fs, inode);
+export function entryReply(fs: Filesystem, inode: Inode): FuseReply {
+  return putEntry(FuseReply.begin(), fs, inode);
 }
 
 /** Says that there is no such name, which the kernel may remember. */
-export function putNoEntry(reply: Reply): Reply {
+export function putNoEntry(reply: FuseReply): FuseReply {
   return reply.put(EntryOut, { entrySeconds: CACHE_SECONDS }).put(Attr, {});
 }

@@ -1,5 +1,5 @@
 import { PosixError } from '../../base/errors.js';
-import { Recent } from '../../base/lru-cache.js';
+import { LruCache } from '../../base/lru-cache.js';
 import type { Inode } from '../../meta/schema.js';
 import { OpenFlag } from './protocol.js';
 
@@ -13,7 +13,7 @@ export class OpenFolders {
   readonly #listings = new Map<number, Listing>();
   /** The one handle of each folder that uses the kernel's copy of its listing. */
   readonly #cachingHandles = new Map<number, number>();
-  readonly #lastOpened = new Recent<number, Inode>(32);
+  readonly #lastOpened = new LruCache<number, Inode>(32);
   #lastHandle = 0;
 
   /**

@@ -2,17 +2,20 @@
 import { readFileSync } from 'node:fs';
 import { SETGID, withoutPrivileges } from '../../fs/mode.js';
 import type { Inode } from '../../meta/schema.js';
-import type { Request } from './request.js';
+import type { FuseRequest } from './request.js';
 
 /** The mode after a caller's write or chown. Only root and the group's members can leave setgid. */
-export function modeLeftBy({ mode, gid }: Pick<Inode, 'mode' | 'gid'>, caller: Request): number {
+export function modeLeftBy(
+  { mode, gid }: Pick<Inode, 'mode' | 'gid'>,
+  caller: FuseRequest,
+): number {
   const left = withoutPrivileges(mode);
   const keepsSetgid = !(left & SETGID) || caller.uid === 0 || isInGroup(caller, gid);
   return keepsSetgid ? left : left & ~SETGID;
 }
 
 /** A request names only the caller's main group. */
-function isInGroup(caller: Request, gid: number): boolean {
+function isInGroup(caller: FuseRequest, gid: number): boolean {
   if (caller.gid === gid) return true;
   try {
     const groups = /^Groups:(.*)$/m.exec(readFileSync(`/proc/${caller.pid}/status`, 'latin1'));

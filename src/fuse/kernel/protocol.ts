@@ -1,5 +1,5 @@
 /** The part of the protocol in <linux/fuse.h> that we speak. */
-import { Layout } from './struct.js';
+import { Struct } from './struct.js';
 
 export const MAJOR_VERSION = 7;
 export const MINOR_VERSION = 39;
@@ -95,18 +95,18 @@ export const FallocateFlag = { KEEP_SIZE: 0x01, PUNCH_HOLE: 0x02, ZERO_RANGE: 0x
 export const Whence = { DATA: 3, HOLE: 4 } as const;
 export const Notification = { INVAL_INODE: 2 } as const;
 
-export const InHeader = new Layout(
+export const InHeader = new Struct(
   { length: 'u32', opcode: 'u32', unique: 'u64', node: 'u64', uid: 'u32', gid: 'u32', pid: 'u32' },
   4,
 );
-export const InitIn = new Layout({ major: 'u32', minor: 'u32', maxReadahead: 'u32', flags: 'u32' });
+export const InitIn = new Struct({ major: 'u32', minor: 'u32', maxReadahead: 'u32', flags: 'u32' });
 /** Follows InitIn when INIT_EXT is offered. */
-export const InitInExtension = new Layout({ flags2: 'u32' });
-export const ForgetIn = new Layout({ lookups: 'u64' });
-export const BatchForgetIn = new Layout({ count: 'u32' }, 4);
-export const ForgetOne = new Layout({ node: 'u64', lookups: 'u64' });
-export const InterruptIn = new Layout({ unique: 'u64' });
-export const SetattrIn = new Layout(
+export const InitInExtension = new Struct({ flags2: 'u32' });
+export const ForgetIn = new Struct({ lookups: 'u64' });
+export const BatchForgetIn = new Struct({ count: 'u32' }, 4);
+export const ForgetOne = new Struct({ node: 'u64', lookups: 'u64' });
+export const InterruptIn = new Struct({ unique: 'u64' });
+export const SetattrIn = new Struct(
   {
     valid: 'u32',
     padding: 'u32',
@@ -126,32 +126,32 @@ export const SetattrIn = new Layout(
   },
   4,
 );
-export const MknodIn = new Layout({ mode: 'u32', device: 'u32', umask: 'u32' }, 4);
-export const MkdirIn = new Layout({ mode: 'u32', umask: 'u32' });
-export const RenameIn = new Layout({ newParent: 'u64' });
-export const Rename2In = new Layout({ newParent: 'u64', flags: 'u32' }, 4);
-export const LinkIn = new Layout({ target: 'u64' });
-export const OpenIn = new Layout({ flags: 'u32' }, 4);
-export const CreateIn = new Layout({ flags: 'u32', mode: 'u32', umask: 'u32' }, 4);
+export const MknodIn = new Struct({ mode: 'u32', device: 'u32', umask: 'u32' }, 4);
+export const MkdirIn = new Struct({ mode: 'u32', umask: 'u32' });
+export const RenameIn = new Struct({ newParent: 'u64' });
+export const Rename2In = new Struct({ newParent: 'u64', flags: 'u32' }, 4);
+export const LinkIn = new Struct({ target: 'u64' });
+export const OpenIn = new Struct({ flags: 'u32' }, 4);
+export const CreateIn = new Struct({ flags: 'u32', mode: 'u32', umask: 'u32' }, 4);
 /** How RELEASE, FLUSH and their like begin. */
-export const HandleIn = new Layout({ handle: 'u64' });
-export const ReadIn = new Layout(
+export const HandleIn = new Struct({ handle: 'u64' });
+export const ReadIn = new Struct(
   { handle: 'u64', offset: 'u64', size: 'u32', readFlags: 'u32', lockOwner: 'u64', flags: 'u32' },
   4,
 );
-export const WriteIn = new Layout(
+export const WriteIn = new Struct(
   { handle: 'u64', offset: 'u64', size: 'u32', writeFlags: 'u32', lockOwner: 'u64', flags: 'u32' },
   4,
 );
-export const SetxattrIn = new Layout({ size: 'u32', flags: 'u32' });
+export const SetxattrIn = new Struct({ size: 'u32', flags: 'u32' });
 /** Follows SetxattrIn when SETXATTR_EXT was agreed. */
-export const SetxattrInExtension = new Layout({ extraFlags: 'u32' }, 4);
-export const FallocateIn = new Layout(
+export const SetxattrInExtension = new Struct({ extraFlags: 'u32' }, 4);
+export const FallocateIn = new Struct(
   { handle: 'u64', offset: 'u64', length: 'u64', mode: 'u32' },
   4,
 );
-export const LseekIn = new Layout({ handle: 'u64', offset: 'i64', whence: 'u32' }, 4);
-export const CopyFileRangeIn = new Layout(
+export const LseekIn = new Struct({ handle: 'u64', offset: 'i64', whence: 'u32' }, 4);
+export const CopyFileRangeIn = new Struct(
   {
     handle: 'u64',
     offset: 'u64',
@@ -164,10 +164,10 @@ export const CopyFileRangeIn = new Layout(
 );
 
 /** A count of bytes: asked by GETXATTR and LISTXATTR, and answered by those and by WRITE. */
-export const Size = new Layout({ size: 'u32' }, 4);
+export const Size = new Struct({ size: 'u32' }, 4);
 
-export const OutHeader = new Layout({ length: 'u32', error: 'i32', unique: 'u64' });
-export const InitOut = new Layout(
+export const OutHeader = new Struct({ length: 'u32', error: 'i32', unique: 'u64' });
+export const InitOut = new Struct(
   {
     major: 'u32',
     minor: 'u32',
@@ -183,7 +183,7 @@ export const InitOut = new Layout(
   },
   28,
 );
-export const Attr = new Layout(
+export const Attr = new Struct(
   {
     id: 'u64',
     size: 'u64',
@@ -204,15 +204,15 @@ export const Attr = new Layout(
   4,
 );
 /** An Attr follows. */
-export const EntryOut = new Layout(
+export const EntryOut = new Struct(
   { node: 'u64', generation: 'u64', entrySeconds: 'u64', attrSeconds: 'u64' },
   8,
 );
 /** An Attr follows. */
-export const AttrOut = new Layout({ attrSeconds: 'u64' }, 8);
-export const OpenOut = new Layout({ handle: 'u64', flags: 'u32' }, 4);
-export const LseekOut = new Layout({ offset: 'u64' });
-export const StatfsOut = new Layout(
+export const AttrOut = new Struct({ attrSeconds: 'u64' }, 8);
+export const OpenOut = new Struct({ handle: 'u64', flags: 'u32' }, 4);
+export const LseekOut = new Struct({ offset: 'u64' });
+export const StatfsOut = new Struct(
   {
     blocks: 'u64',
     freeBlocks: 'u64',
@@ -226,6 +226,6 @@ export const StatfsOut = new Layout(
   28,
 );
 /** The name follows, padded to a multiple of DIRENT_ALIGNMENT. */
-export const Dirent = new Layout({ id: 'u64', next: 'u64', nameBytes: 'u32', type: 'u32' });
+export const Dirent = new Struct({ id: 'u64', next: 'u64', nameBytes: 'u32', type: 'u32' });
 export const DIRENT_ALIGNMENT = 8;
-export const InvalInodeOut = new Layout({ node: 'u64', offset: 'i64', length: 'i64' });
+export const InvalInodeOut = new Struct({ node: 'u64', offset: 'i64', length: 'i64' });

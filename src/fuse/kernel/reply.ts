@@ -1,4 +1,4 @@
-import { type Layout, type View, viewOf } from './struct.js';
+import { type Struct, type View, viewOf } from './struct.js';
 import { MAX_TRANSFER_BYTES, OutHeader } from './protocol.js';
 
 /** Room for the largest xattr value, and so for every reply but a long READ or listing. */
@@ -9,28 +9,28 @@ const MAX_SPARE_REPLIES = 16;
 interface Spares {
   readonly capacityBytes: number;
   /** The usual request takes this one and gives it back, which costs less than `pop` and `push`. */
-  first: Reply | undefined;
-  readonly others: Reply[];
+  first: FuseReply | undefined;
+  readonly others: FuseReply[];
 }
 
 const SMALL: Spares = { capacityBytes: SMALL_BYTES, first: undefined, others: [] };
 const LARGE: Spares = { capacityBytes: MAX_TRANSFER_BYTES, first: undefined, others: [] };
 
 /** A message to the kernel, built from front to back in a buffer that is used again. */
-export class Reply {
+export class FuseReply {
   /** An empty reply with room for at least `capacityBytes`, up to MAX_TRANSFER_BYTES. */
-  static begin(capacityBytes = 0): Reply {
+  static begin(capacityBytes = 0): FuseReply {
     const spares = capacityBytes <= SMALL_BYTES ? SMALL : LARGE;
-    const reply = spares.first ?? spares.others.pop() ?? new Reply(spares);
+    const reply = spares.first ?? spares.others.pop() ?? new FuseReply(spares);
     spares.first = undefined;
     return reply;
   }
 
   static of<Name extends string>(
-    layout: Layout<Name>,
+    layout: Struct<Name>,
     values: Partial<Record<NoInfer<Name>, number>>,
-  ): Reply {
-    return Reply.begin().put(layout, values);
+  ): FuseReply {
+    return FuseReply.begin().put(layout, values);
   }
 
   readonly #buffer: Buffer;
@@ -48,7 +48,7 @@ export class Reply {
   }
 
   put<Name extends string>(
-    layout: Layout<Name>,
+    layout: Struct<Name>,
     values: Partial<Record<NoInfer<Name>, number>>,
   ): this {
     layout.write(this.#view, this.#end, values);

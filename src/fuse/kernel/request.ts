@@ -1,12 +1,12 @@
 import { PosixError } from '../../base/errors.js';
-import { type Layout, type View, viewOf } from './struct.js';
+import { type Struct, type View, viewOf } from './struct.js';
 import { InHeader } from './protocol.js';
 
 /**
  * One message from the kernel, taken apart from front to back. Taking more than it holds is
  * EINVAL. What `name` and `bytes` return is borrowed, and lasts only until the next message is read.
  */
-export class Request {
+export class FuseRequest {
   readonly opcode: number;
   readonly unique: number;
   /** The inode concerned. */
@@ -34,7 +34,7 @@ export class Request {
     this.pid = header.pid;
   }
 
-  take<Name extends string>(layout: Layout<Name>): Record<Name, number> {
+  take<Name extends string>(layout: Struct<Name>): Record<Name, number> {
     return layout.read(this.view, this.#advance(layout.sizeBytes));
   }
 

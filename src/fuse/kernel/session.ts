@@ -14,8 +14,8 @@ import { NfsdThreads } from './nfsd.js';
 import { OpenFiles } from './open-files.js';
 import { OpenFolders } from './open-folders.js';
 import { InterruptIn, InvalInodeOut, Notification, Opcode } from './protocol.js';
-import { Reply, type Send } from './reply.js';
-import type { Request } from './request.js';
+import { FuseReply, type Send } from './reply.js';
+import type { FuseRequest } from './request.js';
 
 const { EINTR, ENOSYS } = constants.errno;
 
@@ -30,7 +30,7 @@ export class Session {
   readonly #context: Context;
   readonly #handlers = new Map<number, Handler | undefined>();
   /** The requests that wait for the disks or the index, by `unique`. */
-  readonly #waiting = new Map<number, Request>();
+  readonly #waiting = new Map<number, FuseRequest>();
 
   constructor(
     fs: Filesystem,
@@ -45,7 +45,7 @@ export class Session {
       flags: 0,
       // With no range of pages to drop, the kernel does not block on this.
       invalidateAttributes: (node) =>
-        Reply.of(InvalInodeOut, { node, offset: -1 }).finish(0, Notification.INVAL_INODE, send),
+        FuseReply.of(InvalInodeOut, { node, offset: -1 }).finish(0, Notification.INVAL_INODE, send),
     };
     const handlers: Handlers = {
       ...initHandlers,
@@ -61,7 +61,7 @@ export class Session {
   }
 
   /** Returns a promise if the answer has to wait. The request must stay whole until then. */
-  serve(request: Request): Promise<void> | undefined {
+  serve(request: FuseRequest): Promise<void> | undefined {
     const handler = this.#handlers.get(request.opcode);
     if (!handler) return void this.#answer(request, undefined, ENOSYS);
     const context = this.#context;
@@ -84,7 +84,7 @@ export class Session {
     this.#waiting.clear();
   }
 
-  async #answerLater(request: Request, promise: Promise<Answer>): Promise<void> {
+  async #answerLater(request: FuseRequest, promise: Promise<Answer>): Promise<void> {
     this.#waiting.set(request.unique, request);
     try {
       const answer = await promise;
@@ -95,9 +95,9 @@ export class Session {
     }
   }
 
-  #answer(request: Request, answer: Answer, errno = 0): void {
+  #answer(request: FuseRequest, answer: Answer, errno = 0): void {
     if (UNANSWERED.has(request.opcode)) return;
-    (answer ?? Reply.begin()).finish(request.unique, -errno, this.send);
+    (answer ?? FuseReply.begin()).finish(request.unique, -errno, this.send);
   }
 
   /** The kernel tells of a request's first signal only, so we keep looking for a fatal one. */

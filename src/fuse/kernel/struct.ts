@@ -61,7 +61,7 @@ function sourceToWrite(fields: readonly Field[], sizeBytes: number): string {
     ${words.map((parts, word) => `view[first + ${word}] = ${parts.join(' | ') || 0};`).join('\n')}`;
 }
 
-export class Layout<Name extends string> {
+export class Struct<Name extends string> {
   readonly sizeBytes: number;
   readonly read: (view: View, at: number) => Record<Name, number>;
   /** What is left out is written as zero. */

@@ -10,7 +10,7 @@ import { checkTree } from './tree.js';
 
 /** Checks the whole pool, beside whatever else is using it. */
 export async function fsck(parts: Parts, options: FsckOptions, task: Task): Promise<FsckReport> {
-  const { roster, committer, index } = parts;
+  const { diskSet, committer, index } = parts;
   const { repair, quick } = options;
   const tally: Tally = {
     shardsBad: 0,
@@ -23,8 +23,8 @@ export async function fsck(parts: Parts, options: FsckOptions, task: Task): Prom
   const note = (problems: Problem[]) => void (tally.problems = tally.problems.concat(problems));
 
   // Otherwise the repair's own commits would do without a disk that has just been put right.
-  if (repair) for (const disk of roster.all) disk.health.endRest();
-  await roster.probeAll();
+  if (repair) for (const disk of diskSet.all) disk.health.endRest();
+  await diskSet.probeAll();
   if (!quick) await checkIndex(parts, task);
   note(await checkWiped(parts, repair));
   await succeeds(committer.commit());
@@ -60,18 +60,18 @@ export function concluded(tally: Tally): FsckReport {
 
 async function checkWiped(parts: Parts, repair: boolean): Promise<Problem[]> {
   const problems = [];
-  for (const disk of parts.roster.all.filter(({ state }) => state === 'wiped')) {
+  for (const disk of parts.diskSet.all.filter(({ state }) => state === 'wiped')) {
     const message = `Disk ${disk.path} was found wiped: ${disk.reason}.`;
-    if (repair) await succeeds(parts.workshop.step(() => restoreDisk(parts, disk)));
+    if (repair) await succeeds(parts.scheduler.step(() => restoreDisk(parts, disk)));
     problems.push({ message, corrected: disk.isOnline });
   }
   return problems;
 }
 
 /** A disk that is away is no damage once its shards are all on other disks. */
-function absentDisks({ roster, index }: Parts): Problem[] {
+function absentDisks({ diskSet, index }: Parts): Problem[] {
   const inUse = new Set(index.segments.grids().flatMap(({ placement }) => placement));
-  return roster.all
+  return diskSet.all
     .filter((disk) => !disk.isOnline && disk.state !== 'wiped' && inUse.has(disk.number))
     .map((disk) => ({
       message: `Disk ${disk.path} is ${disk.state}: ${disk.reason}.`,

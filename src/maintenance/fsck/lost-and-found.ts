@@ -2,16 +2,16 @@ import { present } from '../../base/errors.js';
 import { timeFromMs } from '../../fs/inodes.js';
 import { S_IFDIR, isFolder } from '../../fs/mode.js';
 import { newInode } from '../../fs/new-inode.js';
-import type { Index } from '../../meta/metadata-index.js';
+import type { MetadataIndex } from '../../meta/metadata-index.js';
 import { type Inode, ROOT_INODE } from '../../meta/schema.js';
 import type { Parts } from '../parts.js';
 
-function addLinks(index: Index, id: number, count: number): void {
+function addLinks(index: MetadataIndex, id: number, count: number): void {
   const inode = present(index.inodes.get(id));
   index.inodes.put({ ...inode, links: inode.links + count });
 }
 
-function link(index: Index, parent: number, name: string, inode: Inode): void {
+function link(index: MetadataIndex, parent: number, name: string, inode: Inode): void {
   index.names.put({ parent, name: Buffer.from(name), inode: inode.id, slot: index.newId() });
   if (!isFolder(inode)) return;
   index.inodes.put({ ...inode, parent });

@@ -1,5 +1,5 @@
 import { CorruptionError, IndexDamagedError, errorMessage, succeeds } from '../../base/errors.js';
-import { sightInTime } from '../../disk/identify.js';
+import { identifyInTime } from '../../disk/identify.js';
 import { Database } from '../../meta/database.js';
 import { fillDatabase } from '../../commit/replay.js';
 import { LostDataError } from '../../store/segment-store.js';
@@ -22,10 +22,10 @@ export async function checkIndex({ index }: Parts, task: Task): Promise<void> {
 
 /** Builds a second index from the checkpoint and the journal alone, and compares the two. */
 export async function checkJournal(parts: Parts, repair: boolean, task: Task): Promise<Problem[]> {
-  const { journal, store, roster, workshop } = parts;
-  const fault = await workshop.step(async () => {
+  const { journal, store, diskSet, scheduler } = parts;
+  const fault = await scheduler.step(async () => {
     const { digest, checkpoint, entries } = journal;
-    const database = Database.create('', roster.pool);
+    const database = Database.create('', diskSet.pool);
     try {
       await fillDatabase(database, store, { checkpoint, entries }, task.signal);
       return database.totals().digest === digest ? undefined : 'they do not match the index';
@@ -45,30 +45,30 @@ export async function checkJournal(parts: Parts, repair: boolean, task: Task): P
 
 /** A label that is merely old is no fault: a crash leaves such labels, and so does an absence. */
 export async function checkLabels(parts: Parts, repair: boolean): Promise<Problem[]> {
-  const { roster, publisher, committer, journal } = parts;
+  const { diskSet, labelWriter, committer, journal } = parts;
   const damaged = [];
-  for (const disk of roster.all.filter(({ isOnline }) => isOnline)) {
-    const seen = await sightInTime(disk.medium, roster);
+  for (const disk of diskSet.all.filter(({ isOnline }) => isOnline)) {
+    const seen = await identifyInTime(disk.backend, diskSet);
     if (seen.kind !== 'disk' || seen.label) continue;
-    publisher.doubt(disk);
+    labelWriter.doubt(disk);
     damaged.push(disk);
   }
-  if (repair && publisher.stale.length > 0) {
+  if (repair && labelWriter.stale.length > 0) {
     await succeeds(committer.between(() => journal.publish()));
   }
   return damaged.map((disk) => ({
     message: `The label of ${disk.path} is damaged.`,
-    corrected: repair && !publisher.behind.includes(disk),
+    corrected: repair && !labelWriter.behind.includes(disk),
   }));
 }
 
 export function checkStrays(parts: Parts, repair: boolean, task: Task): Promise<Problem[]> {
-  return parts.workshop.step(async () => {
+  return parts.scheduler.step(async () => {
     const strays = await findStrays(parts);
     if (repair) await succeeds(deleteStrays(parts, task));
     const left = repair ? await findStrays(parts) : strays;
     // What a crash leaves is expected, and goes at the next mount.
-    if (parts.roster.readOnly && parts.wasInterrupted) return [];
+    if (parts.diskSet.readOnly && parts.wasInterrupted) return [];
     return strays.map(({ disk, name }) => ({
       message: `${disk.path} holds the stray file ${name}.`,
       corrected: !left.some((other) => other.disk === disk && other.name === name),

@@ -2,10 +2,10 @@ import { succeeds } from '../../base/errors.js';
 import { count } from '../../base/sizes.js';
 import type { IndexedSegment } from '../../meta/tables/segments.js';
 import { type Span, segmentName, shardBytes, union } from '../../store/segment.js';
-import { type Inspection, inspect } from '../repair/verify.js';
+import { type Verification, verifySegment } from '../repair/verify.js';
 import { lostInodes } from '../repair/segment-repairer.js';
 import type { Parts } from '../parts.js';
-import { mendAll, triage } from '../repair/prioritize.js';
+import { repairSegments, prioritize } from '../repair/prioritize.js';
 import { checkpoint, compactSegments, deleteEmpty } from '../gc/reclaimer.js';
 import { absentOrShort, durablePart, markMissing } from '../repair/missing-shards.js';
 import type { Task } from '../task-scheduler.js';
@@ -15,7 +15,7 @@ import type { FsckOptions, Tally } from './report.js';
 interface Case {
   bad: number[];
   lost: readonly Span[];
-  inspection?: Inspection;
+  verification?: Verification;
 }
 
 /** Finds the bad shards, and repairs them if asked to. Returns the inodes that have lost data. */
@@ -25,7 +25,7 @@ export async function checkShards(
   tally: Tally,
   task: Task,
 ): Promise<Set<number>> {
-  const { index, workshop } = parts;
+  const { index, scheduler } = parts;
   const sizes = [...index.segments.all()].map(
     (segment) => [segment.id, segment.shape.n * shardBytes(segment)] as const,
   );
@@ -35,7 +35,7 @@ export async function checkShards(
     'checking',
   );
   for (const [id, bytes] of sizes) {
-    const found = await workshop.step(async () => {
+    const found = await scheduler.step(async () => {
       const segment = index.segments.get(id);
       return segment && examine(parts, segment, options, tally, task);
     });
@@ -59,10 +59,10 @@ export async function checkShards(
 /** By path, how many of a disk's shards fail their checksums. */
 function disksWithRot({ index, store }: Parts, cases: Map<number, Case>): Map<string, number> {
   const counts = new Map<string, number>();
-  for (const [id, { inspection }] of cases) {
+  for (const [id, { verification }] of cases) {
     const segment = index.segments.get(id);
-    for (const [position, flaw] of inspection?.flaws ?? []) {
-      const path = segment && flaw === 'corrupt' && store.shardsOf(segment).diskAt(position)?.path;
+    for (const [position, fault] of verification?.faults ?? []) {
+      const path = segment && fault === 'corrupt' && store.shardsOf(segment).diskAt(position)?.path;
       if (path) counts.set(path, (counts.get(path) ?? 0) + 1);
     }
   }
@@ -83,23 +83,23 @@ async function examine(
   if (options.quick && known.lost.length === 0 && segment.shape.decodable(bad)) {
     return { bad, lost: [] };
   }
-  const inspection = await inspect(parts, segment, task);
-  tally.bytesRead += inspection.bytesRead;
+  const verification = await verifySegment(parts, segment, task);
+  tally.bytesRead += verification.bytesRead;
   // A disk may have been lost while the segment was read.
-  bad = union([...bad, ...parts.store.shardsOf(segment).unavailable()], inspection.flaws.keys());
-  if ([...inspection.unanswered].some((position) => !bad.includes(position))) {
+  bad = union([...bad, ...parts.store.shardsOf(segment).unavailable()], verification.faults.keys());
+  if ([...verification.unanswered].some((position) => !bad.includes(position))) {
     const message = `Disks did not answer, so part of segment ${segmentName(segment.id)} was not checked.`;
     tally.problems.push({ message, corrected: false });
   }
-  const culprit = inspection.culprit(segment);
+  const culprit = verification.culprit(segment);
   if (culprit !== undefined) {
     bad = union(bad, [culprit]);
     if (options.repair) markMissing(parts, segment.id, [culprit]);
-  } else if (inspection.unbalanced.size > 0) {
+  } else if (verification.unbalanced.size > 0) {
     const message = `Lines of segment ${segmentName(segment.id)} do not XOR to zero, and no one shard explains it.`;
     tally.problems.push({ message, corrected: false });
   }
-  return { bad, lost: inspection.lost, inspection };
+  return { bad, lost: verification.lost, verification };
 }
 
 async function repair(
@@ -109,17 +109,17 @@ async function repair(
   tally: Tally,
   task: Task,
 ): Promise<void> {
-  const { index, journal, workshop } = parts;
+  const { index, journal, scheduler } = parts;
   const always = () => true;
-  const patients = triage(parts, new Map([...cases].map(([id, { bad }]) => [id, bad])));
-  const results = await mendAll(
+  const candidates = prioritize(parts, new Map([...cases].map(([id, { bad }]) => [id, bad])));
+  const results = await repairSegments(
     parts,
-    patients,
+    candidates,
     (id) => {
-      const { bad, inspection } = cases.get(id) ?? {};
+      const { bad, verification } = cases.get(id) ?? {};
       // An open segment may have grown since it was inspected.
-      const findings = parts.store.isOpen(id) ? undefined : inspection;
-      return { flawed: bad, findings, mayRestore: always, maySpare: always, onRepair };
+      const scanResult = parts.store.isOpen(id) ? undefined : verification;
+      return { faulty: bad, scanResult, mayRestore: always, maySpare: always, onRepair };
     },
     task,
   );
@@ -141,15 +141,15 @@ async function repair(
         task,
       ),
     );
-    await succeeds(workshop.step(() => deleteEmpty(parts)));
+    await succeeds(scheduler.step(() => deleteEmpty(parts)));
   }
 
   const errors = new Set<string>();
-  for (const [id, mended] of results) {
+  for (const [id, result] of results) {
     const isGone = !index.segments.get(id);
-    tally.shardsBad += mended.bad.length;
-    tally.shardsRepaired += isGone ? mended.bad.length : mended.repaired.length;
-    if (!isGone) mended.errors.forEach((error) => errors.add(error));
+    tally.shardsBad += result.bad.length;
+    tally.shardsRepaired += isGone ? result.bad.length : result.repaired.length;
+    if (!isGone) result.errors.forEach((error) => errors.add(error));
   }
   for (const error of errors) {
     tally.problems.push({ message: `A repair failed: ${error}.`, corrected: false });

@@ -1,8 +1,8 @@
 /** Checks that the index's rows make a filesystem, a batch of inodes at a time. */
 import { present } from '../../base/errors.js';
-import { partsOf, totalLength } from '../../fs/data/file-ranges.js';
+import { rangesOf, totalLength } from '../../fs/data/file-ranges.js';
 import { S_IFDIR, S_IFMT, isFile, isFolder } from '../../fs/mode.js';
-import type { Index } from '../../meta/metadata-index.js';
+import type { MetadataIndex } from '../../meta/metadata-index.js';
 import { EXTENTS, INODES, type Inode, NAMES, ROOT_INODE, XATTRS } from '../../meta/schema.js';
 import { dataBytes } from '../../store/segment.js';
 import type { Parts } from '../parts.js';
@@ -98,7 +98,7 @@ function* cutOffInodes(parts: Parts, after: number, last: number): Generator<Fau
 }
 
 function* wrongCounts(parts: Parts, after: number, last: number): Generator<Fault> {
-  const { index, stager } = parts;
+  const { index, writeBuffer } = parts;
   for (const row of index.rows.query(COUNTS, after, last) as number[][]) {
     const [id = 0, names = 0, folders, storedBytes = 0, endOffset = 0, extents = 0] = row;
     const inode = present(index.inodes.get(id));
@@ -123,9 +123,9 @@ function* wrongCounts(parts: Parts, after: number, last: number): Generator<Faul
       yield [`Inode ${id} has bytes past its end.`, update({ size: endOffset })];
     }
     if (extents > 1 && hasOverlaps(index, id)) yield [`The extents of inode ${id} overlap.`];
-    const dirty = stager.file(id);
+    const dirty = writeBuffer.file(id);
     const allocatedBytes = dirty
-      ? totalLength(partsOf(index, id, dirty, [0, inode.size]))
+      ? totalLength(rangesOf(index, id, dirty, [0, inode.size]))
       : storedBytes;
     if (inode.allocatedBytes !== allocatedBytes) {
       yield [`Inode ${id} has the wrong block count.`, update({ allocatedBytes })];
@@ -133,14 +133,14 @@ function* wrongCounts(parts: Parts, after: number, last: number): Generator<Faul
   }
 }
 
-function hasOverlaps(index: Index, inode: number): boolean {
+function hasOverlaps(index: MetadataIndex, inode: number): boolean {
   const sql = `SELECT 1 FROM (SELECT offset, lag(offset + length) OVER (ORDER BY offset) AS before
     FROM extents WHERE inode = ?) WHERE before > offset LIMIT 1`;
   return index.rows.query(sql, inode).length > 0;
 }
 
 /** Whether a folder is its own ancestor. Folders that hang below such a loop are mended with it. */
-function isInLoop(index: Index, folder: number): boolean {
+function isInLoop(index: MetadataIndex, folder: number): boolean {
   const seen = new Set<number>();
   for (let id: number | undefined = folder; id !== undefined && id !== ROOT_INODE;) {
     if (seen.has(id)) return id === folder;
@@ -150,7 +150,7 @@ function isInLoop(index: Index, folder: number): boolean {
   return false;
 }
 
-function* faultySegment(index: Index, id: number): Generator<Fault> {
+function* faultySegment(index: MetadataIndex, id: number): Generator<Fault> {
   const segment = index.segments.get(id);
   if (!segment) return;
   const sql = 'SELECT coalesce(sum(length), 0), max(start + length) FROM extents WHERE segment = ?';

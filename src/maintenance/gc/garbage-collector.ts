@@ -1,6 +1,6 @@
 import { unlessIndexDamaged } from '../../base/errors.js';
-import { layBallast } from '../../disk/ballast.js';
-import type { Brakes } from '../../fs/data/file-data.js';
+import { createBallast } from '../../disk/ballast.js';
+import type { Throttle } from '../../fs/data/file-data.js';
 import { dataBytes } from '../../store/segment.js';
 import type { Parts } from '../parts.js';
 import {
@@ -10,10 +10,10 @@ import {
   deleteEmpty,
   deleteStrays,
   journalFullness,
-  loosenSegments,
+  unpinSegments,
   worthCompacting,
 } from './reclaimer.js';
-import { runUnasked } from '../background-tasks.js';
+import { runInBackground } from '../background-tasks.js';
 import type { Task } from '../task-scheduler.js';
 
 /** Segments are compacted at this share of live bytes, which keeps use under twice the live size. */
@@ -26,7 +26,7 @@ const WRITE_BYTES = 2 * 2 ** 20;
 const INTERVAL_MS = 1000;
 
 /** Keeps the journal short and dead space small, unasked, and slows writers that outrun it. */
-export class Housekeeper implements Brakes {
+export class GarbageCollector implements Throttle {
   readonly #parts: Parts;
   #round: Promise<void> | undefined;
   #cancelTimer: (() => void) | undefined;
@@ -44,7 +44,7 @@ export class Housekeeper implements Brakes {
   /** To be called after each commit. */
   nudge(): void {
     const parts = this.#parts;
-    if (parts.workshop.isStopped) return;
+    if (parts.scheduler.isStopped) return;
     this.#isWasteful = unlessIndexDamaged(() => this.#isOverLimit()) ?? false;
     this.#cancelTimer ??= parts.clock.after(INTERVAL_MS, () => {
       this.#cancelTimer = undefined;
@@ -63,12 +63,12 @@ export class Housekeeper implements Brakes {
     return (this.#round ??= this.#run((task) => this.#tidy(task)).finally(() => {
       this.#round = undefined;
       this.#isWasteful = false;
-      this.#parts.workshop.isUrgent = false;
+      this.#parts.scheduler.isUrgent = false;
     }));
   }
 
   async #run(work: (task: Task) => Promise<void>): Promise<void> {
-    if (!this.#parts.committer.problem) await runUnasked(this.#parts, 'compacting', work);
+    if (!this.#parts.committer.problem) await runInBackground(this.#parts, 'compacting', work);
   }
 
   /** Does a bounded amount. Its own commits bring the next round, until nothing is left to do. */
@@ -76,13 +76,13 @@ export class Housekeeper implements Brakes {
     const parts = this.#parts;
     if (this.#hasDeadOpenSegment()) await parts.committer.closeSegments();
     if (journalFullness(parts) >= 1 || this.#isJournalLost()) await checkpoint(parts, task);
-    await parts.workshop.step(() => deleteEmpty(parts));
+    await parts.scheduler.step(() => deleteEmpty(parts));
     if (this.#sweptAt !== parts.committer.failures) {
       this.#sweptAt = parts.committer.failures;
-      await parts.workshop.step(() => deleteStrays(parts, task));
+      await parts.scheduler.step(() => deleteStrays(parts, task));
     }
-    const light = parts.roster.all.filter((disk) => disk.isWritable && !disk.hasBallast);
-    await Promise.all(light.map(layBallast));
+    const light = parts.diskSet.all.filter((disk) => disk.isWritable && !disk.hasBallast);
+    await Promise.all(light.map(createBallast));
     const sparse = worthCompacting(parts, parts.index.segments.sparse(COMPACT_AT));
     await compactSegments(parts, sparse.slice(0, BATCH_SEGMENTS), task);
   }
@@ -97,8 +97,8 @@ export class Housekeeper implements Brakes {
   }
 
   #hasDeadOpenSegment(): boolean {
-    const { stager, index } = this.#parts;
-    return stager.writers.some(({ id }) => {
+    const { writeBuffer, index } = this.#parts;
+    return writeBuffer.writers.some(({ id }) => {
       const segment = index.segments.get(id);
       const storedBytes = segment ? dataBytes(segment.shape, segment.blocks) : 0;
       return storedBytes > 0 && (segment?.liveBytes ?? 0) <= storedBytes * COMPACT_AT;
@@ -107,34 +107,34 @@ export class Housekeeper implements Brakes {
 
   whileWasteful(): Promise<void> | undefined {
     if (!this.#isWasteful) return undefined;
-    this.#parts.workshop.isUrgent = true;
+    this.#parts.scheduler.isUrgent = true;
     return this.#runRound();
   }
 
   beforeRefusing(): Promise<void> | undefined {
-    const { committer, index, workshop } = this.#parts;
+    const { committer, index, scheduler } = this.#parts;
     if (committer.count === this.#squeezedAt && index.pending === 0) return this.#squeeze;
     return (this.#squeeze ??= this.#run((task) => this.#makeRoom(task)).finally(() => {
       this.#squeeze = undefined;
       this.#squeezedAt = committer.count;
-      workshop.isUrgent = false;
+      scheduler.isUrgent = false;
     }));
   }
 
   /** Gives back dead space, the cheapest first, until a segment more would fit. */
   async #makeRoom(task: Task): Promise<void> {
     const parts = this.#parts;
-    const { committer, contents, index, journal, roster, store, workshop } = parts;
+    const { committer, fileData, index, journal, diskSet, store, scheduler } = parts;
     const hasRoom = () =>
-      contents.admission.hasRoomFor(Math.max(store.segmentLimitBytes, WRITE_BYTES));
-    workshop.isUrgent = true;
+      fileData.admission.hasRoomFor(Math.max(store.segmentLimitBytes, WRITE_BYTES));
+    scheduler.isUrgent = true;
     await committer.commit();
-    await workshop.step(() => deleteEmpty(parts));
-    await roster.probeAll();
+    await scheduler.step(() => deleteEmpty(parts));
+    await diskSet.probeAll();
     const { storedBytes, liveBytes } = dataTotals(parts);
     const deadBytes = storedBytes - liveBytes - journal.checkpointBytes;
     if (hasRoom() || deadBytes < store.segmentLimitBytes / 4) return;
-    await loosenSegments(parts, task);
+    await unpinSegments(parts, task);
     for (const id of worthCompacting(parts, index.segments.sparse(COMPACT_WHEN_FULL_AT))) {
       if (!hasRoom()) await compactSegments(parts, [id], task);
     }

@@ -5,7 +5,7 @@ import { liveSpans } from '../../fs/data/file-ranges.js';
 import { writeCheckpoint } from '../../commit/checkpoint.js';
 import { dataBytes, parseShardName } from '../../store/segment.js';
 import { lostInodes } from '../repair/segment-repairer.js';
-import { evacuate, wouldWeaken } from './relocate.js';
+import { relocateSegment, wouldWeaken } from './relocate.js';
 import type { Parts } from '../parts.js';
 import type { Task } from '../task-scheduler.js';
 
@@ -29,7 +29,7 @@ export async function deleteEmpty(parts: Parts): Promise<void> {
   await parts.committer.commit();
   await store.readsEnded();
   for (const segment of doomed) await store.removeShards(segment);
-  await parts.roster.probeAll();
+  await parts.diskSet.probeAll();
 }
 
 /** Files in the disks' folders that are no segment's shards. Call it within a step. */
@@ -41,7 +41,7 @@ export async function findStrays(parts: Parts): Promise<{ disk: Disk; name: stri
     return parts.index.segments.get(shard.id)?.placement[shard.position] !== disk.number;
   };
   const found = await Promise.all(
-    parts.roster.all.map(async (disk) => {
+    parts.diskSet.all.map(async (disk) => {
       if (disk.isReadOnly) return [];
       const names = await disk.listShards().catch(() => []);
       return names.filter((name) => isStray(disk, name)).map((name) => ({ disk, name }));
@@ -64,16 +64,16 @@ export async function deleteStrays(parts: Parts, task: Task): Promise<void> {
 }
 
 /** How far the journal is on its way to a checkpoint: one is due at 1. */
-export function journalFullness({ store, journal, contents }: Parts): number {
+export function journalFullness({ store, journal, fileData }: Parts): number {
   // On a full pool the journal is growing into the reserve.
-  const share = contents.admission.hasRoomFor(0) ? 2 : 1 / 2;
+  const share = fileData.admission.hasRoomFor(0) ? 2 : 1 / 2;
   const limitBytes = Math.max(store.segmentLimitBytes / 2, share * journal.checkpointBytes);
   const mostSegments = MOST_SHORT_JOURNAL_SEGMENTS + (4 * limitBytes) / store.segmentLimitBytes;
   return Math.max(journal.sizeBytes / limitBytes, journal.entries.length / mostSegments);
 }
 
 export function checkpoint(parts: Parts, task: Task): Promise<void> {
-  return parts.workshop.step(async () => {
+  return parts.scheduler.step(async () => {
     await writeCheckpoint(parts, parts.committer, task.signal);
     await deleteEmpty(parts);
   });
@@ -97,7 +97,7 @@ export function worthCompacting(parts: Parts, sparse: readonly number[]): number
   return [...candidates].filter((id) => {
     const segment = index.segments.get(id);
     if (!segment || segment.liveBytes === 0 || isInUse(parts, id)) return false;
-    if (!parts.workshop.isUrgent && wouldWeaken(parts, segment)) return false;
+    if (!parts.scheduler.isUrgent && wouldWeaken(parts, segment)) return false;
     if (segment.lost.length > 0) return lostInodes(parts, id, segment.lost).length === 0;
     return segment.shape.decodable(store.shardsOf(segment).unavailable());
   });
@@ -109,8 +109,8 @@ export async function compactSegments(parts: Parts, ids: readonly number[], task
   const sizes = ids.map(liveBytesOf);
   task.begin(sizes.reduce((sum, bytes) => sum + bytes, 0));
   for (const [at, id] of ids.entries()) {
-    await parts.workshop.step(async () => {
-      await evacuate(parts, id, task);
+    await parts.scheduler.step(async () => {
+      await relocateSegment(parts, id, task);
       await deleteEmpty(parts);
     });
     task.advance(sizes[at] ?? 0);
@@ -122,7 +122,7 @@ export async function compactSegments(parts: Parts, ids: readonly number[], task
 /** Gives back all the dead space that is worth the writing, the journal's too. */
 export async function compact(parts: Parts, task: Task): Promise<void> {
   const { index } = parts;
-  await loosenSegments(parts, task);
+  await unpinSegments(parts, task);
   const sparse = [];
   for (const { id, shape, blocks } of index.segments.all()) {
     // The count of live bytes is too high where files share them.
@@ -133,11 +133,11 @@ export async function compact(parts: Parts, task: Task): Promise<void> {
     await task.pause();
   }
   await compactSegments(parts, worthCompacting(parts, sparse), task);
-  await parts.workshop.step(() => deleteStrays(parts, task));
+  await parts.scheduler.step(() => deleteStrays(parts, task));
 }
 
 /** Ends the segments being written and frees the journal's, so that every segment can be moved. */
-export async function loosenSegments(parts: Parts, task: Task): Promise<void> {
+export async function unpinSegments(parts: Parts, task: Task): Promise<void> {
   await parts.committer.closeSegments();
   await checkpoint(parts, task);
 }

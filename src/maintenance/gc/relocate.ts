@@ -15,10 +15,10 @@ const CHUNK_BYTES = 2 * 2 ** 20;
 const LOAD_BYTES = 12 * 2 ** 20;
 
 /** Whether a copy made now would lack shards that the segment has on disks which may return. */
-export function wouldWeaken({ store, roster }: Parts, segment: Segment): boolean {
+export function wouldWeaken({ store, diskSet }: Parts, segment: Segment): boolean {
   const usable = store.space.stayingRooms().filter((room) => room.usable).length;
   const gone = segment.placement.filter(
-    (disk, at) => segment.missing.includes(at) || roster.get(disk)?.state === 'wiped',
+    (disk, at) => segment.missing.includes(at) || diskSet.get(disk)?.state === 'wiped',
   );
   return store.space.shape.n - usable > gone.length;
 }
@@ -29,8 +29,8 @@ export function wouldWeaken({ store, roster }: Parts, segment: Segment): boolean
  * write meanwhile, since extents are pointed at the copies only as the commit is made.
  * Call it within a step.
  */
-export async function evacuate(parts: Parts, id: number, task: Task): Promise<void> {
-  const { index, store, stager, committer } = parts;
+export async function relocateSegment(parts: Parts, id: number, task: Task): Promise<void> {
+  const { index, store, writeBuffer, committer } = parts;
   const segment = index.segments.get(id);
   if (!segment || segment.liveBytes === 0 || store.isOpen(id)) return;
   const chunkBytes = inWholeStripes(CHUNK_BYTES, {
@@ -45,7 +45,7 @@ export async function evacuate(parts: Parts, id: number, task: Task): Promise<vo
     for (const [start, end] of window.isWhole ? [hull] : live) {
       const bytes = Buffer.allocUnsafe(end - start);
       if (!window.copyTo(bytes, start)) continue;
-      stager.carry(id, { start, bytes });
+      writeBuffer.queueRelocation(id, { start, bytes });
       copiedBytes += bytes.length;
     }
     window.release();
@@ -53,17 +53,17 @@ export async function evacuate(parts: Parts, id: number, task: Task): Promise<vo
   };
 
   try {
-    let carriedBytes = 0;
+    let queuedBytes = 0;
     for (let at = 0; at < dataBytes(segment.shape, segment.blocks); at += chunkBytes) {
       const live = liveSpans(index, id, [at, at + chunkBytes]);
-      if (live.length > 0) carriedBytes += await copy(live);
-      if (carriedBytes < LOAD_BYTES) continue;
+      if (live.length > 0) queuedBytes += await copy(live);
+      if (queuedBytes < LOAD_BYTES) continue;
       await committer.commit();
-      carriedBytes = 0;
+      queuedBytes = 0;
       await task.pause();
     }
     await committer.commit();
   } finally {
-    stager.dropCarried();
+    writeBuffer.dropRelocations();
   }
 }

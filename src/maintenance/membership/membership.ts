@@ -5,7 +5,7 @@
 import { inTime } from '../../base/clock.js';
 import { MendfsError, present, succeeds } from '../../base/errors.js';
 import { formatBytes } from '../../base/sizes.js';
-import { layBallast } from '../../disk/ballast.js';
+import { createBallast } from '../../disk/ballast.js';
 import type { Disk } from '../../disk/disk.js';
 import type { Member } from '../../disk/label.js';
 import type { IndexedSegment } from '../../meta/tables/segments.js';
@@ -14,37 +14,37 @@ import { drainShortfall } from '../../placement/spare.js';
 import type { DiskRoom, ShardMove } from '../../placement/types.js';
 import { shardBytes } from '../../store/segment.js';
 import { moveShards, spareFor } from '../repair/segment-repairer.js';
-import { evacuate, wouldWeaken } from '../gc/relocate.js';
+import { relocateSegment, wouldWeaken } from '../gc/relocate.js';
 import type { Parts } from '../parts.js';
-import { checkpoint, deleteEmpty, journalFullness, loosenSegments } from '../gc/reclaimer.js';
+import { checkpoint, deleteEmpty, journalFullness, unpinSegments } from '../gc/reclaimer.js';
 import { restoreDisk } from '../repair/missing-shards.js';
 import type { Task } from '../task-scheduler.js';
 
 const REBALANCE_ROUNDS = 4;
 const ERASE_PATIENCE_MS = 20_000;
 
-export type Newcomer = Pick<Member, 'path' | 'mountPoint' | 'group'>;
+export type NewMember = Pick<Member, 'path' | 'mountPoint' | 'group'>;
 
 export async function publishMembers(
-  { committer, journal, roster }: Parts,
-  nextDisk = roster.state.nextDisk,
+  { committer, journal, diskSet }: Parts,
+  nextDisk = diskSet.state.nextDisk,
 ) {
   await committer.between(() => journal.publish({ nextDisk }));
-  roster.onMoved();
+  diskSet.onMoved();
 }
 
 /** Newcomers become members as wiped disks, so nothing is written to one that the pool could forget. */
-export async function enrol(parts: Parts, newcomers: readonly Newcomer[]): Promise<Disk[]> {
-  const { roster, workshop } = parts;
-  const first = Math.max(roster.state.nextDisk, ...roster.all.map(({ number }) => number + 1));
-  const disks = newcomers.map((each, at) =>
-    roster.add({ ...each, number: first + at, leaving: false }),
+export async function addMembers(parts: Parts, newMembers: readonly NewMember[]): Promise<Disk[]> {
+  const { diskSet, scheduler } = parts;
+  const first = Math.max(diskSet.state.nextDisk, ...diskSet.all.map(({ number }) => number + 1));
+  const disks = newMembers.map((each, at) =>
+    diskSet.add({ ...each, number: first + at, leaving: false }),
   );
   await publishMembers(parts, first + disks.length);
-  await roster.probeAll();
-  for (const disk of disks) await workshop.step(() => restoreDisk(parts, disk));
-  await Promise.all(disks.map(layBallast));
-  await roster.findSharedRoom();
+  await diskSet.probeAll();
+  for (const disk of disks) await scheduler.step(() => restoreDisk(parts, disk));
+  await Promise.all(disks.map(createBallast));
+  await diskSet.findSharedSpace();
   return disks;
 }
 
@@ -74,15 +74,15 @@ export function checkRemovable(parts: Parts, disk: Disk, arriving: DiskRoom[] = 
 }
 
 /** Moves every shard off a leaving disk, to `heir` where it can go there, and lets the disk go. */
-export async function drain(parts: Parts, disk: Disk, heir: Disk | undefined, task: Task) {
-  const { index, roster, workshop, committer } = parts;
+export async function drain(parts: Parts, disk: Disk, replacement: Disk | undefined, task: Task) {
+  const { index, diskSet, scheduler, committer } = parts;
   const onDisk = () =>
     [...index.segments.all()].filter(({ placement }) => placement.includes(disk.number));
-  await loosenSegments(parts, task);
+  await unpinSegments(parts, task);
   const segments = onDisk();
   task.begin(segments.reduce((sum, segment) => sum + shardBytes(segment), 0));
   for (const segment of segments) {
-    await workshop.step(() => moveOff(parts, segment.id, disk, heir, task));
+    await scheduler.step(() => moveOff(parts, segment.id, disk, replacement, task));
     task.advance(shardBytes(segment));
     if (journalFullness(parts) >= 1) await checkpoint(parts, task);
   }
@@ -97,23 +97,32 @@ export async function drain(parts: Parts, disk: Disk, heir: Disk | undefined, ta
   }
   await parts.store.readsEnded();
   const { isWritable } = disk;
-  roster.remove(disk);
+  diskSet.remove(disk);
   await publishMembers(parts);
   if (!isWritable) return;
   // It is no member now, so if it fails or hangs here, it only stays untidy.
   await inTime(parts.clock, ERASE_PATIENCE_MS, succeeds(disk.erase()), false);
 }
 
-async function moveOff(parts: Parts, id: number, disk: Disk, heir: Disk | undefined, task: Task) {
+async function moveOff(
+  parts: Parts,
+  id: number,
+  disk: Disk,
+  replacement: Disk | undefined,
+  task: Task,
+) {
   const segment = parts.index.segments.get(id);
   const position = segment?.placement.indexOf(disk.number) ?? -1;
   if (!segment || position < 0) return;
-  const target = heir && canTake(parts, heir, segment) ? heir : spareFor(parts, segment, position);
+  const target =
+    replacement && canTake(parts, replacement, segment)
+      ? replacement
+      : spareFor(parts, segment, position);
   if (target && segment.blocks > 0) {
     const { written } = await moveShards(parts, segment, new Map([[position, target]]), task);
     if (written.length > 0) return;
   }
-  if (!wouldWeaken(parts, segment)) await evacuate(parts, id, task);
+  if (!wouldWeaken(parts, segment)) await relocateSegment(parts, id, task);
   await deleteEmpty(parts);
 }
 
@@ -125,11 +134,11 @@ function canTake({ store }: Parts, disk: Disk, segment: IndexedSegment): boolean
 
 /** Moves shards on to disks whose room could not be used otherwise. */
 export async function rebalance(parts: Parts, task: Task): Promise<void> {
-  const { index, store, roster } = parts;
+  const { index, store, diskSet } = parts;
   const plan = () =>
     planRebalance(store.space.shape, store.space.stayingRooms(), index.segments.grids());
   for (let round = 0; round < REBALANCE_ROUNDS && plan().length > 0; round++) {
-    if (round === 0) await loosenSegments(parts, task);
+    if (round === 0) await unpinSegments(parts, task);
     const moves = plan();
     task.begin(
       moves.reduce((sum, move) => sum + move.shardBytes, 0),
@@ -137,19 +146,19 @@ export async function rebalance(parts: Parts, task: Task): Promise<void> {
     );
     let movedBytes = 0;
     for (const move of moves) movedBytes += await makeMove(parts, move, task);
-    await roster.probeAll();
+    await diskSet.probeAll();
     if (movedBytes === 0) return;
   }
 }
 
 async function makeMove(parts: Parts, move: ShardMove, task: Task): Promise<number> {
-  const { index, store, journal, roster, workshop } = parts;
-  const disk = present(roster.get(move.to));
+  const { index, store, journal, diskSet, scheduler } = parts;
+  const disk = present(diskSet.get(move.to));
   let movedBytes = 0;
   for (const { id, placement } of index.segments.all()) {
     if (movedBytes >= move.shardBytes) break;
     if (placement.join() !== move.placement.join()) continue;
-    const bytes = await workshop.step(async () => {
+    const bytes = await scheduler.step(async () => {
       const segment = index.segments.get(id);
       if (segment?.shape !== move.shape || store.isOpen(id) || journal.pins(id)) return 0;
       if (segment.blocks === 0 || !canTake(parts, disk, segment)) return 0;

@@ -5,7 +5,7 @@ import type { Shape } from '../../code/shape.js';
 import { capacityBytes } from '../../placement/capacity.js';
 import { dataBytes } from '../../store/segment.js';
 import type { Parts } from '../parts.js';
-import { compactSegments, dataTotals, loosenSegments } from '../gc/reclaimer.js';
+import { compactSegments, dataTotals, unpinSegments } from '../gc/reclaimer.js';
 import type { Task } from '../task-scheduler.js';
 
 /** Refuses a shape that the pool could not be rewritten in. */
@@ -24,7 +24,7 @@ function checkFits(parts: Parts, shape: Shape): void {
     .grids()
     .map(
       ({ shape, placement }) =>
-        shape.t - placement.filter((disk) => !parts.roster.get(disk)?.isOnline).length,
+        shape.t - placement.filter((disk) => !parts.diskSet.get(disk)?.isOnline).length,
     );
   const survivesNow = Math.min(...shardsAway);
   if (absent > 0 && shape.t - absent < Math.min(shape.t, Math.max(0, survivesNow))) {
@@ -56,8 +56,8 @@ export function hasOldShapes({ index, store }: Parts): boolean {
 
 /** Gives new segments the shape, and then has the mover rewrite the old ones, one at a time. */
 export async function reshape(parts: Parts, shape: Shape, task: Task): Promise<void> {
-  const { index, store, roster, committer, journal } = parts;
-  await roster.probeAll();
+  const { index, store, diskSet, committer, journal } = parts;
+  await diskSet.probeAll();
   if (shape !== store.space.shape) {
     checkFits(parts, shape);
     await committer.between(() => journal.publish({ shape: shape.name }));
@@ -65,7 +65,7 @@ export async function reshape(parts: Parts, shape: Shape, task: Task): Promise<v
   if (!hasOldShapes(parts)) return;
   const old = () =>
     [...index.segments.all()].filter((each) => each.shape !== shape).map(({ id }) => id);
-  await loosenSegments(parts, task);
+  await unpinSegments(parts, task);
   await compactSegments(parts, old(), task);
   const left = old().length;
   if (left === 0) return;

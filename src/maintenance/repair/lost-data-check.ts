@@ -1,7 +1,7 @@
 import type { Disk } from '../../disk/disk.js';
 import type { Parts } from '../parts.js';
-import { mendAll, triage } from './prioritize.js';
-import { runUnasked } from '../background-tasks.js';
+import { repairSegments, prioritize } from './prioritize.js';
+import { runInBackground } from '../background-tasks.js';
 import type { Task } from '../task-scheduler.js';
 
 const RETRY_MS = 60_000;
@@ -34,14 +34,14 @@ export class LostDataCheck {
 
   /** To be called every few seconds. */
   tick(): void {
-    const { clock, roster } = this.#parts;
-    if (this.#isRunning || roster.readOnly || clock.steadyMs() < this.#dueMs) return;
+    const { clock, diskSet } = this.#parts;
+    if (this.#isRunning || diskSet.readOnly || clock.steadyMs() < this.#dueMs) return;
     this.#dueMs = Infinity;
     if (!this.#isAnyMarked()) return;
     this.#isRunning = true;
     let isSettled = false;
     const work = async (task: Task) => void (isSettled = await this.#check(task));
-    void runUnasked(this.#parts, 'rebuilding', work).then(() => {
+    void runInBackground(this.#parts, 'rebuilding', work).then(() => {
       this.#isRunning = false;
       if (!isSettled) this.#dueMs = Math.min(this.#dueMs, clock.steadyMs() + RETRY_MS);
     });
@@ -58,12 +58,12 @@ export class LostDataCheck {
   /** Returns false if an error left it in doubt whether some data is lost. */
   async #check(task: Task): Promise<boolean> {
     const parts = this.#parts;
-    const marked = triage(parts).filter(({ id }) => {
+    const marked = prioritize(parts).filter(({ id }) => {
       const segment = parts.index.segments.get(id);
       return segment && (segment.lost.length > 0 || !segment.shape.decodable(segment.missing));
     });
     const options = { mayRestore: () => false, maySpare: this.#maySpare };
-    const results = await mendAll(parts, marked, () => options, task);
+    const results = await repairSegments(parts, marked, () => options, task);
     return [...results.values()].every(({ errors }) => errors.length === 0);
   }
 }

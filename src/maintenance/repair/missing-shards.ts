@@ -43,7 +43,7 @@ export async function absentOrShort(
  * @param measured the disks on which the length of each file is looked at
  * @param listed those of which a listing is enough
  */
-export async function survey(
+export async function markMissingShards(
   parts: Parts,
   measured: readonly Disk[],
   listed: readonly Disk[],
@@ -77,7 +77,7 @@ export async function survey(
 /** Makes a wiped disk again. Its shards are marked first, so that it never seems whole too soon. */
 export async function restoreDisk(parts: Parts, disk: Disk): Promise<void> {
   const listing = await disk
-    .call('read', (medium) => medium.list(disk.folder), { evenIfWiped: true })
+    .call('read', (backend) => backend.list(disk.folder), { evenIfWiped: true })
     .catch((error: unknown) =>
       errorCode(error) === 'ENOENT' ? [] : Promise.reject(error as Error),
     );
@@ -88,5 +88,5 @@ export async function restoreDisk(parts: Parts, disk: Disk): Promise<void> {
       if (position >= 0 && !names.has(shardName(id, position))) markMissing(parts, id, [position]);
     }
   });
-  await parts.publisher.restore(disk);
+  await parts.labelWriter.restore(disk);
 }

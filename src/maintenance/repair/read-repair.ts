@@ -1,11 +1,11 @@
 import type { Disk } from '../../disk/disk.js';
 import { union } from '../../store/segment.js';
-import type { Window } from '../../store/read-window.js';
+import type { ReadWindow } from '../../store/read-window.js';
 import { reportBadShard } from './bad-shard-alert.js';
 import type { Parts } from '../parts.js';
-import { tryToMend } from './prioritize.js';
+import { tryRepairSegment } from './prioritize.js';
 import type { Rebuilder } from './rebuilder.js';
-import { runUnasked, warn } from '../background-tasks.js';
+import { runInBackground, warn } from '../background-tasks.js';
 import type { Task } from '../task-scheduler.js';
 
 /** After a repair that left something undone, unless a disk comes back first. */
@@ -24,53 +24,53 @@ export class ReadRepair {
   ) {}
 
   /** To be called after each read of a segment that has shards missing or bad. */
-  noteRead({ shards, flaws }: Window): void {
+  noteRead({ shards, faults }: ReadWindow): void {
     const { parts } = this;
     const { id, missing } = shards.segment;
     if (parts.clock.steadyMs() < (this.#notBeforeMs.get(id) ?? 0)) return;
     const known = this.suspects.get(id) ?? [];
-    const flawed = [...flaws].filter(
-      ([position, flaw]) => flaw !== 'unanswered' && shards.diskAt(position)?.isOnline,
+    const faulty = [...faults].filter(
+      ([position, fault]) => fault !== 'unanswered' && shards.diskAt(position)?.isOnline,
     );
-    for (const [position, flaw] of flawed) {
+    for (const [position, fault] of faulty) {
       if (known.includes(position) || missing.includes(position)) continue;
-      reportBadShard(parts, shards.diskAt(position), id, flaw);
+      reportBadShard(parts, shards.diskAt(position), id, fault);
     }
     const hasHome = (position: number) => {
       const disk = shards.diskAt(position);
       return disk?.isWritable || disk?.state === 'wiped';
     };
-    if (flawed.length === 0 && !shards.unavailable().some(hasHome)) return;
+    if (faulty.length === 0 && !shards.unavailable().some(hasHome)) return;
     this.suspects.set(
       id,
       union(
         known,
-        flawed.map(([position]) => position),
+        faulty.map(([position]) => position),
       ),
     );
-    if (!parts.roster.readOnly) this.#running ??= this.#run();
+    if (!parts.diskSet.readOnly) this.#running ??= this.#run();
   }
 
   async #run(): Promise<void> {
-    const work = (task: Task) => this.#mendSuspects(task);
+    const work = (task: Task) => this.#repairSuspects(task);
     // A read may add a suspect just as a round ends.
-    while ((await runUnasked(this.parts, 'repairing', work)) && this.suspects.size > 0);
+    while ((await runInBackground(this.parts, 'repairing', work)) && this.suspects.size > 0);
     this.#running = undefined;
   }
 
-  async #mendSuspects(task: Task): Promise<void> {
+  async #repairSuspects(task: Task): Promise<void> {
     const { parts, rebuilder } = this;
-    await parts.roster.probeAll();
-    for (const [id, flawed] of this.suspects) {
+    await parts.diskSet.probeAll();
+    for (const [id, faulty] of this.suspects) {
       const segment = parts.index.segments.get(id);
       // Wiped disks are left as they are when that would not help: they may only have been moved.
-      const isHopeful = segment?.shape.decodable(parts.store.shardsOf(segment).unavailable());
-      const mayRestore = (disk: Disk) => Boolean(isHopeful && rebuilder.restoredEarly.add(disk));
+      const isDecodable = segment?.shape.decodable(parts.store.shardsOf(segment).unavailable());
+      const mayRestore = (disk: Disk) => Boolean(isDecodable && rebuilder.restoredEarly.add(disk));
       const maySpare = (disk?: Disk) => rebuilder.isDue(disk);
-      const { bad, repaired, errors } = await tryToMend(
+      const { bad, repaired, errors } = await tryRepairSegment(
         parts,
         id,
-        { flawed, mayRestore, maySpare },
+        { faulty, mayRestore, maySpare },
         task,
       );
       this.suspects.delete(id);

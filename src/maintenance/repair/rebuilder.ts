@@ -1,8 +1,8 @@
 import type { Disk } from '../../disk/disk.js';
 import type { Parts } from '../parts.js';
-import { type Patient, mendAll, triage } from './prioritize.js';
+import { type RepairCandidate, repairSegments, prioritize } from './prioritize.js';
 import { restoreDisk } from './missing-shards.js';
-import { runUnasked, warn } from '../background-tasks.js';
+import { runInBackground, warn } from '../background-tasks.js';
 import type { Task } from '../task-scheduler.js';
 
 /** After a rebuild that left something undone, unless the disks change first. */
@@ -35,18 +35,18 @@ export class Rebuilder {
 
   /** To be called every few seconds. Begins a rebuild if one is due. */
   tick(): void {
-    const { roster, index, clock } = this.parts;
+    const { diskSet, index, clock } = this.parts;
     if (this.#isRunning || this.graceMs === null) return;
     const lacking = new Set(
       index.segments
         .grids()
         .flatMap(({ placement, missing }) => missing.map((at) => placement[at])),
     );
-    const needy = roster.all.filter(
+    const needy = diskSet.all.filter(
       (disk) => this.isDue(disk) && (!disk.isOnline || lacking.has(disk.number)),
     );
     if (needy.length === 0) return;
-    const situation = roster.all
+    const situation = diskSet.all
       .map((disk) => `${disk.state} ${disk.isReadOnly} ${needy.includes(disk)}`)
       .join();
     const last = this.#unfinished;
@@ -55,7 +55,7 @@ export class Rebuilder {
     this.#isRunning = true;
     let isFinished = false;
     const work = async (task: Task) => void (isFinished = await this.#rebuild(needy, task));
-    void runUnasked(this.parts, 'rebuilding', work).then(() => {
+    void runInBackground(this.parts, 'rebuilding', work).then(() => {
       this.#isRunning = false;
       this.#unfinished = isFinished ? undefined : { situation, atMs: clock.steadyMs() };
     });
@@ -64,29 +64,31 @@ export class Rebuilder {
   /** Returns whether it repaired something, and left nothing. */
   async #rebuild(needy: readonly Disk[], task: Task): Promise<boolean> {
     const { parts } = this;
-    const { index, roster, store, workshop } = parts;
+    const { index, diskSet, store, scheduler } = parts;
     for (const disk of needy.filter(({ state }) => state === 'wiped')) {
-      await workshop
+      await scheduler
         .step(() => restoreDisk(parts, disk))
         .catch((error) => warn(parts, 'rebuilding', error));
     }
 
-    const hasSpares = roster.all.length > store.space.shape.n;
-    const disksOf = ({ badDisks }: Patient) =>
+    const hasSpares = diskSet.all.length > store.space.shape.n;
+    const disksOf = ({ badDisks }: RepairCandidate) =>
       needy.filter(({ number }) => badDisks.includes(number));
-    const patients = triage(parts).filter((patient) => {
-      if (index.segments.get(patient.id)?.lost.length) return false;
-      return patient.margin > 0 && disksOf(patient).some((disk) => disk.isWritable || hasSpares);
+    const candidates = prioritize(parts).filter((candidate) => {
+      if (index.segments.get(candidate.id)?.lost.length) return false;
+      return (
+        candidate.margin > 0 && disksOf(candidate).some((disk) => disk.isWritable || hasSpares)
+      );
     });
     const options = { mayRestore: () => false, maySpare: (disk?: Disk) => this.isDue(disk) };
-    const results = [...(await mendAll(parts, patients, () => options, task)).values()];
+    const results = [...(await repairSegments(parts, candidates, () => options, task)).values()];
     const [error] = results.flatMap(({ errors }) => errors);
     if (error) warn(parts, 'rebuilding', error);
     if (results.every(({ repaired }) => repaired.length === 0)) return false;
 
     await parts.committer.commit();
-    const left = triage(parts).flatMap(disksOf);
-    for (const disk of new Set(patients.flatMap(disksOf))) {
+    const left = prioritize(parts).flatMap(disksOf);
+    for (const disk of new Set(candidates.flatMap(disksOf))) {
       this.#reportEnd(disk, left.filter((each) => each === disk).length);
     }
     return left.length === 0;

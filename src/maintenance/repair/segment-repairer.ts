@@ -5,7 +5,7 @@ import type { Disk } from '../../disk/disk.js';
 import { writeCheckpoint } from '../../commit/checkpoint.js';
 import type { IndexedSegment } from '../../meta/tables/segments.js';
 import { chooseSpare } from '../../placement/spare.js';
-import { type Findings, isWorthKeeping, rewriteShards } from '../../store/rewrite.js';
+import { type ScanResult, isWorthKeeping, rewriteShards } from '../../store/rewrite.js';
 import {
   type Span,
   joinSpans,
@@ -14,7 +14,7 @@ import {
   shardName,
   union,
 } from '../../store/segment.js';
-import { inspect } from './verify.js';
+import { verifySegment } from './verify.js';
 import type { Parts } from '../parts.js';
 import { absentOrShort, markMissing, restoreDisk } from './missing-shards.js';
 import type { Task } from '../task-scheduler.js';
@@ -22,11 +22,11 @@ import type { Task } from '../task-scheduler.js';
 /** The index keeps at most this many spans of a segment's lost data, joining neighbours to fit. */
 const MOST_LOST_SPANS = 64;
 
-export interface MendOptions {
+export interface RepairOptions {
   /** Shards seen to be bad, besides those that are marked or on lost disks. */
-  flawed?: Iterable<number>;
+  faulty?: Iterable<number>;
   /** From reading the whole segment just now. */
-  findings?: Findings;
+  scanResult?: ScanResult;
   /** Whether a wiped disk may be made again. */
   mayRestore(disk: Disk): boolean;
   /** Whether the shards of a disk that cannot take them may go to another. */
@@ -34,7 +34,7 @@ export interface MendOptions {
   onRepair?: (event: PoolEvent) => void;
 }
 
-export interface Mended {
+export interface RepairResult {
   bad: number[];
   /** Those of `bad` that are now whole. */
   repaired: number[];
@@ -52,21 +52,21 @@ export function spareFor(parts: Parts, segment: IndexedSegment, position: number
   const rooms = space.stayingRooms();
   const grids = parts.index.segments.grids();
   const number = chooseSpare(shape, placement, position, rooms, grids, shardBytes(segment));
-  return number === undefined ? undefined : parts.roster.get(number);
+  return number === undefined ? undefined : parts.diskSet.get(number);
 }
 
 function chooseTargets(
   parts: Parts,
   segment: IndexedSegment,
   positions: readonly number[],
-  options: MendOptions,
+  options: RepairOptions,
   mayGoHome: boolean,
 ): Map<number, Disk> {
   const targets = new Map<number, Disk>();
   const rooms = parts.store.space.rooms();
   const placement = [...segment.placement];
   for (const position of positions) {
-    const home = parts.roster.get(present(placement[position]));
+    const home = parts.diskSet.get(present(placement[position]));
     const room = rooms.find(({ number }) => number === home?.number);
     const fits = mayGoHome && home?.isWritable && (room?.realFreeBytes ?? 0) >= shardBytes(segment);
     const wantsSpare = !(fits && room?.usable) && options.maySpare(home);
@@ -80,14 +80,14 @@ function chooseTargets(
 }
 
 /** Writes back every bad shard of a segment that has a disk to go to. Call it within a step. */
-export async function mend(
+export async function repairSegment(
   parts: Parts,
   id: number,
-  options: MendOptions,
+  options: RepairOptions,
   task: Task,
-): Promise<Mended> {
-  const { index, store, roster } = parts;
-  const mended: Mended = {
+): Promise<RepairResult> {
+  const { index, store, diskSet } = parts;
+  const result: RepairResult = {
     bad: [],
     repaired: [],
     lost: [],
@@ -96,55 +96,57 @@ export async function mend(
     errors: [],
   };
   for (const number of index.segments.get(id)?.placement ?? []) {
-    const disk = roster.get(number);
+    const disk = diskSet.get(number);
     if (disk?.state !== 'wiped' || !options.mayRestore(disk)) continue;
-    await restoreDisk(parts, disk).catch((error) => mended.errors.push(errorMessage(error)));
+    await restoreDisk(parts, disk).catch((error) => result.errors.push(errorMessage(error)));
   }
   if (store.isOpen(id)) await parts.committer.closeSegments();
   const known = index.segments.get(id);
-  if (!known || store.isOpen(id) || known.blocks === 0) return mended;
+  if (!known || store.isOpen(id) || known.blocks === 0) return result;
 
   // A read sees only the shards that it needs.
   markMissing(parts, id, await absentOrShort(parts, known));
   const segment = present(index.segments.get(id));
-  mended.bad = union(store.shardsOf(segment).unavailable(), options.flawed ?? []);
-  let findings = options.findings;
-  if (!findings && (segment.lost.length > 0 || !segment.shape.decodable(mended.bad))) {
+  result.bad = union(store.shardsOf(segment).unavailable(), options.faulty ?? []);
+  let scanResult = options.scanResult;
+  if (!scanResult && (segment.lost.length > 0 || !segment.shape.decodable(result.bad))) {
     // Look before writing, since there may be nothing to gain.
-    findings = await inspect(parts, segment, task);
-    mended.bytesRead += findings.bytesRead;
+    scanResult = await verifySegment(parts, segment, task);
+    result.bytesRead += scanResult.bytesRead;
   }
-  mended.bad = union(mended.bad, findings?.flaws.keys() ?? []);
-  const hopeful = mended.bad.filter((position) => !findings || isWorthKeeping(findings, position));
+  result.bad = union(result.bad, scanResult?.faults.keys() ?? []);
+  const worthRewriting = result.bad.filter(
+    (position) => !scanResult || isWorthKeeping(scanResult, position),
+  );
   // A shard that its own disk refuses, as at a quota, gets a second chance on another disk.
-  let positions = hopeful;
+  let positions = worthRewriting;
   for (const mayGoHome of [true, false]) {
     const current = present(index.segments.get(id));
     const targets = chooseTargets(parts, current, positions, options, mayGoHome);
     if (targets.size === 0) break;
     const rewritten = await moveShards(parts, current, targets, task);
     const { written, errors } = rewritten;
-    mended.repaired.push(...written.filter((at) => !rewritten.findings.beyondRepair.has(at)));
-    mended.bytesRead += rewritten.findings.bytesRead;
-    mended.bytesWritten += written.length * shardBytes(segment);
-    mended.errors.push(...[...errors.values()].map(errorMessage));
-    if (!mayGoHome && written.length === positions.length) mended.errors = [];
-    findings ??= rewritten.findings;
-    if (written.length > 0) report(parts, segment, written, rewritten.findings.steps, options);
+    result.repaired.push(...written.filter((at) => !rewritten.scanResult.beyondRepair.has(at)));
+    result.bytesRead += rewritten.scanResult.bytesRead;
+    result.bytesWritten += written.length * shardBytes(segment);
+    result.errors.push(...[...errors.values()].map(errorMessage));
+    if (!mayGoHome && written.length === positions.length) result.errors = [];
+    scanResult ??= rewritten.scanResult;
+    if (written.length > 0) report(parts, segment, written, rewritten.scanResult.steps, options);
     positions = [...errors.keys()];
   }
-  mended.lost = findings?.lost ?? [];
-  if (findings?.isConclusive !== false) recordLost(parts, id, mended.lost);
-  else mended.errors.push('a disk did not answer');
+  result.lost = scanResult?.lost ?? [];
+  if (scanResult?.isConclusive !== false) recordLost(parts, id, result.lost);
+  else result.errors.push('a disk did not answer');
   // A shard that is beyond repair in part is the best there is, and its good blocks are needed.
-  const unmended = union(options.flawed ?? [], findings?.flaws.keys() ?? []).filter(
+  const unrepaired = union(options.faulty ?? [], scanResult?.faults.keys() ?? []).filter(
     (position) =>
-      !mended.repaired.includes(position) &&
-      !findings?.beyondRepair.has(position) &&
+      !result.repaired.includes(position) &&
+      !scanResult?.beyondRepair.has(position) &&
       store.shardsOf(segment).diskAt(position)?.isOnline,
   );
-  markMissing(parts, id, unmended);
-  return mended;
+  markMissing(parts, id, unrepaired);
+  return result;
 }
 
 /**
@@ -157,7 +159,7 @@ export async function moveShards(
   targets: ReadonlyMap<number, Disk>,
   task: Task,
 ) {
-  const { index, store, journal, committer, roster } = parts;
+  const { index, store, journal, committer, diskSet } = parts;
   const { id, placement } = segment;
   const isMoving = (position: number) => targets.get(position)?.number !== placement[position];
   // The labels say where a pinned segment's shards are, so those must stay where they are.
@@ -194,7 +196,7 @@ export async function moveShards(
   await committer.commit();
   await store.readsEnded();
   await Promise.allSettled(
-    moved.map(async (at) => roster.get(present(placement[at]))?.removeShard(shardName(id, at))),
+    moved.map(async (at) => diskSet.get(present(placement[at]))?.removeShard(shardName(id, at))),
   );
   return rewritten;
 }
@@ -204,7 +206,7 @@ function report(
   { id, shape }: IndexedSegment,
   written: readonly number[],
   steps: readonly Step[],
-  { onRepair }: MendOptions,
+  { onRepair }: RepairOptions,
 ): void {
   const order = written.map((position) => shape.coordinates(position).join('.'));
   const event: PoolEvent = {

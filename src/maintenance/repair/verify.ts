@@ -1,14 +1,14 @@
 import { present } from '../../base/errors.js';
 import { BLOCK_BYTES, rebuildBlocks } from '../../code/blocks.js';
 import type { Line } from '../../code/shape.js';
-import { buffers } from '../../store/buffer-pool.js';
-import { Findings, eachWindow } from '../../store/rewrite.js';
+import { bufferPool } from '../../store/buffer-pool.js';
+import { ScanResult, eachWindow } from '../../store/rewrite.js';
 import type { Segment } from '../../store/segment.js';
-import type { Window } from '../../store/read-window.js';
+import type { ReadWindow } from '../../store/read-window.js';
 import type { Parts } from '../parts.js';
 import type { Task } from '../task-scheduler.js';
 
-export class Inspection extends Findings {
+export class Verification extends ScanResult {
   /** Lines whose shards pass their checksums and yet do not XOR to zero. */
   readonly unbalanced = new Set<Line>();
 
@@ -20,33 +20,37 @@ export class Inspection extends Findings {
   }
 }
 
-function unbalancedLines(window: Window): Line[] {
+function unbalancedLines(window: ReadWindow): Line[] {
   const { key, segment } = window.shards;
   const blocksAt = (position: number) => present(window.pieces.get(position)).blocks;
-  const expected = buffers.take(window.count * BLOCK_BYTES);
+  const expected = bufferPool.take(window.count * BLOCK_BYTES);
   const lines = segment.shape.lines.filter((line) => {
-    if (line.some((position) => window.flaws.has(position))) return false;
+    if (line.some((position) => window.faults.has(position))) return false;
     const last = present(line.at(-1));
     const sources = line.slice(0, -1).map((position) => ({ position, blocks: blocksAt(position) }));
     rebuildBlocks(key, last, window.first, expected, sources);
     return !expected.equals(blocksAt(last));
   });
-  buffers.give(expected);
+  bufferPool.give(expected);
   return lines;
 }
 
 /** Reads every block of every shard of a segment from its disk, and changes nothing. */
-export async function inspect(parts: Parts, segment: Segment, task: Task): Promise<Inspection> {
-  const inspection = new Inspection();
+export async function verifySegment(
+  parts: Parts,
+  segment: Segment,
+  task: Task,
+): Promise<Verification> {
+  const verification = new Verification();
   await eachWindow(
     parts.store.shardsOf(segment),
     (window) => window.salvage(),
     (window) => {
       if (window.ownFailure) throw window.ownFailure;
-      inspection.add(window);
-      for (const line of unbalancedLines(window)) inspection.unbalanced.add(line);
+      verification.add(window);
+      for (const line of unbalancedLines(window)) verification.unbalanced.add(line);
       return task.pause();
     },
   );
-  return inspection;
+  return verification;
 }

@@ -1,17 +1,17 @@
 import { present } from '../../base/errors.js';
 import { shardBytes } from '../../store/segment.js';
 import { reportBadShard } from '../repair/bad-shard-alert.js';
-import { inspect } from '../repair/verify.js';
-import { mend } from '../repair/segment-repairer.js';
+import { verifySegment } from '../repair/verify.js';
+import { repairSegment } from '../repair/segment-repairer.js';
 import type { Parts } from '../parts.js';
-import { runUnasked } from '../background-tasks.js';
+import { runInBackground } from '../background-tasks.js';
 import type { Task } from '../task-scheduler.js';
 
 /** A scrub rests this many times as long as it reads, even when the pool is otherwise idle. */
 const REST_SHARE = 1;
 const RETRY_MS = 60_000;
 
-export interface ScrubRecord {
+export interface ScrubState {
   /** When the last scrub ended; before the first, when the schedule began. */
   sinceMs: number;
   lastEndedMs: number | null;
@@ -20,29 +20,29 @@ export interface ScrubRecord {
 }
 
 /** Where the record is kept between mounts. Losing it only puts off the next scrub. */
-export interface ScrubBook {
-  read(): ScrubRecord | undefined;
-  write(record: ScrubRecord): void;
+export interface ScrubStateStore {
+  read(): ScrubState | undefined;
+  write(record: ScrubState): void;
 }
 
 /** Reads the whole pool on a schedule, and mends the rot that no read has come upon. */
 export class Scrubber {
   /** Null for never. */
   everyMs: number | null = null;
-  record: ScrubRecord | undefined;
+  record: ScrubState | undefined;
   readonly #parts: Parts;
-  readonly #book: ScrubBook;
+  readonly #stateStore: ScrubStateStore;
   #isRunning = false;
   #notBeforeMs = 0;
 
-  constructor(parts: Parts, book: ScrubBook) {
+  constructor(parts: Parts, stateStore: ScrubStateStore) {
     this.#parts = parts;
-    this.#book = book;
-    this.record = book.read();
+    this.#stateStore = stateStore;
+    this.record = stateStore.read();
   }
 
-  #keep(record: ScrubRecord): ScrubRecord {
-    this.#book.write(record);
+  #keep(record: ScrubState): ScrubState {
+    this.#stateStore.write(record);
     return (this.record = record);
   }
 
@@ -59,13 +59,13 @@ export class Scrubber {
     if (!record.progress && nowMs - record.sinceMs < this.everyMs) return;
     this.#isRunning = true;
     const work = (task: Task) => this.#scrub(present(this.record), task);
-    void runUnasked(this.#parts, 'scrubbing', work).then((hasEnded) => {
+    void runInBackground(this.#parts, 'scrubbing', work).then((hasEnded) => {
       this.#isRunning = false;
       if (!hasEnded) this.#notBeforeMs = clock.steadyMs() + RETRY_MS;
     });
   }
 
-  async #scrub(record: ScrubRecord, task: Task): Promise<void> {
+  async #scrub(record: ScrubState, task: Task): Promise<void> {
     const parts = this.#parts;
     const progress = { afterSegment: 0, shardsBad: 0, shardsRepaired: 0, ...record.progress };
     await parts.committer.closeSegments();
@@ -76,10 +76,10 @@ export class Scrubber {
     task.begin(sizes.reduce((sum, [, bytes]) => sum + bytes, 0));
     for (const [id, bytes] of sizes) {
       if (id > progress.afterSegment) {
-        const mended = await parts.workshop.step(() => this.#scrubSegment(id, task));
+        const result = await parts.scheduler.step(() => this.#scrubSegment(id, task));
         progress.afterSegment = id;
-        progress.shardsBad += mended?.bad.length ?? 0;
-        progress.shardsRepaired += mended?.repaired.length ?? 0;
+        progress.shardsBad += result?.bad.length ?? 0;
+        progress.shardsRepaired += result?.repaired.length ?? 0;
         this.#keep({ ...record, progress: { ...progress } });
       }
       task.advance(bytes);
@@ -98,14 +98,19 @@ export class Scrubber {
     const parts = this.#parts;
     const segment = parts.index.segments.get(id);
     if (!segment || parts.store.isOpen(id)) return undefined;
-    const findings = await inspect(parts, segment, task);
+    const scanResult = await verifySegment(parts, segment, task);
     const shards = parts.store.shardsOf(segment);
     const unavailable = shards.unavailable();
-    const found = [...findings.flaws].filter(([position]) => !unavailable.includes(position));
-    for (const [position, flaw] of found) {
-      reportBadShard(parts, shards.diskAt(position), id, flaw);
+    const found = [...scanResult.faults].filter(([position]) => !unavailable.includes(position));
+    for (const [position, fault] of found) {
+      reportBadShard(parts, shards.diskAt(position), id, fault);
     }
     if (found.length === 0 && segment.lost.length === 0) return undefined;
-    return mend(parts, id, { findings, mayRestore: () => false, maySpare: () => false }, task);
+    return repairSegment(
+      parts,
+      id,
+      { scanResult, mayRestore: () => false, maySpare: () => false },
+      task,
+    );
   }
 }

@@ -1,5 +1,5 @@
 import { present } from '../../base/errors.js';
-import { Recent } from '../../base/lru-cache.js';
+import { LruCache } from '../../base/lru-cache.js';
 import type { Span } from '../../store/segment.js';
 import { LIMIT, type Rows } from '../rows.js';
 import { EXTENTS, type Extent } from '../schema.js';
@@ -30,7 +30,7 @@ export function clip(extent: Extent, span: Span): Extent {
 export class ExtentTable {
   readonly #rows: Rows;
   readonly #segments: SegmentTable;
-  readonly #recent = new Recent<number, readonly Extent[] | 'many'>(64);
+  readonly #recent = new LruCache<number, readonly Extent[] | 'many'>(64);
 
   constructor(rows: Rows, segments: SegmentTable) {
     this.#rows = rows;

@@ -1,10 +1,10 @@
-import { Recent } from '../../base/lru-cache.js';
+import { LruCache } from '../../base/lru-cache.js';
 import { LIMIT, type Rows } from '../rows.js';
 import { INODES, type Inode } from '../schema.js';
 
 export class InodeTable {
   readonly #rows: Rows;
-  readonly #recent = new Recent<number, Inode>(2048);
+  readonly #recent = new LruCache<number, Inode>(2048);
 
   constructor(rows: Rows) {
     this.#rows = rows;

@@ -1,4 +1,4 @@
-import { Recent } from '../../base/lru-cache.js';
+import { LruCache } from '../../base/lru-cache.js';
 import { hashOfBytes } from '../row-checksum.js';
 import { LIMIT, type Rows } from '../rows.js';
 import { NAMES, type Name } from '../schema.js';
@@ -12,10 +12,10 @@ export class NameTable {
    * For folders that were made lately, the hash of every name that was ever put in them. So the
    * lookups with which a copy of a tree checks each new name need no query.
    */
-  readonly #hashes = new Recent<number, Set<number>>(32);
+  readonly #hashes = new LruCache<number, Set<number>>(32);
   readonly #listings = new ListingCache();
   /** Folders that were listed lately. A walk of a tree lists each once, and caches none. */
-  readonly #listedOnce = new Recent<number, true>(32);
+  readonly #listedOnce = new LruCache<number, true>(32);
 
   constructor(rows: Rows) {
     this.#rows = rows;

@@ -1,5 +1,5 @@
 import { IndexDamagedError } from '../../base/errors.js';
-import { Recent } from '../../base/lru-cache.js';
+import { LruCache } from '../../base/lru-cache.js';
 import { BLOCK_BYTES } from '../../code/blocks.js';
 import { Shape } from '../../code/shape.js';
 import type { GridUse } from '../../placement/types.js';
@@ -42,7 +42,7 @@ function toRow(segment: IndexedSegment): SegmentRow {
 
 export class SegmentTable {
   readonly #rows: Rows;
-  readonly #recent = new Recent<number, IndexedSegment>(512);
+  readonly #recent = new LruCache<number, IndexedSegment>(512);
   /** Live bytes gained in the operation under way, so that a segment is put once for all of it. */
   readonly #gained = new Map<number, number>();
   #grids: Map<string, GridTotals> | undefined;

@@ -1,11 +1,11 @@
-import { Recent } from '../../base/lru-cache.js';
+import { LruCache } from '../../base/lru-cache.js';
 import type { Rows } from '../rows.js';
 import { XATTRS, type Xattr } from '../schema.js';
 
 export class XattrTable {
   readonly #rows: Rows;
   /** Most inodes have none, and are asked again and again. False is always right. */
-  readonly #hasAny = new Recent<number, boolean>(512);
+  readonly #hasAny = new LruCache<number, boolean>(512);
 
   constructor(rows: Rows) {
     this.#rows = rows;

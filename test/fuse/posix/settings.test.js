@@ -76,7 +76,7 @@ t.test('what does not move the atime, and switching modes', needs(), async (t) =
   t.strictSame(await readEach(), [true, false, true], 'nodiratime');
 
   pool.fs.setAtimeMode('strictatime');
-  const restore = t.capture(pool.parts.contents, 'admitEdit', () => {
+  const restore = t.capture(pool.parts.fileData, 'admitEdit', () => {
     throw new PosixError('EROFS');
   }).restore;
   t.strictSame(await readEach(), [false, false, false], 'a pool that cannot be written is read');

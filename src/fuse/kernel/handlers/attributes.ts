@@ -16,8 +16,8 @@ import {
   Size,
   StatfsOut,
 } from '../protocol.js';
-import { Reply } from '../reply.js';
-import type { Request } from '../request.js';
+import { FuseReply } from '../reply.js';
+import type { FuseRequest } from '../request.js';
 
 const BLOCK_BYTES = 4096;
 /** Made once: `ls -l` meets it for each file, and a new error costs a stack trace. */
@@ -51,13 +51,13 @@ export const attributeHandlers: Handlers = {
   READLINK(request, { fs }) {
     const target = fs.readLink(request.node);
     fs.atime.touch(request.node);
-    return Reply.begin().putBytes(target);
+    return FuseReply.begin().putBytes(target);
   },
 
   STATFS(_request, { fs }) {
     const { totalBytes, freeBytes, files, freeFiles } = fs.usage();
     const freeBlocks = Math.floor(freeBytes / BLOCK_BYTES);
-    return Reply.of(StatfsOut, {
+    return FuseReply.of(StatfsOut, {
       blocks: Math.floor(totalBytes / BLOCK_BYTES),
       freeBlocks,
       availableBlocks: freeBlocks,
@@ -100,7 +100,7 @@ export const attributeHandlers: Handlers = {
  * With HANDLE_KILLPRIV_V2, a SETATTR that sets nothing is chown(-1, -1), for which the kernel has
  * not checked the caller, or else it comes before a change of contents, which clears the bits itself.
  */
-function emptyChangeDropsPrivileges(request: Request, { fs, files, flags }: Context): boolean {
+function emptyChangeDropsPrivileges(request: FuseRequest, { fs, files, flags }: Context): boolean {
   const inode = fs.stat(request.node);
   if (!(flags & InitFlag.HANDLE_KILLPRIV_V2) || isFolder(inode)) return false;
   if (modeLeftBy(inode, request) === inode.mode) return false;
@@ -110,8 +110,8 @@ function emptyChangeDropsPrivileges(request: Request, { fs, files, flags }: Cont
 }
 
 /** A caller with no room asks how much it needs. */
-function sizeOrBytes(bytes: Buffer, roomBytes: number): Reply {
-  if (roomBytes === 0) return Reply.of(Size, { size: bytes.length });
+function sizeOrBytes(bytes: Buffer, roomBytes: number): FuseReply {
+  if (roomBytes === 0) return FuseReply.of(Size, { size: bytes.length });
   if (bytes.length > roomBytes) throw new PosixError('ERANGE');
-  return Reply.begin(bytes.length).putBytes(bytes);
+  return FuseReply.begin(bytes.length).putBytes(bytes);
 }

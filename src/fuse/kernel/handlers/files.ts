@@ -20,8 +20,8 @@ import {
   WriteFlag,
   WriteIn,
 } from '../protocol.js';
-import { Reply } from '../reply.js';
-import type { Request } from '../request.js';
+import { FuseReply } from '../reply.js';
+import type { FuseRequest } from '../request.js';
 
 const { KEEP_SIZE, PUNCH_HOLE, ZERO_RANGE } = FallocateFlag;
 const CAPABILITIES = Buffer.from('security.capability');
@@ -33,7 +33,7 @@ export const fileHandlers: Handlers = {
   OPEN(request, { fs, files }) {
     const { flags } = request.take(OpenIn);
     const watch = readsToWatch(fs, request.node, flags);
-    return Reply.of(OpenOut, files.open(request.node, flags, false, watch));
+    return FuseReply.of(OpenOut, files.open(request.node, flags, false, watch));
   },
 
   RELEASE: (request, { files }) => files.close(request.node, request.take(HandleIn).handle),
@@ -42,7 +42,7 @@ export const fileHandlers: Handlers = {
     const { offset, size, flags } = request.take(ReadIn);
     if (size > MAX_TRANSFER_BYTES) throw new PosixError('EINVAL');
     if (movesAtime(flags)) fs.atime.touch(request.node);
-    const reply = Reply.begin(size);
+    const reply = FuseReply.begin(size);
     return then(fs.files.read(request.node, offset, reply.room(size)), (count) =>
       reply.advance(count),
     );
@@ -59,7 +59,7 @@ export const fileHandlers: Handlers = {
     const written = context.fs.files.write(node, offset, data, request);
     const mustSync = isDirect && flags & constants.O_DSYNC;
     const done = mustSync ? then(written, () => context.fs.sync()) : written;
-    return then(done, () => Reply.of(Size, { size }));
+    return then(done, () => FuseReply.of(Size, { size }));
   },
 
   FLUSH(request, { fs }) {
@@ -84,7 +84,7 @@ export const fileHandlers: Handlers = {
     const { offset, whence } = request.take(LseekIn);
     if (whence !== Whence.DATA && whence !== Whence.HOLE) throw new PosixError('EINVAL');
     const sought = whence === Whence.DATA ? 'data' : 'hole';
-    return Reply.of(LseekOut, { offset: fs.files.seek(request.node, offset, sought) });
+    return FuseReply.of(LseekOut, { offset: fs.files.seek(request.node, offset, sought) });
   },
 
   async COPY_FILE_RANGE(request, context) {
@@ -98,7 +98,7 @@ export const fileHandlers: Handlers = {
       targetOffset,
       wanted,
     );
-    return Reply.of(Size, { size });
+    return FuseReply.of(Size, { size });
   },
 
   /** ENOSYS would reach the caller as it is, and programs expect this. */
@@ -120,7 +120,7 @@ function then<Value, Result>(
   return value instanceof Promise ? value.then(next) : next(value);
 }
 
-function dropPrivileges(id: number, request: Request, context: Context): void {
+function dropPrivileges(id: number, request: FuseRequest, context: Context): void {
   const inode = context.fs.stat(id);
   const mode = modeLeftBy(inode, request);
   if (mode === inode.mode) return;

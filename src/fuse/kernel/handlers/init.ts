@@ -11,7 +11,7 @@ import {
   MINOR_VERSION,
   OLDEST_MINOR_VERSION,
 } from '../protocol.js';
-import { Reply } from '../reply.js';
+import { FuseReply } from '../reply.js';
 
 /**
  * Every flag that protocol.ts names. Three that it leaves out matter:
@@ -43,7 +43,7 @@ export const initHandlers: Handlers = {
     // We never hear of it when the kernel reads a symlink from its cache.
     if (context.fs.atime.mode !== 'noatime') context.flags &= ~InitFlag.CACHE_SYMLINKS;
     context.files.allowsDirect = flags2 !== 0;
-    return Reply.of(InitOut, {
+    return FuseReply.of(InitOut, {
       major,
       minor: Math.min(minor, MINOR_VERSION),
       maxReadahead,

@@ -4,8 +4,8 @@ import type { Context, Handlers } from '../context.js';
 import { ENTRY_BYTES, putEntry } from '../entries.js';
 import { movesAtime } from '../open-files.js';
 import { DIRENT_ALIGNMENT, Dirent, HandleIn, OpenIn, OpenOut, ReadIn } from '../protocol.js';
-import { Reply } from '../reply.js';
-import type { Request } from '../request.js';
+import { FuseReply } from '../reply.js';
+import type { FuseRequest } from '../request.js';
 
 /** A listing's offsets: 0 at the start, 1 after ".", 2 after "..", then each name's slot plus 2. */
 const DOT_NAMES = [Buffer.from('.'), Buffer.from('..')];
@@ -23,7 +23,7 @@ export const listingHandlers: Handlers = {
     const mayCache =
       !folders.keepsChanging(fs.stat(request.node)) && !mustSeeReads && !nfsd.has(request.pid);
     const listing = { folder: request.node, endSlot: fs.names.nextSlot() };
-    return Reply.of(OpenOut, folders.open(listing, mayCache));
+    return FuseReply.of(OpenOut, folders.open(listing, mayCache));
   },
 
   RELEASEDIR: (request, { folders }) => folders.close(request.take(HandleIn).handle),
@@ -33,7 +33,7 @@ export const listingHandlers: Handlers = {
   READDIRPLUS: (request, context) => list(request, context, true),
 };
 
-function list(request: Request, { fs, folders }: Context, withInodes: boolean): Reply {
+function list(request: FuseRequest, { fs, folders }: Context, withInodes: boolean): FuseReply {
   const { handle, offset, size, flags } = request.take(ReadIn);
   const listing = folders.get(handle);
   if (offset === 0) listing.endSlot = fs.names.nextSlot();
@@ -52,7 +52,7 @@ function list(request: Request, { fs, folders }: Context, withInodes: boolean): 
   const entries = fs.names.listBriefly(folder.id, afterSlot, limit);
   entries.unshift(...dots);
 
-  const reply = Reply.begin(roomBytes);
+  const reply = FuseReply.begin(roomBytes);
   for (const { name, slot, id, type, inode } of entries) {
     const paddedBytes = Math.ceil(name.length / DIRENT_ALIGNMENT) * DIRENT_ALIGNMENT;
     if (slot >= listing.endSlot || reply.sizeBytes + fixedBytes + paddedBytes > roomBytes) break;

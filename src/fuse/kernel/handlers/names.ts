@@ -19,8 +19,8 @@ import {
   RenameFlag,
   RenameIn,
 } from '../protocol.js';
-import { Reply } from '../reply.js';
-import type { Request } from '../request.js';
+import { FuseReply } from '../reply.js';
+import type { FuseRequest } from '../request.js';
 
 const DOT = 0x2e;
 
@@ -33,7 +33,7 @@ const RENAME_MODES = new Map<number, RenameMode>([
 export const nameHandlers: Handlers = {
   LOOKUP(request, { fs }) {
     const inode = lookUp(fs, request.node, request.name());
-    return inode ? entryReply(fs, inode) : putNoEntry(Reply.begin());
+    return inode ? entryReply(fs, inode) : putNoEntry(FuseReply.begin());
   },
 
   FORGET(request, context) {
@@ -95,7 +95,7 @@ export const nameHandlers: Handlers = {
 };
 
 /** The whole handler is put off, as the names that it takes from a request do not outlast a wait. */
-function makingInode(handler: (request: Request, context: Context) => Answer): Handler {
+function makingInode(handler: (request: FuseRequest, context: Context) => Answer): Handler {
   return (request, context) => context.fs.ids.run(() => handler(request, context));
 }
 
@@ -106,7 +106,7 @@ function lookUp({ names }: Filesystem, id: number, name: Buffer): Inode | undefi
   return names.lookup(id, name);
 }
 
-function renameWithFlags(request: Request, { fs }: Context): void {
+function renameWithFlags(request: FuseRequest, { fs }: Context): void {
   const { newParent, flags } = request.take(Rename2In);
   const mode = RENAME_MODES.get(flags & ~RenameFlag.WHITEOUT);
   if (!mode) throw new PosixError('EINVAL');
@@ -122,19 +122,19 @@ function forget({ fs, files }: Context, id: number, lookups: number): void {
 }
 
 function make(
-  { node, uid, gid }: Request,
+  { node, uid, gid }: FuseRequest,
   fs: Filesystem,
   name: Buffer,
   wanted: Omit<NewInode, 'uid' | 'gid'>,
-): Reply {
+): FuseReply {
   return entryReply(fs, fs.names.create(node, name, { ...wanted, uid, gid }));
 }
 
 function makeAndOpen(
-  request: Request,
+  request: FuseRequest,
   { fs, files }: Context,
   create: (wanted: NewInode) => Inode,
-): Reply {
+): FuseReply {
   const { flags, mode, umask } = request.take(CreateIn);
   const { uid, gid } = request;
   const inode = create({ mode: S_IFREG | (mode & PERMISSIONS), umask, uid, gid });
