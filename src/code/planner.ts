@@ -63,70 +63,74 @@ interface Offer {
 }
 
 class Planner {
-  private readonly holes: Set<number>;
-  private readonly wantedHoles = new Set<number>();
+  readonly #shape: Shape;
+  readonly #approach: 'sequential' | 'parallel';
+  readonly #holes: Set<number>;
+  readonly #wantedHoles = new Set<number>();
   /** By position, the price of using it now; undefined while it cannot be used. */
-  private readonly prices: (number | undefined)[] = [];
-  private readonly steps = new Map<number, Step>();
-  private readonly reads = new Set<number>();
-  private readonly turn: number;
+  readonly #prices: (number | undefined)[] = [];
+  readonly #steps = new Map<number, Step>();
+  readonly #reads = new Set<number>();
+  readonly #turn: number;
 
   constructor(
-    private readonly shape: Shape,
+    shape: Shape,
     lost: Iterable<number>,
     { wanted, have = [], cost, turn = 0 }: PlanOptions,
-    private readonly approach: 'sequential' | 'parallel',
+    approach: 'sequential' | 'parallel',
   ) {
-    this.holes = new Set(lost);
-    this.turn = turn;
+    this.#shape = shape;
+    this.#approach = approach;
+    this.#holes = new Set(lost);
+    this.#turn = turn;
     for (let position = 0; position < shape.n; position++) {
-      this.prices.push(this.holes.has(position) ? undefined : (cost?.(position) ?? 1));
+      this.#prices.push(this.#holes.has(position) ? undefined : (cost?.(position) ?? 1));
     }
-    for (const hole of this.holes) shape.checkPosition(hole);
+    for (const hole of this.#holes) shape.checkPosition(hole);
     for (const position of have) {
       shape.checkPosition(position);
-      if (!this.holes.has(position)) this.prices[position] = 0;
+      if (!this.#holes.has(position)) this.#prices[position] = 0;
     }
-    for (const position of wanted ?? this.holes) {
+    for (const position of wanted ?? this.#holes) {
       shape.checkPosition(position);
-      if (this.holes.has(position)) this.wantedHoles.add(position);
-      else this.prices[position] = 0;
+      if (this.#holes.has(position)) this.#wantedHoles.add(position);
+      else this.#prices[position] = 0;
     }
   }
 
   plan(): Plan {
-    while (this.wantedHoles.size > 0 && this.fillCheapestWanted());
+    while (this.#wantedHoles.size > 0 && this.#fillCheapestWanted());
     return {
-      recoverable: this.wantedHoles.size === 0,
-      steps: [...this.steps.values()].sort((a, b) => a.round - b.round),
-      reads: [...this.reads].sort(ascending),
-      blocked: [...this.wantedHoles].sort(ascending),
+      recoverable: this.#wantedHoles.size === 0,
+      steps: [...this.#steps.values()].sort((a, b) => a.round - b.round),
+      reads: [...this.#reads].sort(ascending),
+      blocked: [...this.#wantedHoles].sort(ascending),
     };
   }
 
   /** Prices holes, cheapest first as in Dijkstra's search, until it meets a wanted one to fill. */
-  private fillCheapestWanted(): boolean {
-    const prices = this.prices.slice();
+  #fillCheapestWanted(): boolean {
+    const prices = this.#prices.slice();
     const offers = new Map<number, Offer>();
     for (;;) {
-      const offer = this.cheapestOffer(prices, offers);
+      const offer = this.#cheapestOffer(prices, offers);
       if (!offer) return false;
       offers.set(offer.shard, offer);
-      if (this.wantedHoles.has(offer.shard)) {
-        this.fill(offer, offers);
+      if (this.#wantedHoles.has(offer.shard)) {
+        this.#fill(offer, offers);
         return true;
       }
-      if (this.approach === 'sequential') prices[offer.shard] = offer.price + REBUILT_PRICE;
+      if (this.#approach === 'sequential') prices[offer.shard] = offer.price + REBUILT_PRICE;
     }
   }
 
-  private cheapestOffer(prices: (number | undefined)[], made: Map<number, Offer>) {
+  #cheapestOffer(prices: (number | undefined)[], made: Map<number, Offer>) {
     let best: Offer | undefined;
-    for (const shard of this.holes) {
+    for (const shard of this.#holes) {
       if (made.has(shard)) continue;
-      const lines = this.shape.linesThrough(shard);
+      const lines = this.#shape.linesThrough(shard);
       for (let tried = 0; tried < lines.length; tried++) {
-        const line = present(lines.at((this.turn + tried) % lines.length));
+        const line = present(lines.at((this.#turn + tried) % lines.length));
         const price = priceOfHelpers(line, shard, prices);
         if (price !== undefined && (!best || price < best.price)) best = { shard, line, price };
       }
@@ -135,23 +139,23 @@ class Planner {
   }
 
   /** Adds the step for an offer, after the steps for the holes that it leans on. */
-  private fill({ shard, line }: Offer, offers: Map<number, Offer>): void {
+  #fill({ shard, line }: Offer, offers: Map<number, Offer>): void {
     const from = line.filter((position) => position !== shard);
     let round = 1;
     for (const helper of from) {
-      if (this.holes.has(helper)) this.fill(present(offers.get(helper)), offers);
-      const earlier = this.steps.get(helper);
+      if (this.#holes.has(helper)) this.#fill(present(offers.get(helper)), offers);
+      const earlier = this.#steps.get(helper);
       if (earlier) {
         round = Math.max(round, earlier.round + 1);
       } else {
-        this.reads.add(helper);
-        this.prices[helper] = 0;
+        this.#reads.add(helper);
+        this.#prices[helper] = 0;
       }
     }
-    this.steps.set(shard, { shard, from, round });
-    this.holes.delete(shard);
-    this.wantedHoles.delete(shard);
-    if (this.approach === 'sequential') this.prices[shard] = REBUILT_PRICE;
+    this.#steps.set(shard, { shard, from, round });
+    this.#holes.delete(shard);
+    this.#wantedHoles.delete(shard);
+    if (this.#approach === 'sequential') this.#prices[shard] = REBUILT_PRICE;
   }
 }
 

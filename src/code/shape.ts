@@ -16,7 +16,7 @@ const SHAPE_CURE =
  * data when no coordinate is the last of its axis. Equal shapes are the same object.
  */
 export class Shape {
-  private static readonly byName = new Map<string, Shape>();
+  static readonly #byName = new Map<string, Shape>();
 
   /** Shards in a stripe. */
   readonly n: number;
@@ -30,8 +30,8 @@ export class Shape {
   readonly dataPositions: readonly number[];
   readonly lines: readonly Line[];
 
-  private readonly strides: readonly number[];
-  private readonly linesByPosition: readonly (readonly Line[])[];
+  readonly #strides: readonly number[];
+  readonly #linesByPosition: readonly (readonly Line[])[];
 
   private constructor(
     /** As `parse` reads it, such as `3x4`. */
@@ -42,18 +42,18 @@ export class Shape {
     this.k = product(sides.map((side) => side - 1));
     this.m = sides.length;
     this.t = 2 ** this.m - 1;
-    this.strides = sides.map((_, axis) => product(sides.slice(axis + 1)));
+    this.#strides = sides.map((_, axis) => product(sides.slice(axis + 1)));
 
     const positions = Array.from({ length: this.n }, (_, position) => position);
     this.dataPositions = positions.filter((position) =>
       this.coordinates(position).every((value, axis) => value + 1 !== sides[axis]),
     );
-    this.lines = this.strides.flatMap((stride, axis) =>
+    this.lines = this.#strides.flatMap((stride, axis) =>
       positions
         .filter((position) => this.coordinates(position)[axis] === 0)
         .map((start) => positions.slice(0, sides[axis]).map((step) => start + step * stride)),
     );
-    this.linesByPosition = positions.map((position) =>
+    this.#linesByPosition = positions.map((position) =>
       this.lines.filter((line) => line.includes(position)),
     );
   }
@@ -68,7 +68,7 @@ export class Shape {
 
   static of(sides: readonly number[]): Shape {
     const name = sides.join('x');
-    const known = Shape.byName.get(name);
+    const known = Shape.#byName.get(name);
     if (known) return known;
 
     if (sides.length === 0 || !sides.every((side) => side >= 2 && side === Math.floor(side))) {
@@ -86,13 +86,13 @@ export class Shape {
       );
     }
     const shape = new Shape(name, Object.freeze([...sides]));
-    Shape.byName.set(name, shape);
+    Shape.#byName.set(name, shape);
     return shape;
   }
 
   coordinates(position: number): number[] {
     this.checkPosition(position);
-    return this.strides.map(
+    return this.#strides.map(
       (stride, axis) => Math.floor(position / stride) % present(this.sides[axis]),
     );
   }
@@ -102,13 +102,13 @@ export class Shape {
     if (coordinates.length !== this.m || !coordinates.every(inside)) {
       throw new RangeError(`${this.name} has no shard at (${coordinates.join(', ')})`);
     }
-    return coordinates.reduce((sum, value, axis) => sum + value * present(this.strides[axis]), 0);
+    return coordinates.reduce((sum, value, axis) => sum + value * present(this.#strides[axis]), 0);
   }
 
   /** The m lines through a position, one for each axis, in the order of the axes. */
   linesThrough(position: number): readonly Line[] {
     this.checkPosition(position);
-    return present(this.linesByPosition[position]);
+    return present(this.#linesByPosition[position]);
   }
 
   /**

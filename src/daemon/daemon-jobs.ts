@@ -9,14 +9,17 @@ import { canonicalPath } from './mount-table.js';
 
 /** The jobs that a daemon runs for other commands. */
 export class DaemonJobs {
+  readonly #pool: Pool;
+  readonly #owner: MountOwner;
+  readonly #log: Log;
   readonly #running = new Map<AbortController, Promise<unknown>>();
   #stopReason: MendfsError | undefined;
 
-  constructor(
-    private readonly pool: Pool,
-    private readonly owner: MountOwner,
-    private readonly log: Log,
-  ) {}
+  constructor(pool: Pool, owner: MountOwner, log: Log) {
+    this.#pool = pool;
+    this.#owner = owner;
+    this.#log = log;
+  }
 
   async run(request: JobRequest, job: ReportingJob): Promise<unknown> {
     if (this.#stopReason) throw this.#stopReason;
@@ -28,7 +31,7 @@ export class DaemonJobs {
       return await done;
     } catch (error) {
       if (!cancel.signal.aborted && !(error instanceof MendfsError)) {
-        this.log('error', `mendfs ${request.command} failed: ${errorMessage(error)}`, { error });
+        this.#log('error', `mendfs ${request.command} failed: ${errorMessage(error)}`, { error });
       }
       throw this.#stopReason ?? error;
     } finally {
@@ -51,7 +54,7 @@ export class DaemonJobs {
   }
 
   async #runChecked(request: JobRequest, job: ReportingJob): Promise<unknown> {
-    const { dir, readOnly } = this.owner.mount;
+    const { dir, readOnly } = this.#owner.mount;
     if (readOnly && changesPool(request)) {
       throw new MendfsError(
         'mounted-read-only',
@@ -69,7 +72,7 @@ export class DaemonJobs {
         );
       }
     }
-    return runJob(this.pool, this.owner, request, job);
+    return runJob(this.#pool, this.#owner, request, job);
   }
 }
 

@@ -16,14 +16,17 @@ interface Caller {
 
 /** The bytes of regular files. What need not wait for the disks returns no promise. */
 export class Files {
-  constructor(
-    private readonly fileData: FileData,
-    private readonly inodes: Inodes,
-  ) {}
+  readonly #fileData: FileData;
+  readonly #inodes: Inodes;
+
+  constructor(fileData: FileData, inodes: Inodes) {
+    this.#fileData = fileData;
+    this.#inodes = inodes;
+  }
 
   /** Fills `target` as far as the file reaches, and gives the count. */
   read(id: number, offset: number, target: Buffer): number | Promise<number> {
-    return this.fileData.read(this.inodes.file(id), offset, target);
+    return this.#fileData.read(this.#inodes.file(id), offset, target);
   }
 
   /**
@@ -32,14 +35,14 @@ export class Files {
    */
   write(id: number, offset: number, bytes: Buffer, caller?: Caller): void | Promise<void> {
     checkFileSize(offset + bytes.length);
-    const ready = this.fileData.ready();
+    const ready = this.#fileData.ready();
     if (!ready) return this.#write(id, offset, bytes, caller);
     return ready.then(() => this.#write(id, offset, bytes, caller));
   }
 
   #write(id: number, offset: number, bytes: Buffer, caller: Caller | undefined): void {
     if (caller?.hasLeft) throw new PosixError('EINTR');
-    if (bytes.length > 0) this.fileData.write(this.#modified(id), offset, bytes);
+    if (bytes.length > 0) this.#fileData.write(this.#modified(id), offset, bytes);
   }
 
   /**
@@ -52,37 +55,37 @@ export class Files {
     const size = options.keepSize ? inode.size : Math.max(inode.size, end);
     checkFileSize(size);
     if (options.zero) {
-      this.fileData.assertWritable();
-      this.fileData.punch(inode, offset, Math.min(end, inode.size), size);
+      this.#fileData.assertWritable();
+      this.#fileData.punch(inode, offset, Math.min(end, inode.size), size);
     } else {
-      this.fileData.admit(Math.max(length - inode.allocatedBytes, 0));
-      this.fileData.resize(inode, size);
+      this.#fileData.admit(Math.max(length - inode.allocatedBytes, 0));
+      this.#fileData.resize(inode, size);
     }
   }
 
   /** copy_file_range(2), by sharing extents. Gives the count, which is short at the source's end. */
   async copy(from: number, offset: number, to: number, toOffset: number, length: number) {
-    await this.fileData.ready();
-    const source = this.inodes.file(from);
+    await this.#fileData.ready();
+    const source = this.#inodes.file(from);
     const count = Math.min(length, source.size - offset);
     if (count <= 0) return 0;
     checkFileSize(toOffset + count);
     if (from === to && Math.abs(offset - toOffset) < count) throw new PosixError('EINVAL');
-    this.fileData.clone(source, offset, this.#modified(to), toOffset, count);
+    this.#fileData.clone(source, offset, this.#modified(to), toOffset, count);
     return count;
   }
 
   /** SEEK_DATA and SEEK_HOLE, exact to the byte. */
   seek(id: number, offset: number, sought: 'data' | 'hole'): number {
-    const inode = this.inodes.file(id);
+    const inode = this.#inodes.file(id);
     if (offset < 0 || offset >= inode.size) throw new PosixError('ENXIO');
-    if (sought === 'hole') return this.fileData.nextHole(inode, offset);
-    const found = this.fileData.nextData(inode, offset);
+    if (sought === 'hole') return this.#fileData.nextHole(inode, offset);
+    const found = this.#fileData.nextData(inode, offset);
     if (found === undefined) throw new PosixError('ENXIO');
     return found;
   }
 
   #modified(id: number): Inode {
-    return modified(this.inodes.file(id), this.inodes.now());
+    return modified(this.#inodes.file(id), this.#inodes.now());
   }
 }

@@ -36,20 +36,23 @@ export function modified(inode: Inode, { seconds, nanoseconds }: Time): Draft<In
  * orphan. Holds end with the process, so the orphans that a crash leaves can all be deleted.
  */
 export class Inodes {
+  readonly #index: MetadataIndex;
+  readonly #fileData: FileData;
+  readonly #clock: Clock;
   #lookupCounts = new LookupCounts();
   /** The orphans that are held. */
   readonly #orphans = new Set<number>();
   #lastMs = 0;
   #callsInMs = 0;
 
-  constructor(
-    private readonly index: MetadataIndex,
-    private readonly fileData: FileData,
-    private readonly clock: Clock,
-  ) {}
+  constructor(index: MetadataIndex, fileData: FileData, clock: Clock) {
+    this.#index = index;
+    this.#fileData = fileData;
+    this.#clock = clock;
+  }
 
   get(id: number): Inode {
-    const inode = this.index.inodes.get(id);
+    const inode = this.#index.inodes.get(id);
     if (!inode) throw new PosixError('ESTALE');
     return inode;
   }
@@ -71,7 +74,7 @@ export class Inodes {
    * change leaves a new ctime, which is how an NFS client learns that its cache is out of date.
    */
   now(): Time {
-    const ms = this.clock.wallMs();
+    const ms = this.#clock.wallMs();
     this.#callsInMs = ms === this.#lastMs ? this.#callsInMs + 1 : 0;
     this.#lastMs = ms;
     const now = timeFromMs(ms);
@@ -84,7 +87,7 @@ export class Inodes {
     const inode = Object.assign(INODES.draftOf(this.get(id)), changes);
     inode.ctime = now.seconds;
     inode.ctimeNs = now.nanoseconds;
-    this.index.inodes.put(inode);
+    this.#index.inodes.put(inode);
     return inode;
   }
 
@@ -92,7 +95,7 @@ export class Inodes {
   touchFolder(id: number, gainedFolders = 0, now = this.now()): void {
     const folder = modified(this.get(id), now);
     folder.links += gainedFolders;
-    this.index.inodes.put(folder);
+    this.#index.inodes.put(folder);
   }
 
   /** Notes that one of an inode's names is gone. */
@@ -124,8 +127,8 @@ export class Inodes {
     this.#lookupCounts.remove(id, count);
     if (this.#lookupCounts.has(id) || !this.#orphans.delete(id)) return;
     try {
-      const inode = this.index.inodes.get(id);
-      if (inode?.links === 0) this.index.change(() => this.#delete(inode));
+      const inode = this.#index.inodes.get(id);
+      if (inode?.links === 0) this.#index.change(() => this.#delete(inode));
     } catch (error) {
       // A release cannot be done twice, so the inode is left for `reclaimOrphans`.
       if (!(error instanceof IndexDamagedError)) throw error;
@@ -133,13 +136,14 @@ export class Inodes {
   }
 
   reclaimOrphans(): void {
-    for (const inode of this.index.inodes.orphans()) this.index.change(() => this.#delete(inode));
+    for (const inode of this.#index.inodes.orphans()) this.#index.change(() => this.#delete(inode));
     this.#orphans.clear();
   }
 
   #delete(inode: Inode): void {
-    for (const { name } of this.index.xattrs.of(inode.id)) this.index.xattrs.delete(inode.id, name);
-    if (inode.allocatedBytes > 0) this.fileData.resize(inode, 0);
-    this.index.inodes.delete(inode.id);
+    for (const { name } of this.#index.xattrs.of(inode.id))
+      this.#index.xattrs.delete(inode.id, name);
+    if (inode.allocatedBytes > 0) this.#fileData.resize(inode, 0);
+    this.#index.inodes.delete(inode.id);
   }
 }

@@ -27,20 +27,24 @@ export interface BriefEntry extends Omit<Entry, 'inode'> {
 
 /** The tree of names. Permissions are the kernel's to check. */
 export class Names {
-  constructor(
-    private readonly index: MetadataIndex,
-    private readonly fileData: FileData,
-    private readonly inodes: Inodes,
-  ) {}
+  readonly #index: MetadataIndex;
+  readonly #fileData: FileData;
+  readonly #inodes: Inodes;
+
+  constructor(index: MetadataIndex, fileData: FileData, inodes: Inodes) {
+    this.#index = index;
+    this.#fileData = fileData;
+    this.#inodes = inodes;
+  }
 
   lookup(parent: number, name: Buffer): Inode | undefined {
     const entry = this.#find(parent, name);
-    return entry && this.inodes.get(entry.inode);
+    return entry && this.#inodes.get(entry.inode);
   }
 
   /** What a file handle names. ESTALE if it has been deleted, even while it is still held. */
   linked(id: number): Inode {
-    const inode = this.inodes.get(id);
+    const inode = this.#inodes.get(id);
     if (inode.links === 0) throw new PosixError('ESTALE');
     return inode;
   }
@@ -52,10 +56,10 @@ export class Names {
 
   /** Up to `limit` entries after a slot (0 for the start), without "." and "..". */
   list(folder: number, afterSlot: number, limit: number): Entry[] {
-    this.inodes.folder(folder);
-    return this.index.names
+    this.#inodes.folder(folder);
+    return this.#index.names
       .list(folder, afterSlot, limit)
-      .map(({ name, inode, slot }) => ({ name, slot, inode: this.inodes.get(inode) }));
+      .map(({ name, inode, slot }) => ({ name, slot, inode: this.#inodes.get(inode) }));
   }
 
   /**
@@ -63,11 +67,11 @@ export class Names {
    * kernel has those already, and reading them again would be most of the work.
    */
   listBriefly(folder: number, afterSlot: number, limit: number): BriefEntry[] {
-    this.inodes.folder(folder);
-    return this.index.names.listCached(folder, afterSlot, limit).map((listed) => {
+    this.#inodes.folder(folder);
+    return this.#index.names.listCached(folder, afterSlot, limit).map((listed) => {
       const { name, slot, inode: id, type } = listed;
-      if (type && this.inodes.isHeld(id)) return { name, slot, id, type, inode: undefined };
-      const inode = this.inodes.get(id);
+      if (type && this.#inodes.isHeld(id)) return { name, slot, id, type, inode: undefined };
+      const inode = this.#inodes.get(id);
       listed.type = inode.mode & S_IFMT;
       return { name, slot, id, type: listed.type, inode };
     });
@@ -75,17 +79,17 @@ export class Names {
 
   /** Above the slot of every name that exists now, and not above that of any later one. */
   nextSlot(): number {
-    return this.index.nextId;
+    return this.#index.nextId;
   }
 
   /** Makes a file, folder, symlink, device node, FIFO or socket. */
   create(parent: number, name: Buffer, wanted: NewInode): Inode {
-    return this.index.change(() => {
-      const now = this.inodes.now();
+    return this.#index.change(() => {
+      const now = this.#inodes.now();
       const inode = this.#make(this.#checkFree(parent, name), wanted, true, now);
-      this.index.names.put({ parent, name, inode: inode.id, slot: inode.id }, true);
-      this.inodes.touchFolder(parent, Number(isFolder(inode)), now);
-      if (isFolder(inode)) this.index.names.noteEmpty(inode.id);
+      this.#index.names.put({ parent, name, inode: inode.id, slot: inode.id }, true);
+      this.#inodes.touchFolder(parent, Number(isFolder(inode)), now);
+      if (isFolder(inode)) this.#index.names.noteEmpty(inode.id);
       return inode;
     });
   }
@@ -93,23 +97,23 @@ export class Names {
   /** Makes a file with no name, as O_TMPFILE does. It lasts as long as the caller's hold on it. */
   createUnnamed(parent: number, wanted: NewInode): Inode {
     if (!isFile(wanted)) throw new PosixError('EINVAL');
-    const inode = this.index.change(() =>
-      this.#make(this.inodes.folder(parent), wanted, false, this.inodes.now()),
+    const inode = this.#index.change(() =>
+      this.#make(this.#inodes.folder(parent), wanted, false, this.#inodes.now()),
     );
-    this.inodes.noteOrphan(inode.id);
+    this.#inodes.noteOrphan(inode.id);
     return inode;
   }
 
   link(id: number, parent: number, name: Buffer): Inode {
-    return this.index.change(() => {
-      const inode = this.inodes.get(id);
+    return this.#index.change(() => {
+      const inode = this.#inodes.get(id);
       this.#checkFree(parent, name);
       if (isFolder(inode)) throw new PosixError('EPERM');
       if (inode.links >= MAX_LINKS) throw new PosixError('EMLINK');
-      this.fileData.admit();
-      this.index.names.put({ parent, name, inode: id, slot: this.index.newId() });
-      this.inodes.touchFolder(parent);
-      return this.inodes.update(id, { links: inode.links + 1 });
+      this.#fileData.admit();
+      this.#index.names.put({ parent, name, inode: id, slot: this.#index.newId() });
+      this.#inodes.touchFolder(parent);
+      return this.#inodes.update(id, { links: inode.links + 1 });
     });
   }
 
@@ -128,7 +132,7 @@ export class Names {
     newName: Buffer,
     mode: RenameMode = 'replace',
   ): void {
-    this.index.change(() => {
+    this.#index.change(() => {
       const from = this.#existing(parent, name);
       const to =
         mode === 'exchange' ? this.#existing(newParent, newName) : this.#find(newParent, newName);
@@ -136,20 +140,20 @@ export class Names {
       if (to?.inode === from.inode) return;
       checkNewName(newName);
       this.#liveFolder(newParent);
-      const moved = this.inodes.get(from.inode);
+      const moved = this.#inodes.get(from.inode);
       this.#checkNotInside(moved, newParent);
       if (to && mode === 'exchange') return this.#exchange(from, to);
 
-      const replaced = to && this.inodes.get(to.inode);
+      const replaced = to && this.#inodes.get(to.inode);
       if (replaced) this.#checkRemovable(replaced, isFolder(moved));
-      this.fileData.admitEdit();
+      this.#fileData.admitEdit();
       // A listing under way must meet a replaced name once, and must not chase a renamed one.
-      const slot = to?.slot ?? (parent === newParent ? from.slot : this.index.newId());
-      this.index.names.delete(parent, name);
-      this.index.names.put({ parent: newParent, name: newName, inode: moved.id, slot });
+      const slot = to?.slot ?? (parent === newParent ? from.slot : this.#index.newId());
+      this.#index.names.delete(parent, name);
+      this.#index.names.put({ parent: newParent, name: newName, inode: moved.id, slot });
       const gained = this.#noteMoved(moved, newParent);
       this.#touchFolders(parent, -gained, newParent, replaced ? 0 : gained);
-      if (replaced) this.inodes.dropLink(replaced);
+      if (replaced) this.#inodes.dropLink(replaced);
     });
   }
 
@@ -165,8 +169,8 @@ export class Names {
     mode: Exclude<RenameMode, 'exchange'>,
     owner: Pick<NewInode, 'uid' | 'gid'>,
   ): void {
-    this.index.change(() => {
-      this.fileData.admit();
+    this.#index.change(() => {
+      this.#fileData.admit();
       this.rename(parent, name, newParent, newName, mode);
       // A rename between two links of one file does nothing, and so leaves no whiteout.
       if (this.#find(parent, name)) return;
@@ -175,12 +179,12 @@ export class Names {
   }
 
   #exchange(first: Name, second: Name): void {
-    const firstInode = this.inodes.get(first.inode);
-    const secondInode = this.inodes.get(second.inode);
+    const firstInode = this.#inodes.get(first.inode);
+    const secondInode = this.#inodes.get(second.inode);
     this.#checkNotInside(secondInode, first.parent);
-    this.fileData.admitEdit();
-    this.index.names.put({ ...first, inode: second.inode });
-    this.index.names.put({ ...second, inode: first.inode });
+    this.#fileData.admitEdit();
+    this.#index.names.put({ ...first, inode: second.inode });
+    this.#index.names.put({ ...second, inode: first.inode });
     const gained =
       this.#noteMoved(firstInode, second.parent) - this.#noteMoved(secondInode, first.parent);
     this.#touchFolders(first.parent, -gained, second.parent, gained);
@@ -188,41 +192,41 @@ export class Names {
 
   /** Returns how many folders moved: 1 or 0. */
   #noteMoved(inode: Inode, parent: number): number {
-    this.inodes.update(inode.id, isFolder(inode) ? { parent } : {});
+    this.#inodes.update(inode.id, isFolder(inode) ? { parent } : {});
     return Number(isFolder(inode));
   }
 
   #touchFolders(first: number, firstGained: number, second: number, secondGained: number): void {
-    if (first === second) return this.inodes.touchFolder(first, firstGained + secondGained);
-    this.inodes.touchFolder(first, firstGained);
-    this.inodes.touchFolder(second, secondGained);
+    if (first === second) return this.#inodes.touchFolder(first, firstGained + secondGained);
+    this.#inodes.touchFolder(first, firstGained);
+    this.#inodes.touchFolder(second, secondGained);
   }
 
   #make(folder: Inode, wanted: NewInode, isNamed: boolean, now: Time): Inode {
-    const defaultAcl = this.index.xattrs.get(folder.id, DEFAULT_ACL);
-    const made = newInode(this.index.newId(), wanted, folder, defaultAcl, now);
+    const defaultAcl = this.#index.xattrs.get(folder.id, DEFAULT_ACL);
+    const made = newInode(this.#index.newId(), wanted, folder, defaultAcl, now);
     const inode = isNamed ? made.inode : { ...made.inode, links: 0 };
-    this.fileData.admit();
-    this.index.inodes.put(inode, true);
-    for (const xattr of made.xattrs) this.index.xattrs.put(xattr);
+    this.#fileData.admit();
+    this.#index.inodes.put(inode, true);
+    for (const xattr of made.xattrs) this.#index.xattrs.put(xattr);
     return inode;
   }
 
   #remove(parent: number, name: Buffer, asFolder: boolean): void {
-    this.index.change(() => {
-      const inode = this.inodes.get(this.#existing(parent, name).inode);
+    this.#index.change(() => {
+      const inode = this.#inodes.get(this.#existing(parent, name).inode);
       this.#checkRemovable(inode, asFolder);
-      this.fileData.assertWritable();
-      this.index.names.delete(parent, name);
-      this.inodes.touchFolder(parent, asFolder ? -1 : 0);
-      this.inodes.dropLink(inode);
+      this.#fileData.assertWritable();
+      this.#index.names.delete(parent, name);
+      this.#inodes.touchFolder(parent, asFolder ? -1 : 0);
+      this.#inodes.dropLink(inode);
     });
   }
 
   #find(parent: number, name: Buffer): Name | undefined {
     checkNameLength(name);
-    this.inodes.folder(parent);
-    return this.index.names.get(parent, name);
+    this.#inodes.folder(parent);
+    return this.#index.names.get(parent, name);
   }
 
   #existing(parent: number, name: Buffer): Name {
@@ -232,7 +236,7 @@ export class Names {
   }
 
   #liveFolder(id: number): Inode {
-    const folder = this.inodes.folder(id);
+    const folder = this.#inodes.folder(id);
     if (folder.links === 0) throw new PosixError('ENOENT');
     return folder;
   }
@@ -241,13 +245,13 @@ export class Names {
   #checkFree(parent: number, name: Buffer): Inode {
     checkNewName(name);
     const folder = this.#liveFolder(parent);
-    if (this.index.names.get(parent, name)) throw new PosixError('EEXIST');
+    if (this.#index.names.get(parent, name)) throw new PosixError('EEXIST');
     return folder;
   }
 
   #checkRemovable(inode: Inode, asFolder: boolean): void {
     if (isFolder(inode) !== asFolder) throw new PosixError(asFolder ? 'ENOTDIR' : 'EISDIR');
-    if (asFolder && this.index.names.list(inode.id, 0, 1).length > 0) {
+    if (asFolder && this.#index.names.list(inode.id, 0, 1).length > 0) {
       throw new PosixError('ENOTEMPTY');
     }
   }
@@ -255,7 +259,7 @@ export class Names {
   /** A folder cannot move to below itself. */
   #checkNotInside(moved: Inode, newParent: number): void {
     if (!isFolder(moved) || moved.parent === newParent) return;
-    for (let id = newParent; id !== ROOT_INODE; id = this.inodes.get(id).parent) {
+    for (let id = newParent; id !== ROOT_INODE; id = this.#inodes.get(id).parent) {
       if (id === moved.id) throw new PosixError('EINVAL');
     }
   }

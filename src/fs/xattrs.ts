@@ -38,53 +38,57 @@ export function xattrList(names: Buffer[]): Buffer {
 
 /** Extended attributes, ACLs among them. */
 export class Xattrs {
-  constructor(
-    private readonly index: MetadataIndex,
-    private readonly fileData: FileData,
-    private readonly inodes: Inodes,
-  ) {}
+  readonly #index: MetadataIndex;
+  readonly #fileData: FileData;
+  readonly #inodes: Inodes;
+
+  constructor(index: MetadataIndex, fileData: FileData, inodes: Inodes) {
+    this.#index = index;
+    this.#fileData = fileData;
+    this.#inodes = inodes;
+  }
 
   get(id: number, name: Buffer): Buffer | undefined {
     checkName(name);
-    return this.index.xattrs.get(id, name);
+    return this.#index.xattrs.get(id, name);
   }
 
   /** @param options.trusted false hides the names that only root may know of */
   list(id: number, { trusted = true } = {}): Buffer[] {
-    const names = this.index.xattrs.of(id).map(({ name }) => name);
+    const names = this.#index.xattrs.of(id).map(({ name }) => name);
     return names.filter((name) => trusted || !name.toString('latin1').startsWith('trusted.'));
   }
 
   set(id: number, name: Buffer, value: Buffer, options: SetXattrOptions = {}): void {
     checkName(name);
     if (value.length > MAX_XATTR_VALUE_BYTES) throw new PosixError('E2BIG');
-    this.index.change(() => {
-      const inode = this.inodes.get(id);
-      const all = this.index.xattrs.of(id);
+    this.#index.change(() => {
+      const inode = this.#inodes.get(id);
+      const all = this.#index.xattrs.of(id);
       const others = all.filter((xattr) => !xattr.name.equals(name));
       const exists = others.length < all.length;
       if (exists && options.mustBeNew) throw new PosixError('EEXIST');
       if (!exists && options.mustExist) throw new PosixError('ENODATA');
       checkRoom([...others, { name, value }]);
       const mode = modeAfter(inode, name, value, options);
-      this.fileData.admit(name.length + value.length);
+      this.#fileData.admit(name.length + value.length);
 
       const isHeldByMode = name.equals(ACCESS_ACL) && !saysMoreThanMode(value);
-      if (!isHeldByMode) this.index.xattrs.put({ inode: id, name, value });
-      else if (exists) this.index.xattrs.delete(id, name);
-      this.inodes.update(id, { mode });
+      if (!isHeldByMode) this.#index.xattrs.put({ inode: id, name, value });
+      else if (exists) this.#index.xattrs.delete(id, name);
+      this.#inodes.update(id, { mode });
     });
   }
 
   remove(id: number, name: Buffer): void {
-    this.index.change(() => {
+    this.#index.change(() => {
       if (!this.get(id, name)) {
         if (isAcl(name)) return;
         throw new PosixError('ENODATA');
       }
-      this.fileData.assertWritable();
-      this.index.xattrs.delete(id, name);
-      this.inodes.update(id);
+      this.#fileData.assertWritable();
+      this.#index.xattrs.delete(id, name);
+      this.#inodes.update(id);
     });
   }
 }

@@ -24,16 +24,19 @@ const LIMITS = {
 
 /** Hands alerts to the owner's program. Nothing that the program does can hold up the caller. */
 export class Alerts {
-  private readonly runner = new Runner();
-  private readonly waiting: Alert[] = [];
-  private readonly running = new Set<Promise<void>>();
-  private sending: Promise<void> | undefined;
+  readonly #program: string;
+  readonly #log: Log;
+  readonly #limits: typeof LIMITS;
+  readonly #runner = new Runner();
+  readonly #waiting: Alert[] = [];
+  readonly #running = new Set<Promise<void>>();
+  #sending: Promise<void> | undefined;
 
-  private constructor(
-    private readonly program: string,
-    private readonly log: Log,
-    private readonly limits: typeof LIMITS,
-  ) {}
+  private constructor(program: string, log: Log, limits: typeof LIMITS) {
+    this.#program = program;
+    this.#log = log;
+    this.#limits = limits;
+  }
 
   static async open(name: string, log: Log, limits?: Partial<typeof LIMITS>): Promise<Alerts> {
     const program = await findProgram(name);
@@ -48,48 +51,49 @@ export class Alerts {
   }
 
   send(alert: Alert): void {
-    this.waiting.push(alert);
-    if (this.waiting.length > this.limits.waiting) this.dropOne();
-    this.sending ??= this.sendAll();
+    this.#waiting.push(alert);
+    if (this.#waiting.length > this.#limits.waiting) this.#dropOne();
+    this.#sending ??= this.#sendAll();
   }
 
   /** Runs that have begun go on after this, until their time limit. */
   async close(): Promise<void> {
-    await atMost(this.limits.closeMs, this.sending);
-    for (const alert of this.waiting.splice(0)) this.logDropped(alert);
-    this.runner.close();
+    await atMost(this.#limits.closeMs, this.#sending);
+    for (const alert of this.#waiting.splice(0)) this.#logDropped(alert);
+    this.#runner.close();
   }
 
-  private async sendAll(): Promise<void> {
-    while (this.waiting.length > 0) {
-      if (this.running.size >= this.limits.running) await Promise.race(this.running);
-      else await atMost(this.limits.turnMs, this.start(present(this.waiting.shift())));
+  async #sendAll(): Promise<void> {
+    while (this.#waiting.length > 0) {
+      if (this.#running.size >= this.#limits.running) await Promise.race(this.#running);
+      else await atMost(this.#limits.turnMs, this.#start(present(this.#waiting.shift())));
     }
-    this.sending = undefined;
+    this.#sending = undefined;
   }
 
-  private start(alert: Alert): Promise<void> {
-    const { program, limits } = this;
-    const run = this.runner
+  #start(alert: Alert): Promise<void> {
+    const program = this.#program;
+    const limits = this.#limits;
+    const run = this.#runner
       .run(program, `${JSON.stringify(alert)}\n`, limits.runMs)
       .then((problem) => {
-        this.running.delete(run);
-        if (problem) this.log('warning', `The alert program ${problem}`, { alert: alert.type });
+        this.#running.delete(run);
+        if (problem) this.#log('warning', `The alert program ${problem}`, { alert: alert.type });
       });
-    this.running.add(run);
+    this.#running.add(run);
     return run;
   }
 
   /** Drops the oldest of the commonest type, so that a flood of one cannot crowd out another. */
-  private dropOne(): void {
-    const types = this.waiting.map(({ type }) => type);
+  #dropOne(): void {
+    const types = this.#waiting.map(({ type }) => type);
     const counts = types.map((type) => types.filter((other) => other === type).length);
-    const [dropped] = this.waiting.splice(counts.indexOf(Math.max(...counts)), 1);
-    this.logDropped(present(dropped));
+    const [dropped] = this.#waiting.splice(counts.indexOf(Math.max(...counts)), 1);
+    this.#logDropped(present(dropped));
   }
 
-  private logDropped({ type }: Alert): void {
-    this.log('warning', 'An alert was dropped: the alert program is too slow.', { alert: type });
+  #logDropped({ type }: Alert): void {
+    this.#log('warning', 'An alert was dropped: the alert program is too slow.', { alert: type });
   }
 }
 

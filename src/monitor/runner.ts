@@ -30,25 +30,25 @@ const NOT_PASSED_ON = {
  * FUSE disk hangs, and Node waits for that. So the alert for a hung disk would stop the pool.
  */
 export class Runner {
-  private readonly pending = new Map<number, (problem?: string) => void>();
-  private nextId = 0;
-  private child: ChildProcessByStdio<Writable, Readable, null> | undefined = this.start();
+  readonly #pending = new Map<number, (problem?: string) => void>();
+  #nextId = 0;
+  #child: ChildProcessByStdio<Writable, Readable, null> | undefined = this.#start();
 
   /** Resolves with what went wrong, if anything did. Never rejects. */
   run(program: string, input: string, limitMs: number): Promise<string | undefined> {
-    const request: RunRequest = { id: this.nextId++, program, input, limitMs };
+    const request: RunRequest = { id: this.#nextId++, program, input, limitMs };
     return new Promise<string | undefined>((resolve) => {
-      (this.child ??= this.start()).stdin.write(`${JSON.stringify(request)}\n`);
-      this.pending.set(request.id, resolve);
+      (this.#child ??= this.#start()).stdin.write(`${JSON.stringify(request)}\n`);
+      this.#pending.set(request.id, resolve);
     }).catch((error: unknown) => `could not be started: ${errorMessage(error)}`);
   }
 
   /** The process ends by itself, after the runs that it has begun. */
   close(): void {
-    this.child?.stdin.end();
+    this.#child?.stdin.end();
   }
 
-  private start(): ChildProcessByStdio<Writable, Readable, null> {
+  #start(): ChildProcessByStdio<Writable, Readable, null> {
     const child = spawn(process.execPath, [MAIN], {
       cwd: '/',
       detached: true,
@@ -56,20 +56,20 @@ export class Runner {
       stdio: ['pipe', 'pipe', 'ignore'],
     });
     const ended = () => {
-      if (this.child !== child) return;
-      this.child = undefined;
-      for (const id of this.pending.keys()) this.settle({ id, problem: 'lost its runner' });
+      if (this.#child !== child) return;
+      this.#child = undefined;
+      for (const id of this.#pending.keys()) this.#settle({ id, problem: 'lost its runner' });
     };
     child.on('error', ended).on('close', ended).unref();
     (child.stdin as Socket).unref().on('error', ended);
     createInterface((child.stdout as Socket).unref()).on('line', (line) =>
-      this.settle(JSON.parse(line) as RunReply),
+      this.#settle(JSON.parse(line) as RunReply),
     );
     return child;
   }
 
-  private settle({ id, problem }: RunReply): void {
-    this.pending.get(id)?.(problem);
-    this.pending.delete(id);
+  #settle({ id, problem }: RunReply): void {
+    this.#pending.get(id)?.(problem);
+    this.#pending.delete(id);
   }
 }

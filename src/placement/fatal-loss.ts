@@ -80,53 +80,53 @@ interface Axis {
  * states as digits, so that all the folds it depends on have lower numbers. There are at most n^2.
  */
 class FoldBounds {
-  private readonly axes: Axis[] = [];
-  private readonly bounds: number[] = [];
-  private readonly paired: { number: number; open: number; bound: number }[] = [];
+  readonly #axes: Axis[] = [];
+  readonly #bounds: number[] = [];
+  readonly #paired: { number: number; open: number; bound: number }[] = [];
 
   constructor(shape: Shape, lost: ReadonlySet<number>) {
     let count = 1;
     for (const side of shape.sides.toReversed()) {
       const singles = range(side).map((value) => [value]);
       const pairs = range(side).flatMap((high) => range(high).map((low) => [low, high]));
-      this.axes.unshift({ side, states: [...singles, ...pairs, []], stride: count });
+      this.#axes.unshift({ side, states: [...singles, ...pairs, []], stride: count });
       count *= singles.length + pairs.length + 1;
     }
     let position = 0;
     for (let number = 0; number < count; number++) {
-      this.bounds.push(this.compute(number) ?? Number(!lost.has(position++)));
+      this.#bounds.push(this.#compute(number) ?? Number(!lost.has(position++)));
     }
   }
 
   cheapestBox(): Fold {
-    const boxes = this.paired.filter(({ open }) => open === 0);
-    return this.fold(boxes.reduce((best, box) => (box.bound < best.bound ? box : best)).number);
+    const boxes = this.#paired.filter(({ open }) => open === 0);
+    return this.#fold(boxes.reduce((best, box) => (box.bound < best.bound ? box : best)).number);
   }
 
   /** Folds into pairs that leave axes open, each with a bound for the sets that fold no further. */
   openFolds(): { fold: Fold; bound: number }[] {
-    const folds = this.paired.filter(({ open, bound }) => open >= 2 && bound < Infinity);
+    const folds = this.#paired.filter(({ open, bound }) => open >= 2 && bound < Infinity);
     return sortedBy(
       folds,
       ({ bound }) => bound,
       ({ open }) => open,
-    ).map(({ number, bound }) => ({ fold: this.fold(number), bound }));
+    ).map(({ number, bound }) => ({ fold: this.#fold(number), bound }));
   }
 
-  private fold(number: number): Fold {
-    return this.axes.map((axis) => stateOf(axis, number));
+  #fold(number: number): Fold {
+    return this.#axes.map((axis) => stateOf(axis, number));
   }
 
   /** Undefined for a fold that is a single position. Those come in the order of the positions. */
-  private compute(number: number): number | undefined {
+  #compute(number: number): number | undefined {
     let [open, singles] = [0, 0];
     let [folded, unfolded] = [Infinity, 0];
     let pairCost: number | undefined;
 
-    for (const axis of this.axes) {
+    for (const axis of this.#axes) {
       const { side, states, stride } = axis;
       const digit = Math.floor(number / stride) % states.length;
-      const boundAt = (other: number) => present(this.bounds[number + (other - digit) * stride]);
+      const boundAt = (other: number) => present(this.#bounds[number + (other - digit) * stride]);
       if (digit < side) {
         singles++;
       } else if (digit < states.length - 1) {
@@ -139,7 +139,7 @@ class FoldBounds {
       }
     }
     const bound = open === 0 ? pairCost : unfolded;
-    if (singles === 0) this.paired.push({ number, open, bound: present(bound) });
+    if (singles === 0) this.#paired.push({ number, open, bound: present(bound) });
     return open === 0 ? pairCost : Math.min(folded, unfolded);
   }
 }

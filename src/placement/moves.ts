@@ -11,15 +11,17 @@ export interface MoveEffect {
 
 /** What moving one shard to another disk would do to a segment's safety from its groups. */
 export class MoveRules {
-  private readonly byNumber: Map<number, DiskRoom>;
-  private readonly limitsByShape = new Map<Shape, Map<DiskRoom, number>>();
+  readonly #disks: readonly DiskRoom[];
+  readonly #byNumber: Map<number, DiskRoom>;
+  readonly #limitsByShape = new Map<Shape, Map<DiskRoom, number>>();
 
-  constructor(private readonly disks: readonly DiskRoom[]) {
-    this.byNumber = new Map(disks.map((disk) => [disk.number, disk]));
+  constructor(disks: readonly DiskRoom[]) {
+    this.#disks = disks;
+    this.#byNumber = new Map(disks.map((disk) => [disk.number, disk]));
   }
 
   seating(placement: Placement): Seating {
-    return placement.map((number) => this.byNumber.get(number));
+    return placement.map((number) => this.#byNumber.get(number));
   }
 
   /** What it means for the group of `to` to take the shard at `position`. */
@@ -32,19 +34,19 @@ export class MoveRules {
     }
     const risk = riskOfLosing(shape, [...held, position]);
     return {
-      isOverLimit: held.length >= this.limit(shape, to),
+      isOverLimit: held.length >= this.#limit(shape, to),
       newRisk: risk > riskOfLosing(shape, held) ? risk : Risk.none,
     };
   }
 
-  private limit(shape: Shape, disk: DiskRoom): number {
-    let limits = this.limitsByShape.get(shape);
+  #limit(shape: Shape, disk: DiskRoom): number {
+    let limits = this.#limitsByShape.get(shape);
     if (!limits) {
       limits = new Map();
-      for (const { disks, limit } of limitedGroups(shape, this.disks)) {
+      for (const { disks, limit } of limitedGroups(shape, this.#disks)) {
         for (const member of disks) limits.set(member, limit);
       }
-      this.limitsByShape.set(shape, limits);
+      this.#limitsByShape.set(shape, limits);
     }
     return limits.get(disk) ?? 0;
   }

@@ -67,57 +67,59 @@ interface Member {
  * segments of one placement, taken to be of equal size.
  */
 class Draft {
-  private readonly moves: ShardMove[] = [];
-  private readonly lots: GridUse[];
-  private readonly rules: MoveRules;
-  private readonly members: Member[];
-  private lackBytes: number;
+  readonly #depthBytes: number;
+  readonly #moves: ShardMove[] = [];
+  readonly #lots: GridUse[];
+  readonly #rules: MoveRules;
+  readonly #members: Member[];
+  #lackBytes: number;
 
   constructor(
     shape: Shape,
     disks: readonly DiskRoom[],
     lots: readonly GridUse[],
-    private readonly depthBytes: number,
+    depthBytes: number,
   ) {
+    this.#depthBytes = depthBytes;
     const copies = disks.map((disk) => ({ ...disk, freeBytes: inBytes(disk) }));
     const tier = countedTier(shape, copies);
-    this.lots = lots.map((lot) => ({ ...lot }));
-    this.rules = new MoveRules(copies);
-    this.members = tier.groups.flatMap((group) =>
+    this.#lots = lots.map((lot) => ({ ...lot }));
+    this.#rules = new MoveRules(copies);
+    this.#members = tier.groups.flatMap((group) =>
       group.disks.filter((disk) => disk.usable).map((disk) => ({ disk, group })),
     );
-    this.lackBytes = -slack(tier, depthBytes, inBytes);
+    this.#lackBytes = -slack(tier, depthBytes, inBytes);
   }
 
   /** The moves that reach the depth, or undefined. */
   complete(): ShardMove[] | undefined {
-    for (const to of sortedBy(this.members, ({ disk }) => -disk.freeBytes)) {
-      if (this.lackBytes <= 0) break;
+    for (const to of sortedBy(this.#members, ({ disk }) => -disk.freeBytes)) {
+      if (this.#lackBytes <= 0) break;
       const isElsewhere = (lot: GridUse) => !lot.placement.includes(to.disk.number);
-      let lots = this.lots.filter(this.fitsOn(to)).filter(isElsewhere);
+      let lots = this.#lots.filter(this.#fitsOn(to)).filter(isElsewhere);
       const sources = sortedBy(
-        this.members,
+        this.#members,
         ({ group }) => Number(group !== to.group),
         ({ disk }) => disk.freeBytes,
       );
       for (const from of sources) {
         if (lots.length === 0) break;
-        this.relieve(from, to, lots);
-        lots = lots.filter(this.fitsOn(to));
+        this.#relieve(from, to, lots);
+        lots = lots.filter(this.#fitsOn(to));
       }
     }
-    return this.lackBytes <= 0 ? this.moves : undefined;
+    return this.#lackBytes <= 0 ? this.#moves : undefined;
   }
 
   /** Tells the lots of which a shard fits into the disk's stranded room. */
-  private fitsOn(to: Member): (lot: GridUse) => boolean {
-    const roomBytes = this.strandedBytes(to);
+  #fitsOn(to: Member): (lot: GridUse) => boolean {
+    const roomBytes = this.#strandedBytes(to);
     return (lot) => lot.segments > 0 && lot.shardBytes / lot.segments <= roomBytes;
   }
 
-  private relieve(from: Member, to: Member, lots: readonly GridUse[]): void {
+  #relieve(from: Member, to: Member, lots: readonly GridUse[]): void {
     for (const lot of lots) {
-      const wantedBytes = Math.min(this.lackBytes, this.wantedBytes(from));
+      const wantedBytes = Math.min(this.#lackBytes, this.#wantedBytes(from));
       if (wantedBytes <= 0) return;
       const position = lot.placement.indexOf(from.disk.number);
       if (position < 0) continue;
@@ -126,52 +128,52 @@ class Draft {
       const segments = Math.min(
         lot.segments,
         Math.ceil(wantedBytes / eachBytes),
-        Math.floor(this.strandedBytes(to) / eachBytes),
+        Math.floor(this.#strandedBytes(to) / eachBytes),
       );
-      if (segments > 0 && this.isSafe(lot, position, to.disk)) {
-        this.move(lot, segments, from, to);
+      if (segments > 0 && this.#isSafe(lot, position, to.disk)) {
+        this.#move(lot, segments, from, to);
       }
     }
   }
 
-  private isSafe({ shape, placement, missing }: GridUse, position: number, to: DiskRoom): boolean {
-    const { isOverLimit, newRisk } = this.rules.effect(shape, placement, position, to);
+  #isSafe({ shape, placement, missing }: GridUse, position: number, to: DiskRoom): boolean {
+    const { isOverLimit, newRisk } = this.#rules.effect(shape, placement, position, to);
     return !missing.includes(position) && !isOverLimit && newRisk === Risk.none;
   }
 
-  private move(lot: GridUse, segments: number, from: Member, to: Member): void {
+  #move(lot: GridUse, segments: number, from: Member, to: Member): void {
     const { shape, placement } = lot;
     const position = placement.indexOf(from.disk.number);
     const shardBytes = Math.round((lot.shardBytes * segments) / lot.segments);
-    this.moves.push({ shape, placement, position, to: to.disk.number, shardBytes });
+    this.#moves.push({ shape, placement, position, to: to.disk.number, shardBytes });
 
     const placementAfter = placement.with(position, to.disk.number);
-    this.lots.push({ ...lot, placement: placementAfter, segments, shardBytes });
+    this.#lots.push({ ...lot, placement: placementAfter, segments, shardBytes });
     lot.segments -= segments;
     lot.shardBytes -= shardBytes;
-    this.addRoom(from, shardBytes);
-    this.addRoom(to, -shardBytes);
+    this.#addRoom(from, shardBytes);
+    this.#addRoom(to, -shardBytes);
   }
 
-  private addRoom({ disk, group }: Member, bytes: number): void {
-    const unsuppliedBytes = () => Math.max(0, -this.surplusBytes(group));
-    this.lackBytes -= unsuppliedBytes();
+  #addRoom({ disk, group }: Member, bytes: number): void {
+    const unsuppliedBytes = () => Math.max(0, -this.#surplusBytes(group));
+    this.#lackBytes -= unsuppliedBytes();
     disk.freeBytes += bytes;
-    this.lackBytes += unsuppliedBytes();
+    this.#lackBytes += unsuppliedBytes();
   }
 
   /** What a disk can take in without supplying less. */
-  private strandedBytes({ disk, group }: Member): number {
-    const ownBytes = Math.max(0, disk.freeBytes - this.depthBytes);
-    return Math.min(disk.freeBytes, ownBytes + Math.max(0, this.surplusBytes(group)));
+  #strandedBytes({ disk, group }: Member): number {
+    const ownBytes = Math.max(0, disk.freeBytes - this.#depthBytes);
+    return Math.min(disk.freeBytes, ownBytes + Math.max(0, this.#surplusBytes(group)));
   }
 
   /** How much more room on a disk would all add to the supply. */
-  private wantedBytes({ disk, group }: Member): number {
-    return Math.min(this.depthBytes - disk.freeBytes, -this.surplusBytes(group));
+  #wantedBytes({ disk, group }: Member): number {
+    return Math.min(this.#depthBytes - disk.freeBytes, -this.#surplusBytes(group));
   }
 
-  private surplusBytes(group: Group): number {
-    return offer(group, this.depthBytes, inBytes) - group.limit * this.depthBytes;
+  #surplusBytes(group: Group): number {
+    return offer(group, this.#depthBytes, inBytes) - group.limit * this.#depthBytes;
   }
 }

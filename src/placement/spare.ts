@@ -83,26 +83,25 @@ export function drainShortfall(
 /** The emptying of one disk. */
 class Drain {
   readonly rules: MoveRules;
-  private readonly isDead: boolean;
-  private readonly takers: readonly DiskRoom[];
+  readonly #source: number;
+  readonly #isDead: boolean;
+  readonly #takers: readonly DiskRoom[];
 
-  constructor(
-    disks: readonly DiskRoom[],
-    private readonly source: number,
-  ) {
-    this.isDead = disks.some((disk) => disk.number === source && !disk.usable);
-    const members = this.isDead ? disks : disks.filter((disk) => disk.number !== source);
+  constructor(disks: readonly DiskRoom[], source: number) {
+    this.#source = source;
+    this.#isDead = disks.some((disk) => disk.number === source && !disk.usable);
+    const members = this.#isDead ? disks : disks.filter((disk) => disk.number !== source);
     this.rules = new MoveRules(members);
-    this.takers = members.filter((disk) => disk.usable);
+    this.#takers = members.filter((disk) => disk.usable);
   }
 
   /** The disks that may take the source's shard of this placement, room aside. */
   targets(shape: Shape, placement: Placement): DiskRoom[] {
-    const position = placement.indexOf(this.source);
-    const outside = this.takers.filter((disk) => !placement.includes(disk.number));
+    const position = placement.indexOf(this.#source);
+    const outside = this.#takers.filter((disk) => !placement.includes(disk.number));
     const isAllowed = (disk: DiskRoom) => {
       const { isOverLimit, newRisk } = this.rules.effect(shape, placement, position, disk);
-      return !isOverLimit || (this.isDead && newRisk !== Risk.fatal);
+      return !isOverLimit || (this.#isDead && newRisk !== Risk.fatal);
     };
     return outside.filter(isAllowed);
   }
@@ -111,7 +110,7 @@ class Drain {
   loads(grids: readonly GridUse[]): Map<string, Load> {
     const keyOf = (use: GridUse) => gridKey(use.shape, use.placement);
     return new Map(
-      bunched(this.held(grids), keyOf).map((uses) => {
+      bunched(this.#held(grids), keyOf).map((uses) => {
         const first = present(uses[0]);
         const targets = this.targets(first.shape, first.placement).map((disk) => disk.number);
         return [keyOf(first), { bytes: sum(uses, (use) => use.shardBytes), targets }];
@@ -121,14 +120,14 @@ class Drain {
 
   /** Each disk's room, less the end that is too short for a shard, since shards move whole. */
   room(grids: readonly GridUse[]): Map<number, number> {
-    const held = this.held(grids);
+    const held = this.#held(grids);
     const meanBytes = sum(held, (use) => use.shardBytes) / sum(held, (use) => use.segments) || 1;
     const wholeBytes = (disk: DiskRoom) =>
       Math.round(Math.floor((inBytes(disk) + 0.5) / meanBytes) * meanBytes);
-    return new Map(this.takers.map((disk) => [disk.number, wholeBytes(disk)]));
+    return new Map(this.#takers.map((disk) => [disk.number, wholeBytes(disk)]));
   }
 
-  private held(grids: readonly GridUse[]): GridUse[] {
-    return grids.filter((use) => use.segments > 0 && use.placement.includes(this.source));
+  #held(grids: readonly GridUse[]): GridUse[] {
+    return grids.filter((use) => use.segments > 0 && use.placement.includes(this.#source));
   }
 }

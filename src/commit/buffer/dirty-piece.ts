@@ -8,13 +8,17 @@ export class DirtyPiece implements Piece {
   readonly offset: number;
   readonly buffer: Buffer;
   length: number;
+  readonly #index: MetadataIndex;
+  readonly #file: DirtyFile;
 
   constructor(
-    private readonly index: MetadataIndex,
+    index: MetadataIndex,
     readonly inode: number,
-    private readonly file: DirtyFile,
+    file: DirtyFile,
     run: Run,
   ) {
+    this.#index = index;
+    this.#file = file;
     this.offset = run.offset;
     this.buffer = run.buffer;
     this.length = run.length;
@@ -22,7 +26,7 @@ export class DirtyPiece implements Piece {
 
   settle(into: number, { segment, start, length }: Placed): void {
     const extent = { inode: this.inode, offset: this.offset + into, length, segment, start };
-    if (this.file.hasNoExtents) this.index.extents.insert(extent);
-    else this.index.extents.write(extent);
+    if (this.#file.hasNoExtents) this.#index.extents.insert(extent);
+    else this.#index.extents.write(extent);
   }
 }

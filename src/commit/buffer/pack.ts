@@ -13,10 +13,13 @@ export interface Piece {
 
 /** Goes through the bytes of some pieces, from first to last. */
 class Cursor {
+  readonly #pieces: readonly Piece[];
   #next = 0;
   #into = 0;
 
-  constructor(private readonly pieces: readonly Piece[]) {}
+  constructor(pieces: readonly Piece[]) {
+    this.#pieces = pieces;
+  }
 
   /** `visit` is told which part of a piece it has, and how many of the `bytes` came before it. */
   advance(
@@ -24,7 +27,7 @@ class Cursor {
     visit: (piece: Piece, into: number, length: number, done: number) => void,
   ): void {
     for (let done = 0; done < bytes;) {
-      const piece = present(this.pieces[this.#next]);
+      const piece = present(this.#pieces[this.#next]);
       const length = Math.min(bytes - done, piece.length - this.#into);
       visit(piece, this.#into, length, done);
       done += length;

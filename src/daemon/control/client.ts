@@ -27,11 +27,17 @@ export interface ConnectOptions {
 
 /** A conversation with the process that has a pool open. It carries at most one request. */
 export class Connection {
+  readonly #socket: Socket;
+  readonly #replies: AsyncGenerator<ControlReply, undefined>;
+
   private constructor(
     readonly owner: Owner,
-    private readonly socket: Socket,
-    private readonly replies: AsyncGenerator<ControlReply, undefined>,
-  ) {}
+    socket: Socket,
+    replies: AsyncGenerator<ControlReply, undefined>,
+  ) {
+    this.#socket = socket;
+    this.#replies = replies;
+  }
 
   /** Resolves with nothing when no process listens on the pool's socket. */
   static async open(
@@ -61,11 +67,11 @@ export class Connection {
     request: Request,
     { signal, onProgress, onEvent }: ReportingJob = {},
   ): Promise<unknown> {
-    const cancel = () => this.socket.end();
+    const cancel = () => this.#socket.end();
     signal?.addEventListener('abort', cancel);
     try {
       signal?.throwIfAborted();
-      this.socket.write(encodeMessage(request));
+      this.#socket.write(encodeMessage(request));
       for (;;) {
         const reply = await this.#nextReply();
         if (reply.type === 'result') return reply.result;
@@ -81,15 +87,15 @@ export class Connection {
 
   /** For a connection that carries no request: resolves when the other process ends. */
   async untilClosed(): Promise<void> {
-    await this.replies.next().catch(() => undefined);
+    await this.#replies.next().catch(() => undefined);
   }
 
   close(): void {
-    this.socket.destroy();
+    this.#socket.destroy();
   }
 
   async #nextReply(): Promise<ControlReply> {
-    const next = await this.replies.next().catch((error: unknown) => {
+    const next = await this.#replies.next().catch((error: unknown) => {
       if (error instanceof MendfsError) throw error;
     });
     if (next?.value) return next.value;

@@ -113,17 +113,20 @@ export function operationsOn(fs: Filesystem): Operations {
 
 /** Open files. The binding has 31 bits for a handle, too few for an inode's id. */
 class Handles {
+  readonly #fs: Filesystem;
   readonly #inodes = new Map<number, number>();
   readonly #noatime = new Set<number>();
   readonly #free: number[] = [];
 
-  constructor(private readonly fs: Filesystem) {}
+  constructor(fs: Filesystem) {
+    this.#fs = fs;
+  }
 
   open(id: number, openFlags = 0): number {
     const handle = this.#free.pop() ?? this.#inodes.size + 1;
     this.#inodes.set(handle, id);
     if (openFlags & constants.O_NOATIME) this.#noatime.add(handle);
-    this.fs.hold(id);
+    this.#fs.hold(id);
     return handle;
   }
 
@@ -142,7 +145,7 @@ class Handles {
     this.#inodes.delete(handle);
     this.#noatime.delete(handle);
     this.#free.push(handle);
-    this.fs.release(id);
+    this.#fs.release(id);
   }
 }
 

@@ -33,6 +33,8 @@ function newInbox(): Inbox {
 export class Channel {
   /** Resolves once the descriptor is closed. */
   readonly closed: Promise<void>;
+  readonly #fd: number;
+  readonly #onBug: (error: unknown) => void;
   #inbox = newInbox();
   readonly #spareInboxes: Inbox[] = [];
   readonly #spin = new Spin();
@@ -40,10 +42,9 @@ export class Channel {
   #onClosed = (): void => {};
   #unwatch = (): void => {};
 
-  constructor(
-    private readonly fd: number,
-    private readonly onBug: (error: unknown) => void,
-  ) {
+  constructor(fd: number, onBug: (error: unknown) => void) {
+    this.#fd = fd;
+    this.#onBug = onBug;
     this.closed = new Promise((resolve) => (this.#onClosed = resolve));
   }
 
@@ -52,15 +53,15 @@ export class Channel {
   }
 
   listen(serve: Serve): void {
-    this.#unwatch = watchReadable(this.fd, () => this.#serveTurn(serve));
+    this.#unwatch = watchReadable(this.#fd, () => this.#serveTurn(serve));
   }
 
   readonly send = (buffer: Buffer, length: number): void => {
     if (!this.#isOpen) return;
-    const result = writeMessage(this.fd, buffer, length);
+    const result = writeMessage(this.#fd, buffer, length);
     // ENOENT: the kernel no longer waits for this answer, or no longer knows this inode.
     if (result < 0 && result !== -ENOENT && result !== -ENODEV) {
-      this.onBug(systemError(result, 'write to /dev/fuse'));
+      this.#onBug(systemError(result, 'write to /dev/fuse'));
     }
   };
 
@@ -69,13 +70,13 @@ export class Channel {
     if (!this.#isOpen) return;
     this.#isOpen = false;
     this.#unwatch();
-    closeSync(this.fd);
+    closeSync(this.#fd);
     this.#onClosed();
   }
 
   #serveTurn(serve: Serve): void {
     const deadlineMs = performance.now() + MAX_TURN_MS;
-    let length = readMessage(this.fd, this.#inbox.buffer, 0);
+    let length = readMessage(this.#fd, this.#inbox.buffer, 0);
     while (length >= 0) {
       const request = new FuseRequest(this.#inbox.buffer, this.#inbox.view, length);
       const unfinished = serve(request);
@@ -86,7 +87,7 @@ export class Channel {
       const nowMs = performance.now();
       if (nowMs > deadlineMs) return;
       const microseconds = this.#spin.microseconds();
-      length = readMessage(this.fd, this.#inbox.buffer, microseconds);
+      length = readMessage(this.#fd, this.#inbox.buffer, microseconds);
       if (microseconds > 0) this.#spin.report(length >= 0, performance.now() - nowMs);
     }
     this.#onReadError(-length);
@@ -104,7 +105,7 @@ export class Channel {
   #onReadError(errno: number): void {
     if (errno === EAGAIN || errno === EINTR || errno === ENOENT) return;
     const isUnmounted = errno === ENODEV || errno === ECONNABORTED;
-    if (!isUnmounted) this.onBug(systemError(-errno, 'read from /dev/fuse'));
+    if (!isUnmounted) this.#onBug(systemError(-errno, 'read from /dev/fuse'));
     this.close();
   }
 }

@@ -18,6 +18,8 @@ const LARGE: Spares = { capacityBytes: MAX_TRANSFER_BYTES, first: undefined, oth
 
 /** A message to the kernel, built from front to back in a buffer that is used again. */
 export class FuseReply {
+  readonly #spares: Spares;
+
   /** An empty reply with room for at least `capacityBytes`, up to MAX_TRANSFER_BYTES. */
   static begin(capacityBytes = 0): FuseReply {
     const spares = capacityBytes <= SMALL_BYTES ? SMALL : LARGE;
@@ -37,7 +39,8 @@ export class FuseReply {
   readonly #view: View;
   #end = OutHeader.sizeBytes;
 
-  private constructor(private readonly spares: Spares) {
+  private constructor(spares: Spares) {
+    this.#spares = spares;
     this.#buffer = Buffer.allocUnsafeSlow(OutHeader.sizeBytes + spares.capacityBytes);
     this.#view = viewOf(this.#buffer);
   }
@@ -84,7 +87,7 @@ export class FuseReply {
     OutHeader.write(this.#view, 0, { length: this.#end, error, unique });
     send(this.#buffer, this.#end);
     this.#end = OutHeader.sizeBytes;
-    const { spares } = this;
+    const spares = this.#spares;
     if (!spares.first) spares.first = this;
     else if (spares.others.length < MAX_SPARE_REPLIES) spares.others.push(this);
   }

@@ -17,14 +17,16 @@ export class FuseRequest {
   readonly pid: number;
   /** Nobody waits for the answer any more: the caller was dying, or the mount has ended. */
   hasLeft = false;
+  #buffer: Buffer;
+  #view: View;
+  readonly #length: number;
   #at = InHeader.sizeBytes;
 
   /** The message is the first `length` bytes of `buffer`, which are at least a header. */
-  constructor(
-    private buffer: Buffer,
-    private view: View,
-    private readonly length: number,
-  ) {
+  constructor(buffer: Buffer, view: View, length: number) {
+    this.#buffer = buffer;
+    this.#view = view;
+    this.#length = length;
     const header = InHeader.read(view, 0);
     this.opcode = header.opcode;
     this.unique = header.unique;
@@ -35,17 +37,18 @@ export class FuseRequest {
   }
 
   take<Name extends string>(layout: Struct<Name>): Record<Name, number> {
-    return layout.read(this.view, this.#advance(layout.sizeBytes));
+    return layout.read(this.#view, this.#advance(layout.sizeBytes));
   }
 
   bytes(count: number): Buffer {
     const start = this.#advance(count);
-    return this.buffer.subarray(start, start + count);
+    return this.#buffer.subarray(start, start + count);
   }
 
   /** The bytes up to the next zero. */
   name(): Buffer {
-    const { buffer, length } = this;
+    const buffer = this.#buffer;
+    const length = this.#length;
     let end = this.#at;
     while (end < length && buffer[end] !== 0) end++;
     return buffer.subarray(this.#advance(end + 1 - this.#at), end);
@@ -59,13 +62,13 @@ export class FuseRequest {
 
   /** Copies the message, so that it outlasts the reading of the next. */
   keep(): void {
-    this.buffer = Buffer.from(this.buffer.subarray(0, this.length));
-    this.view = viewOf(this.buffer);
+    this.#buffer = Buffer.from(this.#buffer.subarray(0, this.#length));
+    this.#view = viewOf(this.#buffer);
   }
 
   #advance(count: number): number {
     const start = this.#at;
-    if (count > this.length - start) throw new PosixError('EINVAL', 'a request is too short');
+    if (count > this.#length - start) throw new PosixError('EINVAL', 'a request is too short');
     this.#at += count;
     return start;
   }

@@ -27,16 +27,16 @@ const DYING_POLL_MS = 100;
 
 /** Answers one kernel's requests. Whatever a request holds, `serve` does not throw. */
 export class Session {
+  readonly #send: Send;
+  readonly #onBug: (error: unknown) => void;
   readonly #context: Context;
   readonly #handlers = new Map<number, Handler | undefined>();
   /** The requests that wait for the disks or the index, by `unique`. */
   readonly #waiting = new Map<number, FuseRequest>();
 
-  constructor(
-    fs: Filesystem,
-    private readonly send: Send,
-    private readonly onBug: (error: unknown) => void,
-  ) {
+  constructor(fs: Filesystem, send: Send, onBug: (error: unknown) => void) {
+    this.#send = send;
+    this.#onBug = onBug;
     this.#context = {
       fs,
       files: new OpenFiles(),
@@ -73,7 +73,7 @@ export class Session {
       if (answer instanceof Promise) return this.#answerLater(request, answer);
       this.#answer(request, answer);
     } catch (error) {
-      this.#answer(request, undefined, errnoOf(error, this.onBug));
+      this.#answer(request, undefined, errnoOf(error, this.#onBug));
     }
     return undefined;
   }
@@ -90,14 +90,14 @@ export class Session {
       const answer = await promise;
       if (this.#waiting.delete(request.unique)) this.#answer(request, answer);
     } catch (error) {
-      const errno = errnoOf(error, this.onBug);
+      const errno = errnoOf(error, this.#onBug);
       if (this.#waiting.delete(request.unique)) this.#answer(request, undefined, errno);
     }
   }
 
   #answer(request: FuseRequest, answer: Answer, errno = 0): void {
     if (UNANSWERED.has(request.opcode)) return;
-    (answer ?? FuseReply.begin()).finish(request.unique, -errno, this.send);
+    (answer ?? FuseReply.begin()).finish(request.unique, -errno, this.#send);
   }
 
   /** The kernel tells of a request's first signal only, so we keep looking for a fatal one. */
