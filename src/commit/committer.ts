@@ -1,107 +1,87 @@
-import type { Clock } from '../base/clock.js';
+import { EventEmitter } from 'node:events';
 import { IndexDamagedError, PosixError, errorMessage } from '../base/errors.js';
 import type { Notify } from '../base/events.js';
 import { Mutex } from '../base/mutex.js';
 import { deleteBallast } from '../disk/ballast.js';
-import type { Commits } from './checkpoint.js';
-import type { MetadataIndex } from '../meta/metadata-index.js';
-import type { Journal } from './journal.js';
-import type { SegmentStore } from '../store/segment-store.js';
-import type { WriteBuffer } from './buffer/write-buffer.js';
+import type { DiskSet } from '../disk/disk-set.js';
+import type { PoolState } from '../disk/label.js';
+import { type CommitSources, commit, recordFailedShards } from './commit.js';
+import { CommitTimer } from './commit-timer.js';
+import type { CommitLock } from './journal.js';
 
-/** A change is committed once the pool has been quiet for this long, or it has waited this long. */
-const QUIET_MS = 500;
-const LONGEST_WAIT_MS = 3000;
-const FIRST_RETRY_MS = 1000;
-const LONGEST_RETRY_MS = 8000;
-const BALLAST_SERVES_BYTES = 32 * 1024;
-
-/** At these amounts a commit or a sync is begun. At twice as much, writers wait for it. */
-const DIRTY_BYTES = 16 * 2 ** 20;
-const HELD_BYTES = 24 * 2 ** 20;
-const PENDING_CHANGES = 12_000;
-
-export interface CommitterParts {
-  store: SegmentStore;
-  index: MetadataIndex;
-  journal: Journal;
-  writeBuffer: WriteBuffer;
-  notify: Notify;
-}
+/** A commit begins once this many changes to the index are pending, without waiting for the timer. */
+export const MAX_PENDING_CHANGES = 12_000;
+/** The disks' ballast files are given up only for a commit with no more data than this. */
+const MAX_BYTES_FOR_BALLAST = 32 * 1024;
 
 /**
- * Decides when to commit, and runs one commit at a time for all who wait. A commit takes every
- * change made so far, which is why a crash leaves a prefix of them.
+ * Decides when to commit, and runs one commit at a time for all who wait. commit.ts has the commit
+ * itself.
  *
  * When a commit fails nothing is dropped: new writes are refused, and it is tried until it works.
  */
-export class Committer implements Commits {
+export class Committer extends EventEmitter<{ commit: [] }> {
   /** Why the last commit failed, until one succeeds. */
   problem: PosixError | undefined;
-  count = 0;
+  /** How many tries have failed. Each may have left shard files behind. */
   failures = 0;
-  onCommit: () => void = () => undefined;
-  readonly #parts: CommitterParts;
-  readonly #clock: Clock;
-  readonly #mutex = new Mutex();
+  readonly #sources: CommitSources;
+  readonly #diskSet: DiskSet;
+  readonly #notify: Notify;
+  readonly #mutex = new Mutex('commit');
+  readonly #timer: CommitTimer;
+  readonly #firstSequence: number;
+  /** The commit that has been asked for and has not begun. Those who ask meanwhile share it. */
   #next: Promise<void> | undefined;
-  #syncing: Promise<void> | undefined;
-  #wantsFresh = false;
-  #firstChangeMs: number | undefined;
-  #lastChangeMs = 0;
-  #retryMs = 0;
-  #cancelTimer: (() => void) | undefined;
+  #wantsNewSegment = false;
   #isStopped = false;
 
-  constructor(parts: CommitterParts) {
-    this.#parts = parts;
-    this.#clock = parts.store.diskSet.clock;
-    this.#isStopped = parts.store.diskSet.readOnly;
-    parts.index.onChange = () => this.#noteChange();
-  }
-
-  #noteChange(): void {
-    this.#lastChangeMs = this.#clock.steadyMs();
-    this.#firstChangeMs ??= this.#lastChangeMs;
-    if (!this.#cancelTimer) this.#wakeIn(QUIET_MS);
-    if (this.#parts.index.pending > PENDING_CHANGES) this.#commitUnlessFailing();
-  }
-
-  #wakeIn(delayMs: number): void {
-    this.#cancelTimer?.();
-    if (this.#isStopped) return;
-    this.#cancelTimer = this.#clock.after(delayMs, () => {
-      this.#cancelTimer = undefined;
-      if (this.#firstChangeMs === undefined && !this.problem) return;
-      const latestMs = (this.#firstChangeMs ?? 0) + LONGEST_WAIT_MS;
-      const waitMs = Math.min(this.#lastChangeMs + QUIET_MS, latestMs) - this.#clock.steadyMs();
-      if (waitMs > 1 && !this.problem) this.#wakeIn(waitMs);
-      else this.commit().catch(() => undefined);
+  constructor(sources: CommitSources, diskSet: DiskSet, notify: Notify) {
+    super();
+    this.#sources = sources;
+    this.#diskSet = diskSet;
+    this.#notify = notify;
+    this.#firstSequence = sources.journal.sequence;
+    this.#timer = new CommitTimer(diskSet.clock, () => void this.commit().catch(() => undefined));
+    if (diskSet.readOnly) this.stop();
+    sources.index.on('change', () => {
+      this.#timer.noteChange();
+      if (sources.index.log.pendingCount > MAX_PENDING_CHANGES) this.commitInBackground();
     });
   }
 
-  #commitUnlessFailing(): void {
+  /** How many frames have been committed since the pool was opened. */
+  get count(): number {
+    return this.#sources.journal.sequence - this.#firstSequence;
+  }
+
+  /**
+   * Resolves once every change so far is durable.
+   * @param inNewSegment commit even with no changes, as the first frame of a new journal segment
+   */
+  commit({ inNewSegment = false } = {}): Promise<void> {
+    this.#wantsNewSegment ||= inNewSegment;
+    return (this.#next ??= this.#commitWithRetry());
+  }
+
+  /** Begins a commit that nobody waits for. While commits fail, that is left to the timer. */
+  commitInBackground(): void {
     if (!this.problem && !this.#next && !this.#isStopped) this.commit().catch(() => undefined);
   }
 
-  commit({ fresh = false } = {}): Promise<void> {
-    this.#wantsFresh ||= fresh;
-    return (this.#next ??= this.#commitInTurn());
-  }
-
-  async #commitInTurn(): Promise<void> {
+  async #commitWithRetry(): Promise<void> {
     for (let tries = 1; ; tries++) {
       try {
-        await this.#mutex.runExclusive(() => {
+        await this.#mutex.runExclusive((lock) => {
           if (tries === 1) this.#next = undefined;
-          return this.#commitNow();
+          return this.#commitNow(lock);
         });
         return this.#setProblem(undefined);
       } catch (error) {
         try {
           // A second try goes to new segments, and round the disks that have just failed.
           if (tries > (error instanceof IndexDamagedError ? 2 : 1) || this.#isStopped) throw error;
-          await this.#parts.index.restored();
+          await this.#sources.index.usable();
           await this.#prepareRetry();
         } catch (last) {
           const problem = last instanceof PosixError ? last : new PosixError('EIO', String(last));
@@ -112,125 +92,76 @@ export class Committer implements Commits {
     }
   }
 
+  async #commitNow(lock: CommitLock): Promise<void> {
+    const { index, journal, writeBuffer } = this.#sources;
+    if (this.#diskSet.readOnly) return;
+    const inNewSegment = this.#wantsNewSegment;
+    if (inNewSegment) {
+      journal.endSegment(lock);
+      writeBuffer.endSegments();
+    } else if (index.log.pendingCount === 0 && !writeBuffer.hasWork) {
+      return this.#timer.noteTaken();
+    }
+    // Each failed try adds changes to the log, which must not grow for ever.
+    if (this.problem) index.log.compactPending();
+    this.#wantsNewSegment = false;
+    try {
+      await commit(lock, this.#sources, () => this.#timer.noteTaken());
+    } catch (error) {
+      this.#wantsNewSegment ||= inNewSegment;
+      throw error;
+    }
+    this.emit('commit');
+  }
+
   async #prepareRetry(): Promise<void> {
-    const { diskSet } = this.#parts.store;
+    const diskSet = this.#diskSet;
     this.failures++;
     await diskSet.probeAll();
-    // It would only be lost to data that needs far more room than it gives.
-    if (this.#parts.writeBuffer.undurableBytes > BALLAST_SERVES_BYTES) return;
+    // A commit with more data would use up the ballast's room and still fail.
+    if (this.#sources.writeBuffer.undurableBytes > MAX_BYTES_FOR_BALLAST) return;
     await Promise.all(diskSet.all.map(deleteBallast));
     await diskSet.probeAll();
   }
 
-  async #commitNow(): Promise<void> {
-    const { store, index, journal, writeBuffer } = this.#parts;
-    if (store.diskSet.readOnly) return;
-    const isFresh = this.#wantsFresh;
-    if (isFresh) {
-      journal.endSegment();
-      writeBuffer.endSegments();
-    }
-    if (!isFresh && index.pending === 0 && !writeBuffer.hasWork) {
-      this.#firstChangeMs = undefined;
-      return;
-    }
-    await this.#write(isFresh);
-    // No fsync returns while the pool would, after a crash, count on a shard that has failed.
-    if (this.#recordFailedShards()) {
-      await this.#write(false);
-      this.#recordFailedShards();
-    }
-    this.onCommit();
-  }
-
-  async #write(isFresh: boolean): Promise<void> {
-    const { index, writeBuffer } = this.#parts;
-    if (this.problem) index.shortenLog();
-    const pending = writeBuffer.cut();
-    if (isFresh) this.#wantsFresh = false;
-    this.#firstChangeMs = undefined;
-    try {
-      await pending.write(writeBuffer.sync());
-    } catch (error) {
-      this.#wantsFresh ||= isFresh;
-      throw error;
-    }
-    this.count++;
-  }
-
-  /** Returns whether there were any. */
-  #recordFailedShards(): boolean {
-    const { index, journal, writeBuffer } = this.#parts;
-    if (index.isDamaged) return false;
-    const before = index.pending;
-    index.change(() => {
-      writeBuffer.recordSegments();
-      journal.recordSegment();
-    });
-    writeBuffer.closeEnded();
-    return index.pending > before;
-  }
-
   #setProblem(problem: PosixError | undefined): void {
-    const { notify } = this.#parts;
     if (problem && !this.problem) {
       const message = `Changes cannot be committed, and wait in memory: ${errorMessage(problem)}.`;
-      notify({ type: 'writes-stalled', level: 'error', message });
+      this.#notify({ type: 'writes-stalled', level: 'error', message });
     } else if (this.problem && !problem) {
-      notify({ type: 'writes-resumed', level: 'info', message: 'All changes are committed.' });
+      this.#notify({
+        type: 'writes-resumed',
+        level: 'info',
+        message: 'All changes are committed.',
+      });
     }
     this.problem = problem;
-    this.#retryMs = problem ? Math.min(LONGEST_RETRY_MS, 2 * this.#retryMs || FIRST_RETRY_MS) : 0;
-    if (problem) this.#wakeIn(this.#retryMs);
+    this.#timer.noteOutcome(problem !== undefined);
   }
 
-  /** Runs a task while no commit is under way. It must not wait for one. */
-  between<Result>(task: () => Promise<Result>): Promise<Result> {
+  /** Runs a task while no commit is under way. The task must not wait for a commit. */
+  withLock<Result>(task: (lock: CommitLock) => Result | Promise<Result>): Promise<Result> {
     return this.#mutex.runExclusive(task);
   }
 
-  /** Commits, and closes the segments that are being written, so that they can be worked on. */
+  /** Writes new labels to the disks, with any changes to the pool's state. */
+  writeLabels(changes?: Partial<PoolState>): Promise<void> {
+    return this.withLock((lock) => this.#sources.journal.writeLabels(lock, changes));
+  }
+
+  /** Commits, and closes the segments that are being written, so that they can be repaired or moved. */
   async closeSegments(): Promise<void> {
-    const { journal, writeBuffer } = this.#parts;
-    writeBuffer.endSegments();
+    this.#sources.writeBuffer.endSegments();
     await this.commit();
-    await this.between(() => {
-      this.#recordFailedShards();
-      journal.endSegment();
-      return Promise.resolve();
+    await this.withLock((lock) => {
+      recordFailedShards(lock, this.#sources);
+      this.#sources.journal.endSegment(lock);
     });
   }
 
-  /** Moves buffered data along. Returns what a writer must wait for, if it must. */
-  drain(): Promise<void> | undefined {
-    const { index, writeBuffer } = this.#parts;
-    if (this.problem) return undefined;
-    if (writeBuffer.hasRunsToSend) {
-      try {
-        writeBuffer.sendRuns();
-      } catch {
-        // The runs are still dirty, so the commit meets the same trouble, and reports it.
-        this.#commitUnlessFailing();
-      }
-    }
-    const { dirtyBytes, heldBytes } = writeBuffer;
-    if (dirtyBytes > DIRTY_BYTES) this.#commitUnlessFailing();
-    if (heldBytes > HELD_BYTES) {
-      this.#syncing ??= writeBuffer
-        .sync()
-        .catch(() => this.commit())
-        .catch(() => undefined)
-        .finally(() => (this.#syncing = undefined));
-    }
-    if (dirtyBytes > 2 * DIRTY_BYTES || index.pending > 2 * PENDING_CHANGES) {
-      return this.commit().catch(() => undefined);
-    }
-    return heldBytes > 2 * HELD_BYTES ? this.#syncing : undefined;
-  }
-
-  /** No commit begins unasked after this. */
+  /** After this, only a caller of `commit` begins a commit. */
   stop(): void {
     this.#isStopped = true;
-    this.#cancelTimer?.();
+    this.#timer.stop();
   }
 }

@@ -6,7 +6,7 @@
 import { CorruptionError } from '../base/errors.js';
 import { bufferPool } from '../store/buffer-pool.js';
 import { type Segment, dataBytes, stripeBytes } from '../store/segment.js';
-import type { SegmentStore } from '../store/segment-store.js';
+import type { SegmentReader } from '../store/segment-reader.js';
 import { type Change, decodeRecords } from '../meta/change.js';
 
 const MAGIC = Buffer.from('mendfs\0\x01', 'latin1');
@@ -80,13 +80,13 @@ export interface Frame extends FrameHeader {
 
 /** Throws LostDataError or CorruptionError unless a whole frame lies at `start`. */
 export async function readFrame(
-  store: SegmentStore,
+  reader: SegmentReader,
   segment: Segment,
   start: number,
 ): Promise<Frame> {
   const stripe = stripeBytes(segment);
   const first = Buffer.allocUnsafe(stripe);
-  await store.read(segment, start, first);
+  await reader.read(segment, start, first);
   const header = decodeHeader(first, segment.id);
   if (!header) throw new CorruptionError('a frame has no header');
   const { lengthBytes } = header;
@@ -104,15 +104,15 @@ export async function readFrame(
   let record = first.subarray(recordAt, recordAt + header.recordBytes);
   if (record.length < header.recordBytes) {
     record = Buffer.allocUnsafe(header.recordBytes);
-    await store.read(segment, start + recordAt, record);
+    await reader.read(segment, start + recordAt, record);
   }
   return { ...header, start, end, changes: decodeRecords(record) };
 }
 
 /** The frames of a segment from `start` to its end. */
-export async function* readFrames(store: SegmentStore, segment: Segment, start = 0) {
+export async function* readFrames(reader: SegmentReader, segment: Segment, start = 0) {
   for (let at = start; at < dataBytes(segment.shape, segment.blocks);) {
-    const frame = await readFrame(store, segment, at);
+    const frame = await readFrame(reader, segment, at);
     yield frame;
     at = frame.end;
   }

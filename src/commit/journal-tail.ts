@@ -6,7 +6,7 @@ import { ShardFile } from '../disk/shard-file.js';
 import { DataWindow } from '../store/data-window.js';
 import { rewriteShards } from '../store/rewrite.js';
 import { type Segment, dataBytes, shardName, stripeBytes, union } from '../store/segment.js';
-import { LostDataError, type SegmentStore } from '../store/segment-store.js';
+import { LostDataError, type SegmentReader } from '../store/segment-reader.js';
 import { ReadWindow } from '../store/read-window.js';
 import { type Frame, HEADER_BYTES, decodeHeader, readFrame } from './frame.js';
 import { segmentOf } from './journal.js';
@@ -22,22 +22,29 @@ const MAX_SEGMENT_BYTES = 2 ** 31;
  * within the tolerance, a frame that cannot be decoded was never acknowledged, and is the last.
  */
 export class JournalTail {
+  readonly #reader: SegmentReader;
+
   private constructor(
-    readonly store: SegmentStore,
+    reader: SegmentReader,
     /** As long as its longest shard file. */
     readonly segment: Segment,
-  ) {}
+  ) {
+    this.#reader = reader;
+  }
 
-  static async of(store: SegmentStore, entry: SegmentEntry): Promise<JournalTail> {
+  static async of(reader: SegmentReader, entry: SegmentEntry): Promise<JournalTail> {
     const segment = segmentOf(entry);
     const sizes = await Promise.all(
       entry.placement.map(async (disk, position) =>
-        store.diskSet.get(disk)?.shardBytes(shardName(entry.id, position)).catch(unlessOurFault(0)),
+        reader.diskSet
+          .get(disk)
+          ?.shardBytes(shardName(entry.id, position))
+          .catch(unlessOurFault(0)),
       ),
     );
     const longest = Math.max(...sizes.map((bytes) => Math.floor((bytes ?? 0) / BLOCK_BYTES)));
     const blocks = Math.min(longest, Math.floor(MAX_SEGMENT_BYTES / stripeBytes(segment)));
-    return new JournalTail(store, { ...segment, blocks });
+    return new JournalTail(reader, { ...segment, blocks });
   }
 
   get #endOffset(): number {
@@ -48,8 +55,8 @@ export class JournalTail {
   async commitAt(offset: number, sequence: number): Promise<Frame | undefined> {
     if (offset >= this.#endOffset) return undefined;
     try {
-      const frame = await readFrame(this.store, this.segment, offset);
-      await this.store.read(this.segment, offset, Buffer.allocUnsafe(frame.end - offset), true);
+      const frame = await readFrame(this.#reader, this.segment, offset);
+      await this.#reader.read(this.segment, offset, Buffer.allocUnsafe(frame.end - offset), true);
       return frame.sequence === sequence ? frame : undefined;
     } catch (error) {
       if (error instanceof LostDataError || error instanceof CorruptionError) return undefined;
@@ -60,7 +67,7 @@ export class JournalTail {
   /** The positions whose shards lack some of the stripes from one offset to another. */
   async lacking(start: number, end: number): Promise<number[]> {
     const stripe = stripeBytes(this.segment);
-    const shards = this.store.shardsOf(this.segment);
+    const shards = this.#reader.shardsOf(this.segment);
     const window = new ReadWindow(shards, [start / stripe, end / stripe], true);
     await window.loadAll();
     window.release();
@@ -78,7 +85,7 @@ export class JournalTail {
     let isTorn = false;
     for (let at = offset; at < this.#endOffset; at += SEARCH_STRIPES * stripe) {
       const end = Math.min(this.#endOffset, at + SEARCH_STRIPES * stripe);
-      const window = new DataWindow(this.store.shardsOf(this.segment), [at, end], true);
+      const window = new DataWindow(this.#reader.shardsOf(this.segment), [at, end], true);
       await window.salvage();
       if (window.ownFailure) throw window.ownFailure;
       isTorn ||= [...window.pieces.values()].some(({ bad }) => bad.length < window.count);
@@ -105,7 +112,7 @@ export class JournalTail {
    */
   async secure({ start, end }: Frame): Promise<number[]> {
     const blocks = end / stripeBytes(this.segment);
-    const shards = this.store.shardsOf({ ...this.segment, blocks });
+    const shards = this.#reader.shardsOf({ ...this.segment, blocks });
     const lacking = new Set(await this.lacking(start, end));
     const others = shards.positions().filter((position) => !lacking.has(position));
     await Promise.all(

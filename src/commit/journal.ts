@@ -1,22 +1,27 @@
 import { present } from '../base/errors.js';
+import type { MutexGuard } from '../base/mutex.js';
 import { Shape } from '../code/shape.js';
 import type { PoolState, SegmentEntry } from '../disk/label.js';
-import type { LabelWriter } from './label-writer.js';
+import type { Head } from '../meta/database.js';
+import type { CommitPoint, MetadataIndex } from '../meta/metadata-index.js';
 import { bufferPool } from '../store/buffer-pool.js';
 import { SHORT_CELL_BLOCKS, type Segment, dataBytes, stripeBytes } from '../store/segment.js';
 import type { SegmentStore } from '../store/segment-store.js';
 import type { SegmentWriter } from '../store/segment-writer.js';
-import type { Head } from '../meta/database.js';
 import { HEADER_BYTES, encodeFrame, frameBytes } from './frame.js';
-import type { MetadataIndex } from '../meta/metadata-index.js';
+import type { LabelWriter } from './label-writer.js';
 import { encodeRecord } from './record-encoder.js';
 
-/** The journal's segments are shorter than others, since they stay until the next checkpoint. */
+/** Held during a commit, and by whatever else changes the journal. `Committer` gives it out. */
+export type CommitLock = MutexGuard<'commit'>;
+
+/** A journal segment's size as a share of a data segment's. It stays until the next checkpoint. */
 const SEGMENT_SHARE = 1 / 4;
-/** More than an open segment's row can take in a record. */
+/** An upper bound on the bytes that a segment's row takes in a record: a base, and more per shard. */
 const ROW_BYTES = 96;
 const ROW_BYTES_PER_SHARD = 24;
-const PERSIST_EVERY_MS = 100;
+/** In a quick run of commits with small records, the index file follows only this often. */
+const WRITE_BACK_EVERY_MS = 100;
 const SMALL_RECORD_BYTES = 16 * 1024;
 
 export function entryOf({ id, shape, placement, blocks, missing }: Segment): SegmentEntry {
@@ -31,19 +36,28 @@ function totalBytes(entries: readonly SegmentEntry[]): number {
   return entries.reduce((sum, entry) => sum + dataBytes(Shape.parse(entry.shape), entry.blocks), 0);
 }
 
-/** A frame that has its place and its contents, and is not yet on the disks. */
-export interface PendingCommit {
-  /** Makes it durable, once `ready` says that everything else that it points to is. */
-  write(ready: Promise<unknown>): Promise<void>;
+/** A frame that has been appended in memory, and is not yet on the disks. */
+export interface PendingFrame {
+  readonly writer: SegmentWriter;
+  readonly beginsSegment: boolean;
+  /** The journal's head once the frame is durable. */
+  readonly head: Head;
+  readonly point: CommitPoint;
+}
+
+/** Where the journal stands when a pool is opened. A new pool has no head. */
+export interface JournalPosition {
+  head?: Head;
+  entries: readonly SegmentEntry[];
 }
 
 /**
- * Appends commits to the journal, one at a time, and keeps the labels pointing at it.
+ * The journal's segments, and what the labels say of them. commit.ts calls its steps in order.
  *
- * - A segment is named in the labels only once its first frame is durable, and that commit is
- *   acknowledged only once they name it. Later frames take one round of syncs and no label,
- *   unless a shard failed: recovery could then mistake the commit for a torn one.
- * - A segment in which a commit failed takes no other, and the next label ends it before that one.
+ * - The labels name a segment only once its first frame is durable. Later frames need no new label,
+ *   unless a shard failed.
+ * - A segment in which a commit failed takes no further frame, and the next label ends it before
+ *   the frame that failed.
  * - A segment is pinned, and so never deleted, while any label that could count may name it.
  */
 export class Journal {
@@ -52,27 +66,35 @@ export class Journal {
   /** The index's digest as of `head`. */
   digest: number;
   checkpoint: readonly SegmentEntry[];
-  /** With the length of the last as of `head`. */
+  /** The segments after the checkpoint. The last one's length is as of `head`. */
   entries: readonly SegmentEntry[];
   readonly #store: SegmentStore;
   readonly #index: MetadataIndex;
   readonly #labelWriter: LabelWriter;
   #writer: SegmentWriter | undefined;
   #limitBytes = 0;
-  #persistedMs = -Infinity;
+  #writtenBackMs = -Infinity;
   #pinned: Set<number>;
 
   constructor(
-    parts: { store: SegmentStore; index: MetadataIndex; labelWriter: LabelWriter },
-    head: Head | undefined,
-    entries: readonly SegmentEntry[],
+    store: SegmentStore,
+    index: MetadataIndex,
+    labelWriter: LabelWriter,
+    { head, entries }: JournalPosition,
   ) {
-    ({ store: this.#store, index: this.#index, labelWriter: this.#labelWriter } = parts);
+    this.#store = store;
+    this.#index = index;
+    this.#labelWriter = labelWriter;
     this.head = head;
-    this.digest = parts.index.digest;
-    this.checkpoint = parts.store.diskSet.state.checkpoint;
+    this.digest = index.digest;
+    this.checkpoint = store.diskSet.state.checkpoint;
     this.entries = entries;
     this.#pinned = new Set([...this.checkpoint, ...entries].map(({ id }) => id));
+  }
+
+  /** The number of the last durable commit. Commits are counted from 1. */
+  get sequence(): number {
+    return this.head?.sequence ?? 0;
   }
 
   pins(id: number): boolean {
@@ -87,23 +109,12 @@ export class Journal {
     return totalBytes(this.checkpoint);
   }
 
-  /** Puts the shards that have failed in the journal's segment into the index. */
-  recordSegment(): void {
-    if (this.#writer?.endOffset) this.#index.segments.record(this.#writer.segment);
-  }
-
-  /** Only between commits. */
-  endSegment(): void {
-    if (this.#writer) this.#store.close(this.#writer);
-    this.#writer = undefined;
-  }
-
-  /** Where the next commit's data will lie. Only between commits, in an operation on the index. */
-  nextDataPlace(): { segment: number; start: number } {
+  /** Where the next frame's data will lie. Begins a new segment if one is due. */
+  nextDataPlace(lock: CommitLock): { segment: number; start: number } {
     const store = this.#store;
     const writer = this.#writer;
     if (writer && (writer.endOffset >= this.#limitBytes || store.isOutdated(writer))) {
-      this.endSegment();
+      this.endSegment(lock);
     }
     if (!this.#writer) {
       this.#limitBytes = store.segmentLimitBytes * SEGMENT_SHARE;
@@ -114,61 +125,52 @@ export class Journal {
   }
 
   /**
-   * Makes a frame of `data` and the index's pending changes, at the place last given. It is the
-   * last step of an operation on the index.
-   * @param onFailure is handed the segment if the commit fails, with the frame still held in it
+   * Appends a frame of `data` and the index's pending changes, at the place last given. It must be
+   * the last action of an operation on the index.
    */
-  cut(data: Buffer, onFailure: (writer: SegmentWriter) => void): PendingCommit {
-    const index = this.#index;
+  appendFrame(lock: CommitLock, data: Buffer): PendingFrame {
+    lock.assertHeld();
     const writer = present(this.#writer);
-    const { record, lengthBytes } = this.#encode(writer, data.length);
-    // In a quick run of small commits, the index file follows only now and then.
+    const { record, lengthBytes } = this.#encodeChanges(writer, data.length);
     const nowMs = this.#store.diskSet.clock.steadyMs();
-    const persists =
-      nowMs >= this.#persistedMs + PERSIST_EVERY_MS || record.length > SMALL_RECORD_BYTES;
-    if (persists) this.#persistedMs = nowMs;
-    const cut = index.cut(persists);
-    const header = {
-      segment: writer.id,
-      sequence: (this.head?.sequence ?? 0) + 1,
-      nextId: cut.nextId,
-    };
-    const frame = encodeFrame(header, data, record, lengthBytes);
-    const start = writer.append(frame, () => bufferPool.give(frame));
-
-    const write = async (ready: Promise<unknown>) => {
-      try {
-        await ready;
-        await writer.sync(async () => {
-          if (start === 0 || writer.hasLostShards) await this.#announce(writer);
-        });
-      } catch (error) {
-        this.#writer = undefined;
-        writer.abandon();
-        onFailure(writer);
-        throw error;
-      }
-      this.entries = this.#entriesWith(writer);
-      this.head = { ...header, offset: start + lengthBytes };
-      this.digest = cut.digest;
-      cut.committed(this.head);
-    };
-    return { write };
+    const writesFile =
+      nowMs >= this.#writtenBackMs + WRITE_BACK_EVERY_MS || record.length > SMALL_RECORD_BYTES;
+    if (writesFile) this.#writtenBackMs = nowMs;
+    const point = this.#index.commitPoint(writesFile);
+    const header = { segment: writer.id, sequence: this.sequence + 1, nextId: point.nextId };
+    const bytes = encodeFrame(header, data, record, lengthBytes);
+    const start = writer.append(bytes, () => bufferPool.give(bytes));
+    const head = { ...header, offset: start + lengthBytes };
+    return { writer, beginsSegment: start === 0, head, point };
   }
 
   /** The record ends with the segment's own row, which gives its length with this frame in it. */
-  #encode(writer: SegmentWriter, dataLength: number) {
-    const index = this.#index;
+  #encodeChanges(writer: SegmentWriter, dataLength: number) {
+    const { segments, log } = this.#index;
     const { segment } = writer;
     const stripe = stripeBytes(segment);
-    index.segments.putGains();
-    const changes = encodeRecord(index.pendingChanges());
+    segments.putGains();
+    const changes = encodeRecord(log.pending());
     const rowBytes = ROW_BYTES + ROW_BYTES_PER_SHARD * segment.shape.n;
     const lengthBytes = frameBytes(stripe, dataLength + changes.length + rowBytes);
-    const before = index.pending;
-    index.segments.record({ ...segment, blocks: segment.blocks + lengthBytes / stripe });
-    const record = Buffer.concat([changes, encodeRecord(index.pendingChanges(before))]);
-    return { record, lengthBytes };
+    const before = log.pendingCount;
+    segments.record({ ...segment, blocks: segment.blocks + lengthBytes / stripe });
+    return { record: Buffer.concat([changes, encodeRecord(log.pending(before))]), lengthBytes };
+  }
+
+  /** Writes labels that lead to a frame. A disk that does not take its label leaves the segment. */
+  async announce(lock: CommitLock, { writer }: PendingFrame): Promise<void> {
+    const changes = () => ({ journal: this.#entriesWith(writer), open: true });
+    const holders = await this.#writeLabels(lock, changes);
+    writer.keepOnly((disk) => holders.has(disk));
+  }
+
+  /** Makes a frame that is now durable the head. */
+  advanceTo(lock: CommitLock, { writer, head, point }: PendingFrame): void {
+    lock.assertHeld();
+    this.entries = this.#entriesWith(writer);
+    this.head = head;
+    this.digest = point.digest;
   }
 
   #entriesWith(writer: SegmentWriter): SegmentEntry[] {
@@ -178,12 +180,33 @@ export class Journal {
     ];
   }
 
-  async #announce(writer: SegmentWriter): Promise<void> {
-    const holders = await this.#publish(() => ({ journal: this.#entriesWith(writer), open: true }));
-    writer.keepOnly((disk) => holders.has(disk));
+  /** Brings the index's row for the open segment up to date, with the shards that have failed. */
+  recordSegment(lock: CommitLock): void {
+    lock.assertHeld();
+    if (this.#writer?.endOffset) this.#index.segments.record(this.#writer.segment);
   }
 
-  async #publish(changes: () => Partial<PoolState>) {
+  /** The next frame begins a new segment. */
+  endSegment(lock: CommitLock): void {
+    lock.assertHeld();
+    if (this.#writer) this.#store.close(this.#writer);
+    this.#writer = undefined;
+  }
+
+  /** Like `endSegment`, after a failure. The writer stays open, as it holds the frame's data. */
+  abandonSegment(lock: CommitLock): void {
+    lock.assertHeld();
+    this.#writer?.abandon();
+    this.#writer = undefined;
+  }
+
+  /** Writes the labels anew, with any changes. */
+  async writeLabels(lock: CommitLock, changes: Partial<PoolState> = {}): Promise<void> {
+    await this.#writeLabels(lock, () => changes);
+  }
+
+  async #writeLabels(lock: CommitLock, changes: () => Partial<PoolState>) {
+    lock.assertHeld();
     let named = new Set<number>();
     const holders = await this.#labelWriter.publish(() => {
       const state = {
@@ -193,6 +216,7 @@ export class Journal {
         highestSegment: this.#store.highestId,
         ...changes(),
       };
+      // Until all the labels are written, a crash may leave either the old or the new one.
       named = new Set([...state.checkpoint, ...state.journal].map(({ id }) => id));
       for (const id of named) this.#pinned.add(id);
       return state;
@@ -201,20 +225,19 @@ export class Journal {
     return holders;
   }
 
-  /** Writes the labels anew, with any changes. Only between commits. */
-  async publish(changes: Partial<PoolState> = {}): Promise<void> {
-    await this.#publish(() => changes);
-  }
-
   /**
-   * Makes a checkpoint the start of recovery. Only between commits.
-   * @param fromSegment the journal segment that was being written when its scan began
+   * Makes a checkpoint the start of recovery.
+   * @param fromSegment the journal segment that was being written when the checkpoint's scan began
    */
-  async adopt(checkpoint: readonly SegmentEntry[], fromSegment: number): Promise<void> {
-    // An index file that lies before the checkpoint could only be rebuilt.
-    this.#index.persist();
+  async adoptCheckpoint(
+    lock: CommitLock,
+    checkpoint: readonly SegmentEntry[],
+    fromSegment: number,
+  ) {
+    // An index file from before the checkpoint could not be replayed forward, only rebuilt.
+    this.#index.writeBack.flush();
     this.checkpoint = checkpoint;
     this.entries = this.entries.filter(({ id }) => id >= fromSegment);
-    await this.publish();
+    await this.writeLabels(lock);
   }
 }

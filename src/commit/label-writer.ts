@@ -16,7 +16,7 @@ import { awaitQuorum } from '../disk/quorum.js';
  */
 export class LabelWriter {
   readonly #diskSet: DiskSet;
-  readonly #mutex = new Mutex();
+  readonly #mutex = new Mutex('labels');
   /** The disks known to hold the current label. */
   #holders: Set<Disk>;
   /** The disks that took the last label; undefined unless this process published it in full. */
@@ -37,7 +37,8 @@ export class LabelWriter {
     return this.behind.filter((disk) => disk.isWritable);
   }
 
-  doubt(disk: Disk): void {
+  /** The disk may not hold the current label any more. */
+  markStale(disk: Disk): void {
     this.#holders.delete(disk);
   }
 

@@ -1,6 +1,6 @@
 import { CorruptionError } from '../base/errors.js';
 import type { SegmentEntry } from '../disk/label.js';
-import type { SegmentStore } from '../store/segment-store.js';
+import type { SegmentReader } from '../store/segment-reader.js';
 import type { Database, Head } from '../meta/database.js';
 import { type Frame, readFrames } from './frame.js';
 import { segmentOf } from './journal.js';
@@ -14,14 +14,14 @@ export function headAfter({ sequence, segment, end, nextId }: Frame): Head {
 
 /** The commits that the entries vouch for, after `head` or from the first. */
 export async function* commitsAfter(
-  store: SegmentStore,
+  reader: SegmentReader,
   entries: readonly SegmentEntry[],
   head: Head | undefined,
 ): AsyncGenerator<Frame> {
   let sequence = head?.sequence;
   for (const entry of entries.filter(({ id }) => id >= (head?.segment ?? 0))) {
     const start = entry.id === head?.segment ? head.offset : 0;
-    for await (const frame of readFrames(store, segmentOf(entry), start)) {
+    for await (const frame of readFrames(reader, segmentOf(entry), start)) {
       if (sequence !== undefined && frame.sequence !== sequence + 1) {
         throw new CorruptionError(`commit ${frame.sequence} follows commit ${sequence}`);
       }
@@ -37,7 +37,7 @@ export async function* commitsAfter(
  */
 export async function fillDatabase(
   database: Database,
-  store: SegmentStore,
+  reader: SegmentReader,
   { checkpoint, entries }: Record<'checkpoint' | 'entries', readonly SegmentEntry[]>,
   signal?: AbortSignal,
 ): Promise<Head> {
@@ -53,13 +53,13 @@ export async function fillDatabase(
 
   let coveredSequence = 1;
   for (const entry of checkpoint) {
-    for await (const frame of readFrames(store, segmentOf(entry))) {
+    for await (const frame of readFrames(reader, segmentOf(entry))) {
       coveredSequence = frame.sequence;
       apply(frame, true);
     }
   }
   let head: Head | undefined;
-  for await (const frame of commitsAfter(store, entries, undefined)) {
+  for await (const frame of commitsAfter(reader, entries, undefined)) {
     if (!head && frame.sequence > coveredSequence) {
       throw new CorruptionError(`the journal starts at commit ${frame.sequence}, too late`);
     }

@@ -34,7 +34,7 @@ export class ServedPool {
   readonly fs: Filesystem;
   readonly #options: ServedPoolOptions;
   /** Changes of mode and the last close take turns, and whatever needs the pool waits for them. */
-  readonly #mutex = new Mutex();
+  readonly #mutex = new Mutex('pool');
   #pool: Pool;
   #jobs: DaemonJobs;
   #mode: MountMode;

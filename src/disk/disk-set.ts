@@ -1,5 +1,6 @@
+import { EventEmitter } from 'node:events';
 import { type Clock, HELD_UP_MS, inTime } from '../base/clock.js';
-import type { Notify } from '../base/events.js';
+import type { PoolEvent } from '../base/events.js';
 import { cachedFilesPerDisk } from './descriptors.js';
 import { Disk, type DiskContext } from './disk.js';
 import type { Member, PoolState } from './label.js';
@@ -27,26 +28,27 @@ export interface DiskSetOptions {
   diskTimeoutMs: number;
   descriptorLimit: () => number;
   backendAt: BackendAt;
-  notify: Notify;
+}
+
+interface DiskSetEvents {
+  /** Something has happened to a disk that its owner should hear of. */
+  alert: [event: PoolEvent];
+  /** A disk has been taken into use, and may lack shards. */
+  adopted: [disk: Disk];
+  /** The members, or their paths, have changed. */
+  membersChanged: [];
 }
 
 /** The pool's disks: where each is and in what state. It keeps watch until it is closed. */
-export class DiskSet implements DiskContext, MonitorContext {
+export class DiskSet extends EventEmitter<DiskSetEvents> implements DiskContext, MonitorContext {
   readonly pool: string;
   readonly clock: Clock;
   readOnly: boolean;
   readonly diskTimeoutMs: number;
   readonly width: number;
   readonly backendAt: BackendAt;
-  /** False while the pool is being opened, and disks are only being found. */
-  isAnnouncing = false;
-  /** Called when a disk has come online, and may lack shards. */
-  onBack: (disk: Disk) => void = () => undefined;
-  /** Called when the members, or their paths, have changed. */
-  onMoved: () => void = () => undefined;
   /** Rises whenever a disk's state or space has been seen anew. */
   version = 0;
-  readonly #notify: Notify;
   readonly #descriptorLimit: number;
   readonly #disks = new Map<number, Disk>();
   readonly #monitors = new Map<Disk, DiskMonitor>();
@@ -60,7 +62,8 @@ export class DiskSet implements DiskContext, MonitorContext {
     options: DiskSetOptions,
     public state: PoolState,
   ) {
-    ({ backendAt: this.backendAt, notify: this.#notify } = options);
+    super();
+    this.backendAt = options.backendAt;
     ({ pool: this.pool, clock: this.clock, readOnly: this.readOnly } = options);
     this.diskTimeoutMs = options.diskTimeoutMs;
     this.#descriptorLimit = options.descriptorLimit();
@@ -167,12 +170,12 @@ export class DiskSet implements DiskContext, MonitorContext {
 
   noteSeen(disk: Disk, event?: DiskEvent): void {
     this.version++;
-    if (event && this.isAnnouncing) this.#notify(alertFor(disk, event));
+    if (event) this.emit('alert', alertFor(disk, event));
   }
 
   noteAdopted(disk: Disk): void {
     if (disk.space.isRemote) this.#sharedSpaceDueMs = 0;
-    this.onBack(disk);
+    this.emit('adopted', disk);
   }
 
   /** If the member that was found is not online elsewhere, the two exchange their paths. */
@@ -184,13 +187,18 @@ export class DiskSet implements DiskContext, MonitorContext {
     const { path, mountPoint } = disk.member;
     disk.member = { ...disk.member, path: other.member.path, mountPoint: other.member.mountPoint };
     other.member = { ...other.member, path, mountPoint };
-    this.onMoved();
+    this.noteMembersChanged();
+  }
+
+  noteMembersChanged(): void {
+    this.emit('membersChanged');
   }
 
   /** Raises the alerts for what was found while the pool was being opened. */
   announceTrouble(): void {
     for (const disk of this.all) {
-      if (!disk.isWritable) this.#notify(alertFor(disk, disk.isOnline ? 'read-only' : 'lost'));
+      if (!disk.isWritable)
+        this.emit('alert', alertFor(disk, disk.isOnline ? 'read-only' : 'lost'));
     }
   }
 

@@ -1,5 +1,4 @@
-import type { Disk } from './disk.js';
-import { ShardFile } from './shard-file.js';
+import { type ShardDisk, ShardFile } from './shard-file.js';
 
 /** A read that waits cannot tell that its file has been deleted, so it opens an old one anew. */
 const REOPEN_MS = 500;
@@ -13,27 +12,30 @@ interface Entry {
 
 /** The shard files of one disk that are open for reading. */
 export class ShardCache {
+  readonly #disk: ShardDisk;
   /** The oldest first. */
   readonly #entries = new Map<string, Entry>();
 
-  constructor(readonly disk: Disk) {}
+  constructor(disk: ShardDisk) {
+    this.#disk = disk;
+  }
 
   /** Fills `target` without waiting, if the shard is open and its bytes are at hand. */
   readNow(name: string, target: Buffer, offset: number): boolean {
     const entry = this.#entries.get(name);
     if (!entry?.file.readNow(target, offset)) return false;
-    entry.usedMs = this.disk.context.clock.steadyMs();
+    entry.usedMs = this.#disk.context.clock.steadyMs();
     return true;
   }
 
   /** Opens a shard in the background, so that its first read can be quick. It wakes no idle disk. */
   openAhead(name: string): void {
-    if (this.#entries.has(name) || !this.disk.queue.isInUse || this.disk.isReadOnly) return;
+    if (this.#entries.has(name) || !this.#disk.queue.isInUse || this.#disk.isReadOnly) return;
     this.read(name, Buffer.alloc(0), 0, false).catch(() => undefined);
   }
 
   async read(name: string, target: Buffer, offset: number, uncached: boolean): Promise<number> {
-    const { clock, cachedFilesPerDisk } = this.disk.context;
+    const { clock, cachedFilesPerDisk } = this.#disk.context;
     const key = uncached ? `${name} uncached` : name;
     const nowMs = clock.steadyMs();
     let entry = this.#entries.get(key);
@@ -41,7 +43,7 @@ export class ShardCache {
       this.#close(key);
       const [oldest] = this.#entries.keys();
       if (oldest && this.#entries.size >= cachedFilesPerDisk) this.#close(oldest);
-      const file = new ShardFile(this.disk, name, { mode: 'read', uncached });
+      const file = new ShardFile(this.#disk, name, { mode: 'read', uncached });
       this.#entries.set(key, (entry = { file, openedMs: nowMs, usedMs: nowMs }));
     }
     try {
@@ -51,7 +53,7 @@ export class ShardCache {
       throw error;
     } finally {
       // Its owner may want to unmount it at any moment.
-      if (this.disk.isReadOnly) this.#close(key);
+      if (this.#disk.isReadOnly) this.#close(key);
     }
   }
 
@@ -67,7 +69,7 @@ export class ShardCache {
   }
 
   closeIdle(idleMs = IDLE_MS): void {
-    const nowMs = this.disk.context.clock.steadyMs();
+    const nowMs = this.#disk.context.clock.steadyMs();
     for (const [key, { usedMs }] of this.#entries) if (nowMs - usedMs >= idleMs) this.#close(key);
   }
 }

@@ -1,7 +1,7 @@
 import { PosixError } from '../base/errors.js';
 import type { MetadataIndex } from '../meta/metadata-index.js';
 import { INODES, type Inode } from '../meta/schema.js';
-import type { FileData } from './data/file-data.js';
+import type { Admission } from './data/admission.js';
 import type { Inodes, Time } from './inodes.js';
 import { isFolder } from './mode.js';
 
@@ -18,14 +18,14 @@ const DAY_SECONDS = 24 * 60 * 60;
 /** Moves access times. The kernel leaves that to a FUSE daemon, whatever the mount's flags say. */
 export class AccessTimes {
   readonly #index: MetadataIndex;
-  readonly #fileData: FileData;
+  readonly #admission: Admission;
   readonly #inodes: Inodes;
   #mode: AtimeMode = 'noatime';
   #skipsFolders = false;
 
-  constructor(index: MetadataIndex, fileData: FileData, inodes: Inodes) {
+  constructor(index: MetadataIndex, admission: Admission, inodes: Inodes) {
     this.#index = index;
-    this.#fileData = fileData;
+    this.#admission = admission;
     this.#inodes = inodes;
   }
 
@@ -53,7 +53,7 @@ export class AccessTimes {
     const now = this.#inodes.now();
     if (isWithinMs(inode, now) && !isDueByRelatime(inode, now)) return;
     try {
-      this.#fileData.admitEdit();
+      this.#admission.admitEdit();
     } catch (error) {
       if (error instanceof PosixError) return;
       throw error;

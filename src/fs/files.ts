@@ -1,6 +1,8 @@
 import { PosixError } from '../base/errors.js';
 import type { Inode } from '../meta/schema.js';
+import type { Admission } from './data/admission.js';
 import type { FileData } from './data/file-data.js';
+import type { WriteThrottle } from './data/write-throttle.js';
 import { type Inodes, modified } from './inodes.js';
 import { checkFileSize } from './limits.js';
 
@@ -17,10 +19,14 @@ interface Caller {
 /** The bytes of regular files. What need not wait for the disks returns no promise. */
 export class Files {
   readonly #fileData: FileData;
+  readonly #admission: Admission;
+  readonly #throttle: WriteThrottle;
   readonly #inodes: Inodes;
 
-  constructor(fileData: FileData, inodes: Inodes) {
+  constructor(fileData: FileData, admission: Admission, throttle: WriteThrottle, inodes: Inodes) {
     this.#fileData = fileData;
+    this.#admission = admission;
+    this.#throttle = throttle;
     this.#inodes = inodes;
   }
 
@@ -35,7 +41,7 @@ export class Files {
    */
   write(id: number, offset: number, bytes: Buffer, caller?: Caller): void | Promise<void> {
     checkFileSize(offset + bytes.length);
-    const ready = this.#fileData.ready();
+    const ready = this.#throttle.ready();
     if (!ready) return this.#write(id, offset, bytes, caller);
     return ready.then(() => this.#write(id, offset, bytes, caller));
   }
@@ -55,17 +61,17 @@ export class Files {
     const size = options.keepSize ? inode.size : Math.max(inode.size, end);
     checkFileSize(size);
     if (options.zero) {
-      this.#fileData.assertWritable();
+      this.#admission.admitRemoval();
       this.#fileData.punch(inode, offset, Math.min(end, inode.size), size);
     } else {
-      this.#fileData.admit(Math.max(length - inode.allocatedBytes, 0));
+      this.#admission.admit(Math.max(length - inode.allocatedBytes, 0));
       this.#fileData.resize(inode, size);
     }
   }
 
   /** copy_file_range(2), by sharing extents. Gives the count, which is short at the source's end. */
   async copy(from: number, offset: number, to: number, toOffset: number, length: number) {
-    await this.#fileData.ready();
+    await this.#throttle.ready();
     const source = this.#inodes.file(from);
     const count = Math.min(length, source.size - offset);
     if (count <= 0) return 0;

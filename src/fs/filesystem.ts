@@ -5,7 +5,10 @@ import type { Inode } from '../meta/schema.js';
 import { ACCESS_ACL, withPermissions } from './acl.js';
 import { AccessTimes, type AtimeMode, type AtimeOptions } from './atime.js';
 import { type AttributeChanges, changedColumns } from './attributes.js';
+import type { Committer } from '../commit/committer.js';
+import type { Admission } from './data/admission.js';
 import type { FileData } from './data/file-data.js';
+import type { WriteThrottle } from './data/write-throttle.js';
 import { Files } from './files.js';
 import { IdReservation } from './id-reservation.js';
 import { Inodes } from './inodes.js';
@@ -33,12 +36,12 @@ export interface Usage {
   freeFiles: number;
 }
 
-interface FilesystemParts {
+interface Dependencies {
   index: MetadataIndex;
   fileData: FileData;
-  clock: Clock;
-  /** Holds the pool's UUID. */
-  diskSet: { readonly pool: string };
+  admission: Admission;
+  throttle: WriteThrottle;
+  committer: Committer;
 }
 
 /**
@@ -60,8 +63,7 @@ export class Filesystem {
   atime: AccessTimes;
   /** A driver whose inode numbers go into file handles makes each new inode through this. */
   ids: IdReservation;
-  #index: MetadataIndex;
-  #fileData: FileData;
+  #deps: Dependencies;
   #inodes: Inodes;
 
   #isDirSync = false;
@@ -70,16 +72,17 @@ export class Filesystem {
   /** Set while `moveTo` runs, and resolves when it ends. */
   #moving: Promise<unknown> | undefined;
 
-  constructor({ index, fileData, clock, diskSet }: FilesystemParts) {
-    this.generation = Number.parseInt(diskSet.pool.slice(0, 8), 16);
-    this.#index = index;
-    this.#fileData = fileData;
+  /** @param poolId the pool's UUID */
+  constructor(deps: Dependencies, clock: Clock, poolId: string) {
+    const { index, fileData, admission, throttle, committer } = deps;
+    this.generation = Number.parseInt(poolId.slice(0, 8), 16);
+    this.#deps = deps;
     this.#inodes = new Inodes(index, fileData, clock);
-    this.names = new Names(index, fileData, this.#inodes);
-    this.files = new Files(fileData, this.#inodes);
-    this.xattrs = new Xattrs(index, fileData, this.#inodes);
-    this.atime = new AccessTimes(index, fileData, this.#inodes);
-    this.ids = new IdReservation(index, fileData);
+    this.names = new Names(index, admission, this.#inodes);
+    this.files = new Files(fileData, admission, throttle, this.#inodes);
+    this.xattrs = new Xattrs(index, admission, this.#inodes);
+    this.atime = new AccessTimes(index, admission, this.#inodes);
+    this.ids = new IdReservation(index, admission, committer);
   }
 
   /** May be called at any time. The default is 'noatime', which a read-only mount must keep. */
@@ -112,8 +115,7 @@ export class Filesystem {
     await Promise.allSettled(this.#underWay);
     const next = await reopen();
     next.#inodes.takeLookupCountsOf(this.#inodes);
-    this.#index = next.#index;
-    this.#fileData = next.#fileData;
+    this.#deps = next.#deps;
     this.#inodes = next.#inodes;
     this.names = next.names;
     this.files = next.files;
@@ -157,8 +159,8 @@ export class Filesystem {
   }
 
   #retry<Result>(operation: () => Result | Promise<Result>, error: unknown): Promise<Result> {
-    if (error instanceof IndexDamagedError) return this.#index.restored().then(operation);
-    const makingRoom = errorCode(error) === 'ENOSPC' ? this.#fileData.makeRoom() : undefined;
+    if (error instanceof IndexDamagedError) return this.#deps.index.usable().then(operation);
+    const makingRoom = errorCode(error) === 'ENOSPC' ? this.#deps.throttle.makeRoom() : undefined;
     if (!makingRoom) throw error;
     return makingRoom.then(operation);
   }
@@ -175,38 +177,42 @@ export class Filesystem {
   }
 
   setAttributes(id: number, changes: AttributeChanges): Inode {
-    return this.#index.change(() => {
+    return this.#deps.index.change(() => {
       const inode = changes.size === undefined ? this.stat(id) : this.#inodes.file(id);
       checkFileSize(changes.size ?? 0);
-      if ((changes.size ?? Infinity) < inode.size) this.#fileData.assertWritable();
-      else this.#fileData.admitEdit();
+      if ((changes.size ?? Infinity) < inode.size) this.#deps.admission.admitRemoval();
+      else this.#deps.admission.admitEdit();
       const now = this.#inodes.now();
       const columns = changedColumns(inode, changes, now);
       if (changes.mode !== undefined) this.#chmodAcl(id, changes.mode);
       const changed = this.#inodes.update(id, columns, now);
-      return changes.size === undefined ? changed : this.#fileData.resize(changed, changes.size);
+      return changes.size === undefined
+        ? changed
+        : this.#deps.fileData.resize(changed, changes.size);
     });
   }
 
   #chmodAcl(inode: number, mode: number): void {
-    const acl = this.#index.xattrs.get(inode, ACCESS_ACL);
-    if (acl) this.#index.xattrs.put({ inode, name: ACCESS_ACL, value: withPermissions(acl, mode) });
+    const acl = this.#deps.index.xattrs.get(inode, ACCESS_ACL);
+    if (acl)
+      this.#deps.index.xattrs.put({ inode, name: ACCESS_ACL, value: withPermissions(acl, mode) });
   }
 
   /** Resolves once every change so far, to any file, is durable. */
   sync(): Promise<void> {
-    return this.#fileData.sync();
+    return this.#deps.committer.commit();
   }
 
   /** Throws if changes are failing to reach the disks. For close(2), which does not wait. */
   assertCommitting(): void {
-    this.#fileData.assertCommitting();
+    const { problem } = this.#deps.committer;
+    if (problem) throw problem;
   }
 
   usage(): Usage {
-    const { sizeBytes: totalBytes, freeBytes } = this.#fileData.space();
+    const { sizeBytes: totalBytes, freeBytes } = this.#deps.admission.totals();
     const freeFiles = Math.floor(freeBytes / BYTES_AN_INODE);
-    return { totalBytes, freeBytes, files: this.#index.inodeCount, freeFiles };
+    return { totalBytes, freeBytes, files: this.#deps.index.inodeCount, freeFiles };
   }
 
   /** Keeps an inode, even once it has no name, until as many releases have followed. */

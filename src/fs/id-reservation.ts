@@ -1,6 +1,7 @@
 import type { MetadataIndex } from '../meta/metadata-index.js';
 import { ROOT_INODE } from '../meta/schema.js';
-import type { FileData } from './data/file-data.js';
+import type { Committer } from '../commit/committer.js';
+import type { Admission } from './data/admission.js';
 
 /** How far each commit reserves ahead. It is more ids than a busy pool uses between commits. */
 const RESERVED_IDS = 2 ** 15;
@@ -17,11 +18,13 @@ const IDS_PER_OPERATION = 2;
  */
 export class IdReservation {
   readonly #index: MetadataIndex;
-  readonly #fileData: FileData;
+  readonly #admission: Admission;
+  readonly #committer: Committer;
 
-  constructor(index: MetadataIndex, fileData: FileData) {
+  constructor(index: MetadataIndex, admission: Admission, committer: Committer) {
     this.#index = index;
-    this.#fileData = fileData;
+    this.#admission = admission;
+    this.#committer = committer;
   }
 
   /** Runs an operation that makes an inode: at once, unless a commit must reserve ids first. */
@@ -30,18 +33,18 @@ export class IdReservation {
   }
 
   get #isShort(): boolean {
-    return this.#index.reservedIds < IDS_PER_OPERATION;
+    return this.#index.ids.reserved < IDS_PER_OPERATION;
   }
 
   async #runLater<Result>(operation: () => Result): Promise<Result> {
     const index = this.#index;
     while (this.#isShort) {
-      this.#fileData.admitEdit();
-      index.reserveIds(RESERVED_IDS);
+      this.#admission.admitEdit();
+      index.ids.reserve(RESERVED_IDS);
       // A commit is written only if a row was put, so the root is put again as it is.
       const root = index.inodes.get(ROOT_INODE) ?? index.reportDamage('it lacks the root folder');
       index.change(() => index.inodes.put(root));
-      await this.#fileData.sync();
+      await this.#committer.commit();
     }
     return operation();
   }

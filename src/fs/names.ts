@@ -2,7 +2,7 @@ import { PosixError } from '../base/errors.js';
 import type { MetadataIndex } from '../meta/metadata-index.js';
 import { type Inode, type Name, ROOT_INODE } from '../meta/schema.js';
 import { DEFAULT_ACL } from './acl.js';
-import type { FileData } from './data/file-data.js';
+import type { Admission } from './data/admission.js';
 import type { Inodes, Time } from './inodes.js';
 import { MAX_LINKS, checkNameLength, checkNewName } from './limits.js';
 import { S_IFCHR, S_IFMT, isFile, isFolder } from './mode.js';
@@ -28,12 +28,12 @@ export interface BriefEntry extends Omit<Entry, 'inode'> {
 /** The tree of names. Permissions are the kernel's to check. */
 export class Names {
   readonly #index: MetadataIndex;
-  readonly #fileData: FileData;
+  readonly #admission: Admission;
   readonly #inodes: Inodes;
 
-  constructor(index: MetadataIndex, fileData: FileData, inodes: Inodes) {
+  constructor(index: MetadataIndex, admission: Admission, inodes: Inodes) {
     this.#index = index;
-    this.#fileData = fileData;
+    this.#admission = admission;
     this.#inodes = inodes;
   }
 
@@ -79,7 +79,7 @@ export class Names {
 
   /** Above the slot of every name that exists now, and not above that of any later one. */
   nextSlot(): number {
-    return this.#index.nextId;
+    return this.#index.ids.next;
   }
 
   /** Makes a file, folder, symlink, device node, FIFO or socket. */
@@ -110,8 +110,8 @@ export class Names {
       this.#checkFree(parent, name);
       if (isFolder(inode)) throw new PosixError('EPERM');
       if (inode.links >= MAX_LINKS) throw new PosixError('EMLINK');
-      this.#fileData.admit();
-      this.#index.names.put({ parent, name, inode: id, slot: this.#index.newId() });
+      this.#admission.admit();
+      this.#index.names.put({ parent, name, inode: id, slot: this.#index.ids.allocate() });
       this.#inodes.touchFolder(parent);
       return this.#inodes.update(id, { links: inode.links + 1 });
     });
@@ -146,9 +146,9 @@ export class Names {
 
       const replaced = to && this.#inodes.get(to.inode);
       if (replaced) this.#checkRemovable(replaced, isFolder(moved));
-      this.#fileData.admitEdit();
+      this.#admission.admitEdit();
       // A listing under way must meet a replaced name once, and must not chase a renamed one.
-      const slot = to?.slot ?? (parent === newParent ? from.slot : this.#index.newId());
+      const slot = to?.slot ?? (parent === newParent ? from.slot : this.#index.ids.allocate());
       this.#index.names.delete(parent, name);
       this.#index.names.put({ parent: newParent, name: newName, inode: moved.id, slot });
       const gained = this.#noteMoved(moved, newParent);
@@ -170,7 +170,7 @@ export class Names {
     owner: Pick<NewInode, 'uid' | 'gid'>,
   ): void {
     this.#index.change(() => {
-      this.#fileData.admit();
+      this.#admission.admit();
       this.rename(parent, name, newParent, newName, mode);
       // A rename between two links of one file does nothing, and so leaves no whiteout.
       if (this.#find(parent, name)) return;
@@ -182,7 +182,7 @@ export class Names {
     const firstInode = this.#inodes.get(first.inode);
     const secondInode = this.#inodes.get(second.inode);
     this.#checkNotInside(secondInode, first.parent);
-    this.#fileData.admitEdit();
+    this.#admission.admitEdit();
     this.#index.names.put({ ...first, inode: second.inode });
     this.#index.names.put({ ...second, inode: first.inode });
     const gained =
@@ -204,9 +204,9 @@ export class Names {
 
   #make(folder: Inode, wanted: NewInode, isNamed: boolean, now: Time): Inode {
     const defaultAcl = this.#index.xattrs.get(folder.id, DEFAULT_ACL);
-    const made = newInode(this.#index.newId(), wanted, folder, defaultAcl, now);
+    const made = newInode(this.#index.ids.allocate(), wanted, folder, defaultAcl, now);
     const inode = isNamed ? made.inode : { ...made.inode, links: 0 };
-    this.#fileData.admit();
+    this.#admission.admit();
     this.#index.inodes.put(inode, true);
     for (const xattr of made.xattrs) this.#index.xattrs.put(xattr);
     return inode;
@@ -216,7 +216,7 @@ export class Names {
     this.#index.change(() => {
       const inode = this.#inodes.get(this.#existing(parent, name).inode);
       this.#checkRemovable(inode, asFolder);
-      this.#fileData.assertWritable();
+      this.#admission.admitRemoval();
       this.#index.names.delete(parent, name);
       this.#inodes.touchFolder(parent, asFolder ? -1 : 0);
       this.#inodes.dropLink(inode);

@@ -2,7 +2,7 @@ import { PosixError } from '../base/errors.js';
 import type { MetadataIndex } from '../meta/metadata-index.js';
 import type { Inode } from '../meta/schema.js';
 import { ACCESS_ACL, DEFAULT_ACL, permissionsOf, saysMoreThanMode } from './acl.js';
-import type { FileData } from './data/file-data.js';
+import type { Admission } from './data/admission.js';
 import type { Inodes } from './inodes.js';
 import {
   MAX_XATTR_LIST_BYTES,
@@ -39,12 +39,12 @@ export function xattrList(names: Buffer[]): Buffer {
 /** Extended attributes, ACLs among them. */
 export class Xattrs {
   readonly #index: MetadataIndex;
-  readonly #fileData: FileData;
+  readonly #admission: Admission;
   readonly #inodes: Inodes;
 
-  constructor(index: MetadataIndex, fileData: FileData, inodes: Inodes) {
+  constructor(index: MetadataIndex, admission: Admission, inodes: Inodes) {
     this.#index = index;
-    this.#fileData = fileData;
+    this.#admission = admission;
     this.#inodes = inodes;
   }
 
@@ -71,7 +71,7 @@ export class Xattrs {
       if (!exists && options.mustExist) throw new PosixError('ENODATA');
       checkRoom([...others, { name, value }]);
       const mode = modeAfter(inode, name, value, options);
-      this.#fileData.admit(name.length + value.length);
+      this.#admission.admit(name.length + value.length);
 
       const isHeldByMode = name.equals(ACCESS_ACL) && !saysMoreThanMode(value);
       if (!isHeldByMode) this.#index.xattrs.put({ inode: id, name, value });
@@ -86,7 +86,7 @@ export class Xattrs {
         if (isAcl(name)) return;
         throw new PosixError('ENODATA');
       }
-      this.#fileData.assertWritable();
+      this.#admission.admitRemoval();
       this.#index.xattrs.delete(id, name);
       this.#inodes.update(id);
     });

@@ -1,82 +1,35 @@
-import { type Clock, sleep } from '../base/clock.js';
+import type { Clock } from '../base/clock.js';
+import type { ActivityCounter } from '../base/activity.js';
 import { IndexDamagedError, PosixError } from '../base/errors.js';
-import type { Job, Progress } from '../base/job.js';
+import type { Job } from '../base/job.js';
 import { Mutex } from '../base/mutex.js';
 import type { MetadataIndex } from '../meta/metadata-index.js';
-
-/** While users read and write, long work rests this many times as long as it works. */
-const REST_WHEN_BUSY = 2;
-const LONGEST_REST_MS = 500;
-
-export interface WorkUnderWay extends Progress {
-  /** The lines that a repair is using now, as disk numbers. */
-  lines: { disk: number; from: number[] }[];
-}
-
-/** One piece of long work: what it shows of itself, and how it is paced and stopped. */
-export class Task {
-  readonly shown: WorkUnderWay;
-  /** The least that it rests, as a multiple of its working time. */
-  restShare = 0;
-  #sinceMs: number;
-  #usesSeen: number;
-
-  constructor(
-    readonly scheduler: TaskScheduler,
-    activity: string,
-    readonly signal: AbortSignal,
-    readonly onProgress: Job['onProgress'],
-  ) {
-    this.shown = { activity, doneBytes: 0, totalBytes: 0, lines: [] };
-    this.#sinceMs = scheduler.clock.steadyMs();
-    this.#usesSeen = scheduler.uses();
-  }
-
-  /** Starts a stage of the work. */
-  begin(totalBytes: number, activity = this.shown.activity): void {
-    Object.assign(this.shown, { activity, totalBytes, doneBytes: 0, lines: [] });
-    this.advance(0);
-  }
-
-  advance(bytes: number): void {
-    const { activity, totalBytes } = this.shown;
-    const doneBytes = (this.shown.doneBytes = Math.min(totalBytes, this.shown.doneBytes + bytes));
-    this.onProgress?.({ activity, doneBytes, totalBytes });
-  }
-
-  /** Lets other work run, and gives way to users. Throws if the task has been stopped. */
-  async pause(): Promise<void> {
-    const { clock, uses } = this.scheduler;
-    const isBusy = uses() !== this.#usesSeen && !this.scheduler.isUrgent;
-    const share = Math.max(this.restShare, isBusy ? REST_WHEN_BUSY : 0);
-    const restMs = Math.min(LONGEST_REST_MS, share * (clock.steadyMs() - this.#sinceMs));
-    this.#usesSeen = uses();
-    await sleep(clock, restMs);
-    this.#sinceMs = clock.steadyMs();
-    this.signal.throwIfAborted();
-  }
-}
+import { type Step, Task, type TaskContext, type TaskProgress } from './task.js';
 
 /**
- * Runs upkeep. Long tasks go on side by side, but each does its work in steps, of about a segment,
- * and one step runs at a time. So no segment is repaired, moved or deleted by two at once.
+ * Runs maintenance. Long tasks go on side by side, but each does its work in steps of about one
+ * segment, and only one step runs at a time. So two tasks never work on the same segment at once.
  */
-export class TaskScheduler {
-  /** Writers are waiting for upkeep, so it does not give way to them. */
+export class TaskScheduler implements TaskContext {
+  /** Set while writers wait for maintenance, which then does not give way to them. */
   isUrgent = false;
-  readonly #mutex = new Mutex();
+  readonly clock: Clock;
+  readonly activity: ActivityCounter;
+  readonly segmentMutex = new Mutex('segments');
+  readonly #index: MetadataIndex;
   readonly #tasks = new Map<Task, Promise<unknown>>();
   readonly #stopping = new AbortController();
 
-  /** @param uses a count that rises while users read and write */
-  constructor(
-    readonly clock: Clock,
-    readonly index: MetadataIndex,
-    readonly uses: () => number,
-  ) {}
+  constructor(clock: Clock, index: MetadataIndex, activity: ActivityCounter) {
+    this.clock = clock;
+    this.#index = index;
+    this.activity = activity;
+  }
 
-  get underWay(): WorkUnderWay[] {
-    return [...this.#tasks.keys()].map((task) => task.shown).filter((work) => work.totalBytes > 0);
+  get underWay(): TaskProgress[] {
+    return [...this.#tasks.keys()]
+      .map((task) => task.progress)
+      .filter((work) => work.totalBytes > 0);
   }
 
   get isStopped(): boolean {
@@ -93,7 +46,7 @@ export class TaskScheduler {
 
     const task = new Task(this, activity, stop.signal, job.onProgress);
     const attempt = async () => {
-      await this.index.restored();
+      await this.#index.usable();
       stop.signal.throwIfAborted();
       return work(task);
     };
@@ -110,14 +63,14 @@ export class TaskScheduler {
     return result;
   }
 
-  /** A step must not wait for another. */
-  step<Result>(work: () => Promise<Result>): Promise<Result> {
-    return this.#mutex.runExclusive(work);
-  }
-
   /** Stops every task, and waits until they have ended. */
   async stop(): Promise<void> {
     this.#stopping.abort(new PosixError('ECANCELED', 'the pool is being closed'));
     await Promise.allSettled(this.#tasks.values());
+  }
+
+  /** Runs one step though the scheduler has stopped, for the last clean-up of a closing pool. */
+  runLastStep<Result>(work: (step: Step) => Promise<Result>): Promise<Result> {
+    return new Task(this, 'closing', new AbortController().signal, undefined).step(work);
   }
 }

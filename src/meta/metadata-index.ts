@@ -1,38 +1,41 @@
-import { IndexDamagedError, PosixError, errorMessage, unlessIndexDamaged } from '../base/errors.js';
-import { type Change, coalesce, lastChanges } from './change.js';
+import { EventEmitter } from 'node:events';
+import { IndexDamagedError, unlessIndexDamaged } from '../base/errors.js';
+import type { Change } from './change.js';
+import { ChangeLog } from './change-log.js';
 import type { Database, Head } from './database.js';
+import { DatabaseHandle, type Rebuild } from './database-handle.js';
+import { IdAllocator } from './id-allocator.js';
 import { owned } from './row-mapper.js';
 import type { Rows } from './rows.js';
-import { Scan } from './scan.js';
-import { ROOT_INODE, SEGMENTS, TABLES } from './schema.js';
+import { ActiveScans } from './scan.js';
+import { ROOT_INODE, TABLES } from './schema.js';
 import { ExtentTable } from './tables/extents.js';
 import { InodeTable } from './tables/inodes.js';
 import { NameTable } from './tables/names.js';
 import { SegmentTable } from './tables/segments.js';
 import { XattrTable } from './tables/xattrs.js';
+import { IndexWriteBack } from './write-back.js';
 
 /** The end of the changes that one commit is to make durable. */
 export interface CommitPoint {
   readonly nextId: number;
   readonly digest: number;
-  /** To be called once they are durable. If the commit fails, the next cut holds them again. */
+  /** To be called once they are durable. If the commit fails, the next one takes them again. */
   committed(head: Head): void;
 }
 
-interface Damage {
-  error: IndexDamagedError;
-  restored: Promise<void>;
-  failure?: string;
+interface IndexEvents {
+  /** An operation has changed something. */
+  change: [];
+  /** The database gave a wrong answer. Nothing can use the index until `rebuildWith` succeeds. */
+  damaged: [];
 }
 
 /**
- * The index as the rest of mendfs uses it. A change takes effect at once, and waits in a log for
- * the next commit.
- *
- * Invariant: the database file holds the state at a commit that is durable on the disks, and the
- * file with the log applied is the present state. So the file is never ahead of the disks.
+ * The tables of the index, and atomic operations on them. A change takes effect at once, and waits
+ * in the change log for the next commit.
  */
-export class MetadataIndex {
+export class MetadataIndex extends EventEmitter<IndexEvents> {
   readonly inodes: InodeTable;
   readonly names: NameTable;
   readonly xattrs: XattrTable;
@@ -40,35 +43,25 @@ export class MetadataIndex {
   readonly extents: ExtentTable;
   /** For the checks of fsck, which look across tables. */
   readonly rows: Rows;
+  readonly ids: IdAllocator;
+  readonly log = new ChangeLog();
+  readonly writeBack: IndexWriteBack;
 
-  /** Called after each operation that changed something. */
-  onChange: () => void = () => undefined;
-  /** Makes a new database, as of the last commit, in place of a damaged one. */
-  rebuild: (reason: string, damaged: Database) => Promise<Database> = (reason) =>
-    Promise.reject(new Error(reason));
-  /** Why the database file cannot be written, while that lasts. */
-  persistProblem: string | undefined;
-
-  #database: Database;
-  #log: Change[] = [];
-  /** How many changes at the front of the log are durable, but not yet in the file. */
-  #durable = 0;
-  #durableHead: Head | undefined;
-  #nextId: number;
-  /** How far above `#nextId` each commit tells the next process to start. */
-  #idMargin = 0;
-  #durableNextId = 0;
+  readonly #handle: DatabaseHandle;
+  readonly #scans: ActiveScans;
   #inodeCount = 0;
-  #depth = 0;
-  #lastSteps: (() => void)[] | undefined;
-  #isClosed = false;
-  #backToCut: (() => void) | undefined;
-  #damage: Damage | undefined;
-  readonly #scans = new Set<Scan>();
+  #isInOperation = false;
+  #afterSuccess: (() => void)[] | undefined;
 
   constructor(database: Database, head: Head | undefined) {
-    this.#database = database;
-    this.#nextId = head?.nextId ?? ROOT_INODE + 1;
+    super();
+    this.#handle = new DatabaseHandle(database).on('damaged', () => {
+      this.#forgetCached();
+      this.emit('damaged');
+    });
+    this.#scans = new ActiveScans(this.#handle);
+    this.ids = new IdAllocator(head?.nextId ?? ROOT_INODE + 1);
+    this.writeBack = new IndexWriteBack(this.#handle, this.log);
     this.rows = this.#makeRows();
     this.inodes = new InodeTable(this.rows);
     this.names = new NameTable(this.rows);
@@ -78,123 +71,68 @@ export class MetadataIndex {
   }
 
   #makeRows(): Rows {
+    const handle = this.#handle;
     return {
       get: (table, ...key) => {
-        const values = this.#use((database) => database.row(table, key));
+        const values = handle.use((database) => database.row(table, key));
         return values && table.rowFrom(values);
       },
       select: (table, clause, ...parameters) =>
-        this.#use((database) =>
-          database.rows(table, `SELECT * FROM ${table.name} ${clause}`, parameters),
-        ).map((values) => table.rowFrom(values)),
-      query: (sql, ...parameters) => this.#use((database) => database.values(sql, parameters)),
-      put: (table, row, isNew) => {
-        this.#apply([table.number, table.valuesOf(row)], isNew);
-      },
+        handle
+          .use((database) =>
+            database.rows(table, `SELECT * FROM ${table.name} ${clause}`, parameters),
+          )
+          .map((values) => table.rowFrom(values)),
+      query: (sql, ...parameters) => handle.use((database) => database.values(sql, parameters)),
+      put: (table, row, isNew) => this.#apply([table.number, table.valuesOf(row)], isNew),
       delete: (table, ...key) => this.#apply([table.number, key.map(owned)]),
     };
   }
 
-  /** A number for a new inode or slot, above all that came before. */
-  newId(): number {
-    return this.#nextId++;
-  }
-
-  /** What `newId` will give next. */
-  get nextId(): number {
-    return this.#nextId;
-  }
-
-  /** Makes every commit from now on record this many further ids as taken. */
-  reserveIds(count: number): void {
-    this.#idMargin = count;
-  }
-
-  /** How many more ids this process can give out that no later one will, even after a crash. */
-  get reservedIds(): number {
-    return Math.max(this.#durableNextId - this.#nextId, 0);
-  }
-
-  /** Passes over ids that a crashed process may have handed out. */
-  skipIds(count: number): void {
-    this.#nextId += count;
-  }
-
-  /** A sum of the checksums of all rows. */
-  get digest(): number {
-    return this.#use((database) => database.totals().digest);
-  }
-
-  /** While the index cannot be used, the last count that was made. */
-  get inodeCount(): number {
-    const count = () => (this.#inodeCount = this.#use((database) => database.totals().inodes));
-    if (!this.#isClosed) unlessIndexDamaged(count);
-    return this.#inodeCount;
-  }
-
-  /** How many changes wait for a commit. */
-  get pending(): number {
-    return this.#log.length - this.#durable;
-  }
-
   /**
-   * Runs one operation: if it throws, none of its changes remain. All changes are made inside
-   * one, and they may nest. Undoing is slow, so check first and change last.
+   * Runs one operation: if it throws, none of its changes remain. Every change is made inside an
+   * operation, and operations may nest. Undoing is slow, so check first and change last.
    */
   change<Result>(operation: () => Result): Result {
-    if (this.#depth > 0) return operation();
-    const start = this.#log.length;
-    this.#depth++;
+    if (this.#isInOperation) return operation();
+    const start = this.log.length;
+    this.#isInOperation = true;
     try {
       const result = operation();
       this.segments.putGains();
-      this.#lastSteps?.forEach((step) => step());
-      if (this.#log.length > start) this.onChange();
+      this.#afterSuccess?.forEach((action) => action());
+      if (this.log.length > start) this.emit('change');
       return result;
     } catch (error) {
-      if (error instanceof IndexDamagedError) this.#noteDamage(error);
-      if (this.#log.length > start) this.#undoTo(start);
+      if (error instanceof IndexDamagedError) this.#handle.markDamaged(error);
+      if (this.log.length > start) this.#undoTo(start);
       throw error;
     } finally {
-      this.#depth--;
-      this.#lastSteps = undefined;
+      this.#isInOperation = false;
+      this.#afterSuccess = undefined;
     }
   }
 
-  /** Puts off a step that cannot be undone until the outermost operation has succeeded. */
-  afterSuccess(step: () => void): void {
-    if (this.#depth === 0) step();
-    else (this.#lastSteps ??= []).push(step);
+  /** Puts off an action that cannot be undone until the outermost operation has succeeded. */
+  afterSuccess(action: () => void): void {
+    if (this.#isInOperation) (this.#afterSuccess ??= []).push(action);
+    else action();
   }
 
   #apply(change: Change, isNew = false): void {
-    if (this.#depth === 0) throw new Error('the index was changed outside an operation');
-    if (this.#scans.size === 0) this.#use((database) => database.apply(change, isNew));
-    else this.#applyUnderScans(change, isNew);
-    this.#log.push(change);
-  }
-
-  #applyUnderScans(change: Change, isNew: boolean): void {
-    const past = [...this.#scans].filter((scan) => scan.hasPassed(change));
-    if (past.length === 0) return this.#use((database) => database.apply(change, isNew));
-    const delta = this.#use((database) => database.applyNow(change, isNew));
-    for (const scan of past) scan.count(delta);
+    if (!this.#isInOperation) throw new Error('the index was changed outside an operation');
+    this.#scans.apply(change, isNew);
+    this.log.append(change);
   }
 
   #undoTo(length: number): void {
-    this.#log.length = length;
-    this.#scans.clear();
+    this.log.truncate(length);
     this.#forgetCached();
-    if (!this.#damage) this.#use((database) => this.#redoLog(database));
-  }
-
-  #redoLog(database: Database, count = this.#log.length): void {
-    this.#backToCut = undefined;
-    database.rollBack();
-    for (const change of this.#log.slice(0, count)) database.apply(change);
+    if (!this.isDamaged) this.#handle.use(() => this.writeBack.redo(this.log.all));
   }
 
   #forgetCached(): void {
+    this.#scans.abortAll();
     this.inodes.forgetCached();
     this.names.forgetCached();
     this.segments.forgetCached();
@@ -202,40 +140,18 @@ export class MetadataIndex {
     this.xattrs.forgetCached();
   }
 
-  /** The changes that wait for a commit, with those left out that later ones make void. */
-  pendingChanges(skip = 0): Change[] {
-    return coalesce(this.#log.slice(this.#durable + skip));
-  }
-
-  /** Keeps the log from growing with each try at a commit that fails. Only between commits. */
-  shortenLog(): void {
-    this.#log = [
-      ...this.#log.slice(0, this.#durable),
-      ...lastChanges(this.#log.slice(this.#durable)),
-    ];
-  }
-
-  /** Whether any change that waits is to a file, and not just to the record of a segment. */
-  get hasPendingFileChanges(): boolean {
-    return this.#log.slice(this.#durable).some(([table]) => table !== SEGMENTS.number);
-  }
-
   /**
-   * Ends the set of changes for a commit: they are those pending now.
-   * @param persists whether the file is to follow at once, or may wait for a later `persist`
+   * Ends the set of changes for a commit: they are those that are pending now.
+   * @param writesFile whether the index file is to follow as soon as the commit is durable
    */
-  cut(persists = true): CommitPoint {
-    const end = this.#log.length;
-    const backToCut = this.#use((database) => (persists ? database.mark() : undefined));
-    this.#backToCut = backToCut;
+  commitPoint(writesFile = true): CommitPoint {
+    const noteDurable = this.writeBack.beginCommit(writesFile);
     return {
-      nextId: this.#nextId + this.#idMargin,
+      nextId: this.ids.nextForCommit,
       digest: this.digest,
       committed: (head) => {
-        this.#durable = end;
-        this.#durableHead = head;
-        this.#durableNextId = head.nextId;
-        if (persists) this.#persist(this.#backToCut === backToCut ? backToCut : undefined);
+        this.ids.noteCommitted(head.nextId);
+        noteDurable(head);
       },
     };
   }
@@ -244,136 +160,65 @@ export class MetadataIndex {
   replay(changes: readonly Change[], nextId: number): CommitPoint {
     this.change(() => changes.forEach((change) => this.#apply(change)));
     this.#forgetCached();
-    this.#nextId = nextId;
-    return this.cut();
+    this.ids.continueFrom(nextId);
+    return this.commitPoint();
   }
 
-  /** Brings the file up to the last commit. A failure leaves it behind, to be tried again. */
-  persist(): void {
-    this.#persist(undefined);
+  /** The sum of the checksums of all rows. */
+  get digest(): number {
+    return this.#handle.use((database) => database.totals().digest);
   }
 
-  /** Whether the file lacks a commit. */
-  get isBehind(): boolean {
-    return this.#durableHead !== undefined && this.#database.head !== this.#durableHead;
-  }
-
-  #persist(backToCut: (() => void) | undefined): void {
-    if (this.#isClosed || this.#damage || !this.isBehind) return;
-    const database = this.#database;
-    try {
-      const later = this.#log.slice(this.#durable);
-      if (later.length > 0) (backToCut ?? (() => this.#redoLog(database, this.#durable)))();
-      this.#backToCut = undefined;
-      database.persist(this.#durableHead);
-      this.#log = later;
-      this.#durable = 0;
-      this.persistProblem = undefined;
-      for (const change of later) database.apply(change);
-    } catch (error) {
-      this.persistProblem = errorMessage(error);
-      try {
-        this.#redoLog(database);
-        database.catchUp();
-      } catch (second) {
-        this.#noteDamage(new IndexDamagedError(errorMessage(second)));
-      }
-    }
-  }
-
-  /** Every row, in batches between which other work may go on. Ends only if all were right. */
-  *scan(): Generator<Change[]> {
-    const scan = new Scan(this.#database);
-    this.#scans.add(scan);
-    try {
-      for (;;) {
-        if (!this.#scans.has(scan)) throw new IndexDamagedError('it changed under a scan');
-        const batch = this.#use(() => scan.next());
-        if (!batch) return;
-        yield batch;
-      }
-    } finally {
-      this.#scans.delete(scan);
-    }
-  }
-
-  /** Has SQLite check one table and its indexes at each step. */
-  *checkStructure(): Generator<void> {
-    for (const table of TABLES) yield this.#use((database) => database.checkStructure(table));
+  /** While the index cannot be used, this is the last count that was made. */
+  get inodeCount(): number {
+    const count = () => this.#handle.use((database) => database.totals().inodes);
+    if (!this.#handle.isClosed) this.#inodeCount = unlessIndexDamaged(count) ?? this.#inodeCount;
+    return this.#inodeCount;
   }
 
   get sizeBytes(): number {
-    return this.#use((database) => database.sizeBytes);
+    return this.#handle.use((database) => database.sizeBytes);
   }
 
-  #use<Result>(action: (database: Database) => Result): Result {
-    if (this.#isClosed) throw new PosixError('EIO', 'the pool is closed');
-    if (this.#damage) throw this.#damage.error;
-    try {
-      return action(this.#database);
-    } catch (error) {
-      if (error instanceof IndexDamagedError) this.#noteDamage(error);
-      throw error;
-    }
+  /** Every row, in batches between which other work may go on. Throws unless all were right. */
+  scan(): Generator<Change[]> {
+    return this.#scans.begin();
   }
 
-  #noteDamage(error: IndexDamagedError): void {
-    if (this.#damage) return;
-    this.#scans.clear();
-    this.#forgetCached();
-    this.#beginRestore(error);
+  /** Has SQLite check one table and its indexes each time that it is resumed. */
+  *checkStructure(): Generator<void> {
+    for (const table of TABLES)
+      yield this.#handle.use((database) => database.checkStructure(table));
   }
 
   /** For a caller that has found rows which contradict each other. */
   reportDamage(reason: string): never {
     const error = new IndexDamagedError(reason);
-    this.#noteDamage(error);
+    this.#handle.markDamaged(error);
     throw error;
   }
 
-  #beginRestore(error: IndexDamagedError): void {
-    const damage: Damage = { error, restored: this.#restore(error.message) };
-    damage.restored.catch((failure: unknown) => (damage.failure = errorMessage(failure)));
-    this.#damage = damage;
-  }
-
-  /** Why the last try at rebuilding it failed, unless another is under way. */
-  get restoreFailure(): string | undefined {
-    return this.#damage?.failure;
-  }
-
-  retryRestore(): void {
-    if (this.#damage?.failure) this.#beginRestore(this.#damage.error);
-  }
-
-  async #restore(reason: string): Promise<void> {
-    // The operation that met the damage must first take its changes out of the log.
-    await Promise.resolve();
-    try {
-      this.#database = await this.rebuild(reason, this.#database);
-      this.#log = this.#log.slice(this.#durable);
-      this.#durable = 0;
-      this.#durableHead = this.#database.head;
-      this.persistProblem = undefined;
-      this.#redoLog(this.#database);
-    } catch (error) {
-      throw new PosixError('EIO', `the index cannot be rebuilt: ${errorMessage(error)}`);
-    }
-    this.#damage = undefined;
-  }
-
   get isDamaged(): boolean {
-    return this.#damage !== undefined;
+    return this.#handle.isDamaged;
+  }
+
+  /** Begins to replace a damaged database. The pending changes are kept. */
+  rebuildWith(rebuild: Rebuild): void {
+    this.#handle.replace(rebuild, () => this.writeBack.resumeOnRebuilt());
+  }
+
+  /** Why the last rebuild failed, unless another is under way. */
+  get rebuildFailure(): string | undefined {
+    return this.#handle.rebuildFailure;
   }
 
   /** Resolves once the index can be used. Rejects with EIO if it could not be rebuilt. */
-  async restored(): Promise<void> {
-    await this.#damage?.restored;
+  usable(): Promise<void> {
+    return this.#handle.usable();
   }
 
   /** Any use after this fails with EIO. */
   close(): void {
-    this.#isClosed = true;
-    this.#database.close();
+    this.#handle.close();
   }
 }

@@ -1,6 +1,7 @@
 import { IndexDamagedError } from '../base/errors.js';
 import type { Change } from './change.js';
 import type { Database } from './database.js';
+import type { DatabaseHandle } from './database-handle.js';
 import type { Value } from './row-mapper.js';
 import { TABLES, type Table, keyColumns } from './schema.js';
 
@@ -68,5 +69,44 @@ export class Scan {
       throw new IndexDamagedError(`the rows of ${table.name} are out of order`);
     }
     return rows;
+  }
+}
+
+/** The scans that are under way. Each must hear of every change behind its cursor. */
+export class ActiveScans {
+  readonly #handle: DatabaseHandle;
+  readonly #scans = new Set<Scan>();
+
+  constructor(handle: DatabaseHandle) {
+    this.#handle = handle;
+  }
+
+  *begin(): Generator<Change[]> {
+    const scan = new Scan(this.#handle.database);
+    this.#scans.add(scan);
+    try {
+      for (;;) {
+        if (!this.#scans.has(scan)) throw new IndexDamagedError('it changed under a scan');
+        const batch = this.#handle.use(() => scan.next());
+        if (!batch) return;
+        yield batch;
+      }
+    } finally {
+      this.#scans.delete(scan);
+    }
+  }
+
+  /** Applies a change to the database, and tells the scans that have passed its row. */
+  apply(change: Change, isNew: boolean): void {
+    const past = this.#scans.size > 0 && [...this.#scans].filter((scan) => scan.hasPassed(change));
+    if (!past || past.length === 0)
+      return this.#handle.use((database) => database.apply(change, isNew));
+    const delta = this.#handle.use((database) => database.applyNow(change, isNew));
+    for (const scan of past) scan.count(delta);
+  }
+
+  /** Makes each scan fail at its next batch, after changes that it could not be told of. */
+  abortAll(): void {
+    this.#scans.clear();
   }
 }

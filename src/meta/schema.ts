@@ -36,7 +36,7 @@ export interface Name {
   readonly parent: number;
   readonly name: Buffer;
   readonly inode: number;
-  /** Its place in a listing: an id from `MetadataIndex.newId`, so it holds while other names change. */
+  /** Its place in a listing: an id from `IdAllocator`, so it holds while other names change. */
   readonly slot: number;
 }
 

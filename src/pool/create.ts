@@ -1,3 +1,4 @@
+import { SegmentReader } from '../store/segment-reader.js';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { MendfsError, errorMessage } from '../base/errors.js';
@@ -12,7 +13,7 @@ import { S_IFDIR } from '../fs/mode.js';
 import { newInode } from '../fs/new-inode.js';
 import { MetadataIndex } from '../meta/metadata-index.js';
 import { type Inode, ROOT_INODE } from '../meta/schema.js';
-import { Assembly } from './wiring.js';
+import { wireCommitLayers } from './wiring.js';
 import { CONFIG_NAME, writeConfig } from './config.js';
 import { type Host, type PoolEnvironment, environmentOf } from './host.js';
 import { IndexFile } from './index-file.js';
@@ -25,8 +26,6 @@ export interface CreateOptions {
   disks?: readonly NamedDisk[];
   host?: Host;
 }
-
-const ignore = () => undefined;
 
 /** @returns the disks' real paths, and the sets of them that lie on one filesystem */
 export async function createPool(
@@ -68,7 +67,7 @@ export async function createPool(
     open: false,
   };
   const pool = env.newPoolId();
-  const diskSet = new DiskSet({ ...env, pool, readOnly: false, notify: ignore }, state);
+  const diskSet = new DiskSet({ ...env, pool, readOnly: false }, state);
   let unlock: (() => void) | undefined;
   try {
     fs.mkdirSync(poolDir, { recursive: true, mode: 0o700 });
@@ -133,17 +132,16 @@ async function format(env: PoolEnvironment, diskSet: DiskSet): Promise<void> {
 
   const database = new IndexFile(env.poolDir, diskSet.pool, false).create();
   const index = new MetadataIndex(database, undefined);
-  const { committer, journal } = new Assembly(diskSet, labelWriter, env, ignore).finish(
-    { index, entries: [] },
-    false,
-  );
+  const reader = new SegmentReader(diskSet);
+  const opened = { reader, labelWriter, index, entries: [], highestSegmentId: 0 };
+  const { committer } = wireCommitLayers(opened, env, () => undefined);
   try {
     index.change(() => index.inodes.put(rootFolder(env)));
     await committer.closeSegments();
-    await journal.publish();
+    await committer.writeLabels();
     await Promise.all(diskSet.all.map(createBallast));
-    index.persist();
-    if (index.persistProblem) throw new Error(index.persistProblem);
+    index.writeBack.flush();
+    if (index.writeBack.problem) throw new Error(index.writeBack.problem);
   } finally {
     committer.stop();
     index.close();

@@ -1,5 +1,4 @@
 import { MendfsError } from '../base/errors.js';
-import type { Notify } from '../base/events.js';
 import type { Disk } from '../disk/disk.js';
 import { type Label, hasDiverged } from '../disk/label.js';
 import { IN_USE } from '../disk/disk-monitor.js';
@@ -41,7 +40,7 @@ function refuseBusy(diskSet: DiskSet): void {
 export async function discoverDisks(
   config: Config,
   env: PoolEnvironment,
-  options: { readOnly: boolean; notify: Notify },
+  readOnly: boolean,
 ): Promise<{ diskSet: DiskSet; labelWriter: LabelWriter; oneBehind: Disk[] }> {
   const { pool } = config;
   const { backendAt } = env;
@@ -85,15 +84,15 @@ export async function discoverDisks(
   }
 
   const members = membersOf(label);
-  const diskSet = new DiskSet({ ...env, pool, ...options }, { ...label.state, members });
+  const diskSet = new DiskSet({ ...env, pool, readOnly }, { ...label.state, members });
   const seenBy = (path: string) => identities.get(path) ?? { kind: 'empty' as const };
   // Disks that are where they belong go first, so that a copy of one never takes its place. Each
   // further round settles at least one disk that lies at another's path.
   const atHome = diskSet.all.filter(({ member }) => labelAt(member.path)?.disk === member.number);
   await Promise.all(atHome.map((disk) => diskSet.probe(disk, seenBy(disk.member.path))));
-  for (let round = 0, hasMoved = true; hasMoved && round <= members.length; round++) {
-    hasMoved = false;
-    diskSet.onMoved = () => (hasMoved = true);
+  const paths = () => JSON.stringify(diskSet.all.map(({ member }) => member.path));
+  for (let round = 0, before = ''; before !== paths() && round <= members.length; round++) {
+    before = paths();
     for (const disk of diskSet.all) {
       if (!disk.isOnline) await diskSet.probe(disk, seenBy(disk.member.path));
     }

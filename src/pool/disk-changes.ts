@@ -1,36 +1,135 @@
-/** `disk add`, `disk remove` and `disk replace`. Given again after an interruption, each resumes. */
 import { basename, resolve } from 'node:path';
 import { MendfsError, present } from '../base/errors.js';
+import type { Committer } from '../commit/committer.js';
 import type { Disk } from '../disk/disk.js';
-import {
-  checkRemovable,
-  drain,
-  addMembers,
-  publishMembers,
-  rebalance,
-} from '../maintenance/membership/membership.js';
-import type { Parts } from '../maintenance/parts.js';
-import { repairSegments, prioritize } from '../maintenance/repair/prioritize.js';
-import { restoreDisk } from '../maintenance/repair/missing-shards.js';
-import type { Task } from '../maintenance/task-scheduler.js';
+import type { DiskSet } from '../disk/disk-set.js';
+import type { Drainer } from '../maintenance/membership/drainer.js';
+import type { Membership } from '../maintenance/membership/membership.js';
+import type { Rebalancer } from '../maintenance/membership/rebalancer.js';
+import { prioritize } from '../maintenance/repair/prioritize.js';
+import type { SegmentRepairer } from '../maintenance/repair/segment-repairer.js';
+import type { Task } from '../maintenance/task.js';
+import type { MetadataIndex } from '../meta/metadata-index.js';
+import type { SegmentStore } from '../store/segment-store.js';
 import { type PoolEnvironment, realFolder } from './host.js';
-import { type NamedDisk, validateNewDisks, realDiskPaths } from './new-disks.js';
+import { type NamedDisk, realDiskPaths, validateNewDisks } from './new-disks.js';
 
+interface Dependencies {
+  index: MetadataIndex;
+  store: SegmentStore;
+  committer: Committer;
+  membership: Membership;
+  drainer: Drainer;
+  rebalancer: Rebalancer;
+  repairer: SegmentRepairer;
+  env: PoolEnvironment;
+}
+
+/** `disk add`, `disk remove` and `disk replace`. Given again after an interruption, each resumes. */
 export class DiskChanges {
-  constructor(
-    readonly parts: Parts,
-    readonly env: PoolEnvironment,
-  ) {}
+  readonly #deps: Dependencies;
+  readonly #diskSet: DiskSet;
 
-  #at(path: string): Disk | undefined {
-    return this.parts.diskSet.all.find((disk) => disk.path === path);
+  constructor(deps: Dependencies) {
+    this.#deps = deps;
+    this.#diskSet = deps.store.diskSet;
+  }
+
+  /** @returns the real paths of those that were not disks of the pool already */
+  async add(task: Task, given: readonly NamedDisk[]): Promise<string[]> {
+    const { membership, rebalancer, env } = this.#deps;
+    await this.#diskSet.probeAll();
+    const paths = await realDiskPaths(
+      given.map(({ path }) => path),
+      env,
+    );
+    const disks = given.map((disk, at) => ({ ...disk, path: present(paths[at]) }));
+    const newMembers = await this.#validate(disks.filter(({ path }) => !this.#memberAt(path)));
+    for (const { path, group } of disks) {
+      const disk = this.#memberAt(path);
+      if (!disk) continue;
+      await this.#bringOnline(task, disk);
+      disk.member = { ...disk.member, leaving: false, group: group ?? disk.member.group };
+    }
+    const added = await membership.add(task, newMembers);
+    await rebalancer.rebalance(task);
+    return added.map(({ path }) => path);
+  }
+
+  async remove(task: Task, path: string): Promise<void> {
+    const { membership, drainer } = this.#deps;
+    await this.#diskSet.probeAll();
+    const disk = await this.#findMember(path);
+    drainer.checkRemovable(disk);
+    await membership.markLeaving(disk);
+    await drainer.drain(task, disk);
+  }
+
+  async replace(task: Task, oldPath: string, newPath: string): Promise<void> {
+    const { store, membership, drainer, env } = this.#deps;
+    const diskSet = this.#diskSet;
+    await diskSet.probeAll();
+    const old = await this.#findMember(oldPath);
+    const path = await realFolder(newPath, env);
+    if (path === old.path) return this.#replaceInPlace(task, old);
+
+    let replacement = this.#memberAt(path);
+    if (replacement) {
+      if (diskSet.all.length <= store.space.shape.n) {
+        throw new MendfsError(
+          'disk-refused',
+          `${path} is already a disk of this pool.`,
+          'Give an empty folder as the new disk.',
+        );
+      }
+      await this.#bringOnline(task, replacement);
+      drainer.checkRemovable(old);
+    } else {
+      const { group } = old.member;
+      const newMembers = await this.#validate([{ path, group }]);
+      const { freeBytes } = await diskSet.backendAt(path).space();
+      const room = { number: diskSet.state.nextDisk, freeBytes, usedBytes: 0, usable: true, group };
+      drainer.checkRemovable(old, [room]);
+      [replacement] = await membership.add(task, newMembers);
+    }
+    await membership.markLeaving(old);
+    await drainer.drain(task, old, replacement);
+  }
+
+  /** Finishes emptying the disks whose removal or replacement was interrupted. */
+  async resume(task: Task): Promise<void> {
+    const leaving = this.#diskSet.all.filter(({ member }) => member.leaving);
+    for (const disk of leaving) await this.#deps.drainer.drain(task, disk);
+  }
+
+  /** The owner says that the empty folder at a disk's path is the disk now, on whatever mount. */
+  async #replaceInPlace(task: Task, disk: Disk): Promise<void> {
+    const { index, store, committer, membership, repairer } = this.#deps;
+    disk.member = { ...disk.member, mountPoint: await disk.backend.mountPoint() };
+    await this.#diskSet.probe(disk);
+    await this.#bringOnline(task, disk);
+    await membership.publish();
+    const results = await repairer.repairAll(task, prioritize(index, store), () => ({}));
+    await committer.commit();
+    const [error] = [...results.values()].flatMap(({ errors }) => errors);
+    if (!error) return;
+    throw new MendfsError(
+      'rebuild-unfinished',
+      `The rebuild could not be finished: ${error}.`,
+      'See what is left with: mendfs fsck POOL --repair',
+    );
+  }
+
+  #memberAt(path: string): Disk | undefined {
+    return this.#diskSet.all.find((disk) => disk.path === path);
   }
 
   /** By the path as given first, since a dead disk's path may no longer resolve. */
-  async #member(path: string): Promise<Disk> {
-    const disk = this.#at(resolve(path)) ?? this.#at(await realFolder(path, this.env));
+  async #findMember(path: string): Promise<Disk> {
+    const disk =
+      this.#memberAt(resolve(path)) ?? this.#memberAt(await realFolder(path, this.#deps.env));
     if (disk) return disk;
-    const numbered = this.parts.diskSet.all.find(({ number }) => String(number) === basename(path));
+    const numbered = this.#diskSet.all.find(({ number }) => String(number) === basename(path));
     throw new MendfsError(
       'disk-unknown',
       `${path} is not a disk of this pool.`,
@@ -40,18 +139,13 @@ export class DiskChanges {
     );
   }
 
-  #check(disks: readonly NamedDisk[]) {
-    const { diskSet } = this.parts;
-    return validateNewDisks(
-      disks,
-      diskSet.all.map(({ path }) => path),
-      this.env,
-    );
+  #validate(disks: readonly NamedDisk[]) {
+    const memberPaths = this.#diskSet.all.map(({ path }) => path);
+    return validateNewDisks(disks, memberPaths, this.#deps.env);
   }
 
-  async #bringOnline(disk: Disk): Promise<void> {
-    const { parts } = this;
-    if (disk.state === 'wiped') await parts.scheduler.step(() => restoreDisk(parts, disk));
+  async #bringOnline(task: Task, disk: Disk): Promise<void> {
+    if (disk.state === 'wiped') await this.#deps.membership.restore(task, disk);
     if (disk.isWritable) return;
     throw new MendfsError(
       'disk-refused',
@@ -60,85 +154,5 @@ export class DiskChanges {
         : `${disk.path} is ${disk.state}: ${disk.reason}.`,
       'Give an empty folder that can be written.',
     );
-  }
-
-  async add(given: readonly NamedDisk[], task: Task): Promise<string[]> {
-    const { parts } = this;
-    await parts.diskSet.probeAll();
-    const paths = await realDiskPaths(
-      given.map(({ path }) => path),
-      this.env,
-    );
-    const disks = given.map((disk, at) => ({ ...disk, path: present(paths[at]) }));
-    const newMembers = await this.#check(disks.filter(({ path }) => !this.#at(path)));
-    for (const { path, group } of disks) {
-      const disk = this.#at(path);
-      if (!disk) continue;
-      await this.#bringOnline(disk);
-      disk.member = { ...disk.member, leaving: false, group: group ?? disk.member.group };
-    }
-    const added = await addMembers(parts, newMembers);
-    await rebalance(parts, task);
-    return added.map(({ path }) => path);
-  }
-
-  async remove(path: string, task: Task): Promise<void> {
-    const { parts } = this;
-    await parts.diskSet.probeAll();
-    const disk = await this.#member(path);
-    checkRemovable(parts, disk);
-    disk.member = { ...disk.member, leaving: true };
-    await publishMembers(parts);
-    await drain(parts, disk, undefined, task);
-  }
-
-  async replace(oldPath: string, newPath: string, task: Task): Promise<void> {
-    const { parts } = this;
-    await parts.diskSet.probeAll();
-    const old = await this.#member(oldPath);
-    const path = await realFolder(newPath, this.env);
-    if (path === old.path) return this.#replaceInPlace(old, task);
-
-    let replacement = this.#at(path);
-    if (replacement) {
-      if (parts.diskSet.all.length <= parts.store.space.shape.n) {
-        throw new MendfsError(
-          'disk-refused',
-          `${path} is already a disk of this pool.`,
-          'Give an empty folder as the new disk.',
-        );
-      }
-      await this.#bringOnline(replacement);
-      checkRemovable(parts, old);
-    } else {
-      const newMembers = await this.#check([{ path, group: old.member.group }]);
-      const { freeBytes } = await parts.diskSet.backendAt(path).space();
-      const room = { number: parts.diskSet.state.nextDisk, freeBytes, usedBytes: 0, usable: true };
-      checkRemovable(parts, old, [{ ...room, group: old.member.group }]);
-      [replacement] = await addMembers(parts, newMembers);
-    }
-    old.member = { ...old.member, leaving: true };
-    await publishMembers(parts);
-    await drain(parts, old, replacement, task);
-  }
-
-  /** The owner says that the empty folder at a disk's path is the disk now, on whatever mount. */
-  async #replaceInPlace(disk: Disk, task: Task): Promise<void> {
-    const { parts } = this;
-    disk.member = { ...disk.member, mountPoint: await disk.backend.mountPoint() };
-    await parts.diskSet.probe(disk);
-    await this.#bringOnline(disk);
-    await publishMembers(parts);
-    const options = { mayRestore: () => false, maySpare: () => false };
-    const results = await repairSegments(parts, prioritize(parts), () => options, task);
-    await parts.committer.commit();
-    const [error] = [...results.values()].flatMap(({ errors }) => errors);
-    if (error) {
-      throw new MendfsError(
-        'rebuild-unfinished',
-        `The rebuild could not be finished: ${error}.`,
-        'See what is left with: mendfs fsck POOL --repair',
-      );
-    }
   }
 }

@@ -1,16 +1,16 @@
+import type { FileData } from '../fs/data/file-data.js';
+import type { Filesystem } from '../fs/filesystem.js';
+import type { MetadataIndex } from '../meta/metadata-index.js';
 import fs from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { MendfsError, PosixError, errorCode, errorMessage, succeeds } from '../base/errors.js';
-import type { Job } from '../base/job.js';
 import { makeNode, setTimes, setXattr } from '../base/system.js';
 import { isWithin, realLocation } from '../base/paths.js';
 import { checkNewName } from '../fs/limits.js';
 import { PERMISSIONS, isFile, isFolder, withoutPrivileges } from '../fs/mode.js';
 import { type Inode, ROOT_INODE } from '../meta/schema.js';
-import { dataTotals } from '../maintenance/gc/reclaimer.js';
 import { salvage } from '../fs/data/salvage.js';
-import type { Task } from '../maintenance/task-scheduler.js';
-import type { Pool } from './pool.js';
+import type { Task } from '../maintenance/task.js';
 
 const COPY_BYTES = 2 ** 20;
 const LIST_ENTRIES = 500;
@@ -23,19 +23,11 @@ export interface ExtractReport {
   failed: { path: Buffer; reason: string }[];
 }
 
-/**
- * Copies files out, each to its own path under `dest`; all of them if no path is given.
- *
- * Nothing that exists is written to, and no symbolic link is followed, so nothing outside `dest`
- * is touched. A file with lost parts is saved as NAME.partial, with holes in their place.
- */
-export async function extract(
-  pool: Pool,
+/** Makes the folder that files are to be extracted to, and gives its real path. */
+export async function prepareDestination(
   dest: string,
-  paths: readonly Buffer[],
-  job: Job = {},
-): Promise<ExtractReport> {
-  const { diskSet, scheduler } = pool.parts;
+  diskPaths: readonly string[],
+): Promise<Buffer> {
   const refusal = (why: string) =>
     new MendfsError(
       'bad-destination',
@@ -45,50 +37,66 @@ export async function extract(
   let root: string;
   try {
     root = await realLocation(resolve(dest));
-    if (diskSet.all.some((disk) => isWithin(root, disk.path))) {
+    if (diskPaths.some((path) => isWithin(root, path))) {
       throw new Error('it lies in a disk of the pool');
     }
     await fs.mkdir(root, { recursive: true });
   } catch (error) {
     throw refusal(errorCode(error) === 'EEXIST' ? 'it is not a folder' : errorMessage(error));
   }
-  return scheduler.run('extracting', job, async (task) => {
-    task.begin(dataTotals(pool.parts).liveBytes);
-    const extractor = new Extractor(pool, Buffer.from(root), task);
-    for (const path of paths.length > 0 ? paths : [SLASH]) await extractor.copyPath(path);
-    return extractor.report;
-  });
+  return Buffer.from(root);
 }
 
-class Extractor {
-  readonly report: ExtractReport = { files: 0, bytes: 0, failed: [] };
+interface Source {
+  filesystem: Filesystem;
+  fileData: FileData;
+  index: MetadataIndex;
+}
+
+/**
+ * Copies files out of a pool, with no mount.
+ *
+ * Nothing that exists is written to, and no symbolic link is followed, so nothing outside the root
+ * is touched. A file with lost parts is saved as NAME.partial, with holes in their place.
+ */
+export class Extractor {
+  readonly #source: Source;
+  readonly #root: Buffer;
+  readonly #task: Task;
+  readonly #report: ExtractReport = { files: 0, bytes: 0, failed: [] };
   /** Where the files that have several names were first put. */
   readonly #firstNames = new Map<number, Buffer>();
   readonly #buffer = Buffer.allocUnsafeSlow(COPY_BYTES);
 
-  constructor(
-    readonly pool: Pool,
-    readonly root: Buffer,
-    readonly task: Task,
-  ) {}
-
-  #outside(path: Buffer): Buffer {
-    return Buffer.concat([this.root, path]);
+  constructor(source: Source, root: Buffer, task: Task) {
+    this.#source = source;
+    this.#root = root;
+    this.#task = task;
   }
 
-  async #noting(path: Buffer, work: () => Promise<void>): Promise<void> {
+  /** Copies each path to the same path under the root; everything if none is given. */
+  async copyAll(paths: readonly Buffer[]): Promise<ExtractReport> {
+    for (const path of paths.length > 0 ? paths : [SLASH]) await this.#copyPath(path);
+    return this.#report;
+  }
+
+  #outside(path: Buffer): Buffer {
+    return Buffer.concat([this.#root, path]);
+  }
+
+  async #recordingFailure(path: Buffer, work: () => Promise<void>): Promise<void> {
     try {
       await work();
     } catch (error) {
-      if (this.task.signal.aborted || errorCode(error) === undefined) throw error;
+      if (this.#task.signal.aborted || errorCode(error) === undefined) throw error;
       const reason = errorCode(error) === 'EEXIST' ? 'it is there already' : errorMessage(error);
-      this.report.failed.push({ path, reason });
+      this.#report.failed.push({ path, reason });
     }
   }
 
-  copyPath(given: Buffer): Promise<void> {
-    const { fs: filesystem } = this.pool;
-    return this.#noting(given, async () => {
+  #copyPath(given: Buffer): Promise<void> {
+    const { filesystem } = this.#source;
+    return this.#recordingFailure(given, async () => {
       const names = given
         .toString('latin1')
         .split('/')
@@ -122,12 +130,12 @@ class Extractor {
   }
 
   async #copyEntries(folder: Inode, path: Buffer): Promise<void> {
-    const { names } = this.pool.fs;
+    const { names } = this.#source.filesystem;
     for (let slot = 0, entries; (entries = names.list(folder.id, slot, LIST_ENTRIES)).length > 0;) {
       for (const entry of entries) {
         slot = entry.slot;
         const child = Buffer.concat([path, SLASH, entry.name]);
-        await this.#noting(child, async () => {
+        await this.#recordingFailure(child, async () => {
           checkNewName(entry.name);
           await this.#copy(entry.inode, child);
         });
@@ -136,12 +144,12 @@ class Extractor {
   }
 
   async #copy(inode: Inode, path: Buffer): Promise<void> {
-    this.task.signal.throwIfAborted();
+    this.#task.signal.throwIfAborted();
     const target = this.#outside(path);
     if (isFolder(inode)) {
       const isNew = await this.#makeFolder(path, 0o700);
       await this.#copyEntries(inode, path);
-      if (isNew) await this.#dress(inode, target);
+      if (isNew) await this.#copyAttributes(inode, target);
       return;
     }
     const firstName = this.#firstNames.get(inode.id);
@@ -149,22 +157,22 @@ class Extractor {
     else if (isFile(inode)) await this.#copyFile(inode, target);
     else if (inode.target) await fs.symlink(inode.target, target);
     else makeNode(target, inode.mode & ~PERMISSIONS, inode.device);
-    this.report.files++;
+    this.#report.files++;
     if (firstName) return;
     if (inode.links > 1) this.#firstNames.set(inode.id, target);
-    await this.#dress(inode, target);
+    await this.#copyAttributes(inode, target);
   }
 
   async #copyFile(inode: Inode, target: Buffer): Promise<void> {
-    const { fileData } = this.pool.parts;
+    const { fileData } = this.#source;
     const file = await fs.open(target, 'wx', 0o600);
-    const current = () => this.pool.fs.stat(inode.id);
+    const current = () => this.#source.filesystem.stat(inode.id);
     let lostBytes = 0;
     let savedBytes = 0;
     const copy = async (offset: number, length: number): Promise<void> => {
       const target = this.#buffer.subarray(0, length);
       lostBytes += length;
-      for (const [start, end] of await salvage(this.pool.parts, current(), offset, target)) {
+      for (const [start, end] of await salvage(fileData, current(), offset, target)) {
         for (let at = start; at < end;) {
           at += (await file.write(target, at - offset, end - at, at)).bytesWritten;
         }
@@ -177,8 +185,8 @@ class Extractor {
         const end = fileData.nextHole(current(), at);
         for (; at < end; at += COPY_BYTES) {
           await copy(at, Math.min(COPY_BYTES, end - at));
-          this.task.advance(Math.min(COPY_BYTES, end - at));
-          this.task.signal.throwIfAborted();
+          this.#task.advance(Math.min(COPY_BYTES, end - at));
+          this.#task.signal.throwIfAborted();
         }
         at = fileData.nextData(current(), end);
       }
@@ -189,7 +197,7 @@ class Extractor {
     } finally {
       await file.close();
     }
-    this.report.bytes += savedBytes;
+    this.#report.bytes += savedBytes;
     if (lostBytes === 0) return;
     const lost = `${lostBytes} of its ${inode.size} bytes are lost`;
     try {
@@ -199,7 +207,7 @@ class Extractor {
         throw new PosixError('EIO', `${lost}, and its name with .partial added is taken`);
       });
     } catch (error) {
-      this.report.bytes -= savedBytes;
+      this.#report.bytes -= savedBytes;
       throw error;
     } finally {
       await fs.unlink(target);
@@ -208,10 +216,10 @@ class Extractor {
   }
 
   /** Only root can give a file its owner, so for others it loses setuid and setgid too. */
-  async #dress(inode: Inode, target: Buffer): Promise<void> {
+  async #copyAttributes(inode: Inode, target: Buffer): Promise<void> {
     const isOwned = await succeeds(fs.lchown(target, inode.uid, inode.gid));
     let failure: unknown;
-    for (const { name, value } of this.pool.parts.index.xattrs.of(inode.id)) {
+    for (const { name, value } of this.#source.index.xattrs.of(inode.id)) {
       try {
         setXattr(target, name, value);
       } catch (error) {

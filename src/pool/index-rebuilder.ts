@@ -1,53 +1,71 @@
-import type { Database } from '../meta/database.js';
+import type { Notify } from '../base/events.js';
+import type { Committer } from '../commit/committer.js';
+import type { Journal } from '../commit/journal.js';
 import { fillDatabase } from '../commit/replay.js';
 import type { Problem } from '../maintenance/fsck/report.js';
-import type { Parts } from '../maintenance/parts.js';
+import type { Database } from '../meta/database.js';
+import type { MetadataIndex } from '../meta/metadata-index.js';
+import type { SegmentReader } from '../store/segment-reader.js';
 import type { IndexFile } from './index-file.js';
 
+/** A rebuild that failed is tried again this often, since the disks that it needs may come back. */
 const RETRY_MS = 10_000;
+
+interface Dependencies {
+  index: MetadataIndex;
+  reader: SegmentReader;
+  journal: Journal;
+  committer: Committer;
+  indexFile: IndexFile;
+  notify: Notify;
+}
 
 /** Rebuilds the index when it is found damaged while the pool is open, and tells of each rebuild. */
 export class IndexRebuilder {
-  /** The rebuilds that no fsck has reported. */
+  /** The rebuilds that no fsck has reported yet. */
   readonly problems: Problem[] = [];
   /** What is wrong with the index file, while a temporary index stands in for it. */
   fileProblem: string | undefined;
-  /** When it was last tried again, if the first try failed. */
+  readonly #deps: Dependencies;
+  /** When a failed rebuild was last tried again. */
   #retriedMs: number | undefined;
 
-  constructor(
-    readonly parts: Parts,
-    readonly file: IndexFile,
-  ) {
-    parts.index.rebuild = (reason, damaged) => this.#rebuild(reason, damaged);
+  constructor(deps: Dependencies) {
+    this.#deps = deps;
+    deps.index.on('damaged', () => this.#begin());
+    if (deps.index.isDamaged) this.#begin();
   }
 
-  #rebuild(reason: string, damaged: Database): Promise<Database> {
-    const { committer, store, journal } = this.parts;
-    this.file.distrust();
-    return committer.between(async () => {
-      const fill = (database: Database) => fillDatabase(database, store, journal);
-      const database = await this.file.rebuild(fill, () => damaged.close());
-      this.noteRebuilt(`it was damaged (${reason})`);
-      this.#retriedMs = undefined;
-      return database;
+  #begin(): void {
+    const { index, reader, journal, committer, indexFile } = this.#deps;
+    index.rebuildWith((reason, damaged) => {
+      indexFile.distrust();
+      // No commit may move the journal while it is read.
+      return committer.withLock(async () => {
+        const fill = (database: Database) => fillDatabase(database, reader, journal);
+        const database = await indexFile.rebuild(fill, () => damaged.close());
+        this.noteRebuilt(`it was damaged (${reason})`);
+        this.#retriedMs = undefined;
+        return database;
+      });
     });
   }
 
   noteRebuilt(reason: string): void {
-    const { isTemporary } = this.file;
+    const { isTemporary } = this.#deps.indexFile;
     const message = `The index was rebuilt from the disks${isTemporary ? ', for this run only,' : ''} because ${reason}.`;
     this.fileProblem = isTemporary ? reason : undefined;
     this.problems.push({ message, corrected: !isTemporary });
-    this.parts.notify({ type: 'index-rebuilt', level: 'warning', message });
+    this.#deps.notify({ type: 'index-rebuilt', level: 'warning', message });
   }
 
-  /** To be called every few seconds. The disks that a rebuild needs may come back. */
+  /** To be called every few seconds. Brings the index file up to date, and retries a failed rebuild. */
   tick(): void {
-    const { index, clock, committer, notify } = this.parts;
-    if (index.isBehind) void committer.between(() => Promise.resolve(index.persist()));
-    const failure = index.restoreFailure;
-    if (!failure || clock.steadyMs() < (this.#retriedMs ?? -Infinity) + RETRY_MS) return;
+    const { index, reader, committer, notify } = this.#deps;
+    if (index.writeBack.isBehind) void committer.withLock(() => index.writeBack.flush());
+    const failure = index.rebuildFailure;
+    const nowMs = reader.diskSet.clock.steadyMs();
+    if (!failure || nowMs < (this.#retriedMs ?? -Infinity) + RETRY_MS) return;
     if (this.#retriedMs === undefined) {
       notify({
         type: 'writes-stalled',
@@ -55,7 +73,7 @@ export class IndexRebuilder {
         message: `No file can be used: ${failure}.`,
       });
     }
-    this.#retriedMs = clock.steadyMs();
-    index.retryRestore();
+    this.#retriedMs = nowMs;
+    this.#begin();
   }
 }

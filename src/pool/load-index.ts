@@ -2,20 +2,19 @@
  * Brings the index level with the disks. An index that is whole and at a known point of the
  * journal is replayed forward; any other is rebuilt. Doubt is never settled by rolling back.
  */
+import { type ReplayState, replayJournal } from '../commit/recovery.js';
 import { CorruptionError, MendfsError, errorMessage, present } from '../base/errors.js';
 import type { Notify } from '../base/events.js';
 import { Shape } from '../code/shape.js';
 import { unlessOurFault } from '../disk/error-cause.js';
-import type { SegmentEntry } from '../disk/label.js';
 import type { DiskSet } from '../disk/disk-set.js';
 import type { Database, Head } from '../meta/database.js';
-import type { Frame } from '../commit/frame.js';
-import { type CommitPoint, MetadataIndex } from '../meta/metadata-index.js';
+import { MetadataIndex } from '../meta/metadata-index.js';
 import { segmentOf } from '../commit/journal.js';
-import { commitsAfter, fillDatabase, headAfter } from '../commit/replay.js';
+import { fillDatabase } from '../commit/replay.js';
 import { JournalTail } from '../commit/journal-tail.js';
 import { dataBytes, parseShardName, stripeBytes } from '../store/segment.js';
-import { LostDataError, type SegmentStore } from '../store/segment-store.js';
+import { LostDataError, type SegmentReader } from '../store/segment-reader.js';
 import type { IndexFile } from './index-file.js';
 
 export interface LoadOptions {
@@ -26,13 +25,7 @@ export interface LoadOptions {
   acceptRollback: boolean;
 }
 
-export interface Loaded {
-  index: MetadataIndex;
-  head: Head;
-  /** The journal, with its last segment as long as it proved to be. */
-  entries: SegmentEntry[];
-  /** The last commit, if no label vouches for it and the index file does not hold it yet. */
-  unconfirmed?: { tail: JournalTail; frame: Frame; cut: CommitPoint };
+export interface Loaded extends ReplayState {
   /** Why the index had to be rebuilt, if it had. */
   rebuiltBecause?: string;
   /** Why it may lack commits, if it may. Then nothing must be written. */
@@ -56,14 +49,14 @@ export function absentCouldGoOn(diskSet: DiskSet): boolean {
 }
 
 /** Whether the disks' journal passes through the index's head. */
-async function liesOnJournal(store: SegmentStore, head: Head): Promise<boolean> {
-  const { journal, open } = store.diskSet.state;
+async function liesOnJournal(reader: SegmentReader, head: Head): Promise<boolean> {
+  const { journal, open } = reader.diskSet.state;
   const entry = journal.find(({ id }) => id === head.segment);
   if (!entry) return false;
   const segment = segmentOf(entry);
   if (head.offset <= dataBytes(segment.shape, segment.blocks)) return true;
   if (!open || entry !== journal.at(-1)) return false;
-  const tail = await JournalTail.of(store, entry);
+  const tail = await JournalTail.of(reader, entry);
   const lacking = await tail.lacking(head.offset - stripeBytes(segment), head.offset);
   return lacking.length < segment.shape.n;
 }
@@ -77,24 +70,24 @@ export async function segmentsOnDisks(diskSet: DiskSet): Promise<number[]> {
 }
 
 export async function loadIndex(
-  store: SegmentStore,
+  reader: SegmentReader,
   file: IndexFile,
   options: LoadOptions,
 ): Promise<Loaded> {
-  const { diskSet } = store;
+  const { diskSet } = reader;
   const { checkpoint, journal: entries } = diskSet.state;
   const opened = await file.open(diskSet.clock);
   const old = typeof opened === 'string' ? undefined : opened;
   const oldHead = old?.head;
   let loaded: Loaded | undefined;
   try {
-    if (old && oldHead && (await liesOnJournal(store, oldHead))) {
+    if (old && oldHead && (await liesOnJournal(reader, oldHead))) {
       loaded = { index: new MetadataIndex(old, oldHead), head: oldHead, entries: [...entries] };
     } else {
       let rebuiltBecause = typeof opened === 'string' ? opened : 'it was behind the disks';
       let isAhead = false;
       const fill = async (database: Database) => {
-        const head = await fillDatabase(database, store, { checkpoint, entries });
+        const head = await fillDatabase(database, reader, { checkpoint, entries });
         isAhead = oldHead !== undefined && oldHead.segment >= head.segment;
         if (!oldHead || !isAhead) return;
         rebuiltBecause = 'it was ahead of the disks, which are as they were at an earlier time';
@@ -117,7 +110,7 @@ export async function loadIndex(
         rebuiltBecause,
       };
     }
-    await catchUp(store, loaded, options.notify);
+    await replayJournal(reader, loaded, options.notify);
     return loaded;
   } catch (error) {
     const usable =
@@ -135,34 +128,6 @@ export async function loadIndex(
     throw isUnreadable(error)
       ? unreadable(diskSet, errorMessage(error), usable !== undefined)
       : error;
-  }
-}
-
-async function catchUp(store: SegmentStore, loaded: Loaded, notify: Notify): Promise<void> {
-  const { index, entries } = loaded;
-  const { state, readOnly } = store.diskSet;
-  const apply = (frame: Frame) => {
-    loaded.head = headAfter(frame);
-    return index.replay(frame.changes, frame.nextId);
-  };
-  for await (const frame of commitsAfter(store, entries, loaded.head)) {
-    const cut = apply(frame);
-    if (!readOnly) cut.committed(loaded.head);
-  }
-  const last = entries.at(-1);
-  if (!state.open || !last) return;
-
-  const tail = await JournalTail.of(store, last);
-  for (let frame; (frame = await tail.commitAt(loaded.head.offset, loaded.head.sequence + 1));) {
-    // A commit that another follows was acknowledged.
-    if (!readOnly) loaded.unconfirmed?.cut.committed(loaded.head);
-    loaded.unconfirmed = { tail, frame, cut: apply(frame) };
-  }
-  const { offset, sequence } = loaded.head;
-  entries.splice(-1, 1, { ...last, blocks: offset / stripeBytes(tail.segment) });
-  if (await tail.confirmEnd(offset, sequence)) {
-    const message = `Commit ${sequence + 1} was cut short by a crash, and is left out.`;
-    notify({ type: 'commit-dropped', level: 'warning', message });
   }
 }
 

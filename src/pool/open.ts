@@ -1,8 +1,10 @@
+import type { Committer } from '../commit/committer.js';
+import { secureLastCommit } from '../commit/recovery.js';
+import type { DiskSet } from '../disk/disk-set.js';
+import { SegmentReader } from '../store/segment-reader.js';
 import type { Notify } from '../base/events.js';
 import { parseDiskTimeout } from '../disk/timeout.js';
-import type { Parts } from '../maintenance/parts.js';
-import { markMissing } from '../maintenance/repair/missing-shards.js';
-import { Assembly } from './wiring.js';
+import { wireCommitLayers, wirePool } from './wiring.js';
 import { type Config, checkOwner, readStoredConfig } from './config.js';
 import { type Host, type PoolEnvironment, environmentOf } from './host.js';
 import { IndexFile } from './index-file.js';
@@ -11,10 +13,10 @@ import { lockPool } from './lock.js';
 import { discoverDisks } from './discover-disks.js';
 import { Pool } from './pool.js';
 
-/** More ids than can wait for a commit. */
+/** After a crash this many inode numbers are passed over. No more than that can wait for a commit. */
 const IDS_LOST_IN_A_CRASH = 2 ** 17;
-/** We cannot have made a segment whose id is this far above those that are known. */
-const MOST_ID_GAP = 2 ** 40;
+/** A shard file whose id is this far above the known ones is not ours, and its id is ignored. */
+const MAX_ID_GAP = 2 ** 40;
 
 export interface OpenOptions {
   /** Nothing is written to any disk. */
@@ -55,33 +57,49 @@ export async function openLocked(
   const { notify = () => undefined } = options;
   const { diskTimeoutMs = parseDiskTimeout(config.settings.diskTimeout) } = options;
   const env = { ...defaultEnv, diskTimeoutMs };
-  const { diskSet, labelWriter, oneBehind } = await discoverDisks(config, env, {
-    readOnly,
-    notify,
-  });
+  const { diskSet, labelWriter, oneBehind } = await discoverDisks(config, env, readOnly);
   let loaded: Loaded | undefined;
-  let parts: Parts | undefined;
+  let committer: Committer | undefined;
   try {
     if (!readOnly && diskSet.state.open) await labelWriter.spread(oneBehind);
-    const assembly = new Assembly(diskSet, labelWriter, env, notify);
-    const { store } = assembly;
-    const file = new IndexFile(env.poolDir, config.pool, readOnly);
-    loaded = await loadIndex(store, file, { notify, salvage, acceptRollback });
-    if (loaded.doubt) diskSet.readOnly = true;
+    const reader = new SegmentReader(diskSet);
+    const indexFile = new IndexFile(env.poolDir, config.pool, readOnly);
+    loaded = await loadIndex(reader, indexFile, { notify, salvage, acceptRollback });
+    const { index, doubt, rebuiltBecause } = loaded;
+    if (doubt) diskSet.readOnly = true;
     if (absentCouldGoOn(diskSet)) {
       const message = 'So many disks are away that they could hold later changes than these do.';
       notify({ type: 'pool-doubtful', level: 'warning', message });
     }
 
-    const known = Math.max(store.highestId, loaded.index.segments.highestId);
-    store.highestId = (await segmentsOnDisks(diskSet))
-      .filter((id) => id - known < MOST_ID_GAP)
-      .reduce((most, id) => Math.max(most, id), known);
-    parts = assembly.finish(loaded, diskSet.state.open || store.highestId > known);
-    if (!diskSet.readOnly) await takeOver(parts, loaded, env);
-    return new Pool(parts, { env, config, file, unlock, ...loaded });
+    // A crash may have left segments that no commit records. Their ids must not be used again.
+    const knownId = Math.max(diskSet.state.highestSegment, index.segments.highestId);
+    const highestSegmentId = (await segmentsOnDisks(diskSet))
+      .filter((id) => id - knownId < MAX_ID_GAP)
+      .reduce((highest, id) => Math.max(highest, id), knownId);
+    const wasInterrupted = diskSet.state.open || highestSegmentId > knownId;
+    const commitLayers = wireCommitLayers(
+      { ...loaded, reader, labelWriter, highestSegmentId },
+      env,
+      notify,
+    );
+    committer = commitLayers.committer;
+
+    if (!diskSet.readOnly) {
+      if (wasInterrupted) index.ids.continueFrom(index.ids.next + IDS_LOST_IN_A_CRASH);
+      // Only the old index could have told us whether the disks that are away know of more.
+      const mayFork = rebuiltBecause !== undefined && absentCouldGoOn(diskSet);
+      if (mayFork) recordFork(diskSet, env);
+      if (diskSet.state.open || mayFork) {
+        const state = loaded;
+        await committer.withLock((lock) => secureLastCommit(lock, commitLayers.journal, state));
+      }
+    }
+    const layers = wirePool(commitLayers, { env, indexFile, notify, wasInterrupted, doubt });
+    const { poolDir } = env;
+    return new Pool(layers, { poolDir, config, indexFile, unlock, notify, rebuiltBecause, doubt });
   } catch (error) {
-    parts?.committer.stop();
+    committer?.stop();
     loaded?.index.close();
     diskSet.close();
     await diskSet.released();
@@ -89,26 +107,9 @@ export async function openLocked(
   }
 }
 
-/** Finishes what a crash left half done, before anything is built on it. */
-async function takeOver(parts: Parts, loaded: Loaded, host: Host): Promise<void> {
-  const { diskSet, index, journal, committer } = parts;
-  const { unconfirmed, head, rebuiltBecause } = loaded;
-  if (parts.wasInterrupted) index.skipIds(IDS_LOST_IN_A_CRASH);
-  // Only the old index could have told us whether the disks that are away know of more.
-  const mayFork = rebuiltBecause !== undefined && absentCouldGoOn(diskSet);
-  if (mayFork) {
-    const fork = { id: host.random(2 ** 47), serial: diskSet.state.serial };
-    diskSet.state = { ...diskSet.state, forks: [...diskSet.state.forks, fork] };
-  }
-  if (!diskSet.state.open && !mayFork) return;
-  await committer.between(async () => {
-    const lacking = unconfirmed ? await unconfirmed.tail.secure(unconfirmed.frame) : [];
-    try {
-      await journal.publish();
-      unconfirmed?.cut.committed(head);
-    } catch {
-      // The commit's changes stay pending, and so go into the next one as well.
-    }
-    markMissing(parts, head.segment, [...lacking, ...(loaded.entries.at(-1)?.missing ?? [])]);
-  });
+/** Has the next labels say that the pool went on without disks that could have gone on by themselves. */
+function recordFork(diskSet: DiskSet, host: Host): void {
+  const { state } = diskSet;
+  const fork = { id: host.random(2 ** 47), serial: state.serial };
+  diskSet.state = { ...state, forks: [...state.forks, fork] };
 }

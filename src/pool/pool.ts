@@ -1,193 +1,180 @@
-import {
-  MendfsError,
-  errorCode,
-  errorMessage,
-  present,
-  succeeds,
-  unlessIndexDamaged,
-  unlessItFails,
-} from '../base/errors.js';
+import { MendfsError, errorCode, errorMessage, succeeds, unlessItFails } from '../base/errors.js';
+import type { Notify } from '../base/events.js';
 import type { Job } from '../base/job.js';
 import { Mutex } from '../base/mutex.js';
 import type { Shape } from '../code/shape.js';
-import { Filesystem } from '../fs/filesystem.js';
-import { bufferPool } from '../store/buffer-pool.js';
-import { Maintenance, type Schedule } from '../maintenance/maintenance.js';
-import { concluded, fsck } from '../maintenance/fsck/fsck.js';
-import type { FsckOptions, FsckReport } from '../maintenance/fsck/report.js';
-import { drain } from '../maintenance/membership/membership.js';
-import type { Parts } from '../maintenance/parts.js';
-import { compact, deleteEmpty } from '../maintenance/gc/reclaimer.js';
-import { hasOldShapes, reshape } from '../maintenance/membership/reshape.js';
+import type { Filesystem } from '../fs/filesystem.js';
+import { type FsckOptions, type FsckReport, withOutcome } from '../maintenance/fsck/report.js';
+import type { Schedule } from '../maintenance/maintenance.js';
 import { markMissingShards } from '../maintenance/repair/missing-shards.js';
-import { runInBackground } from '../maintenance/background-tasks.js';
-import type { Task } from '../maintenance/task-scheduler.js';
-import { computeStatus, withoutIndex } from './compute-status.js';
+import type { Task } from '../maintenance/task.js';
+import { bufferPool } from '../store/buffer-pool.js';
 import { type Config, readStoredConfig, writeConfig } from './config.js';
-import { DiskChanges } from './disk-changes.js';
-import type { PoolEnvironment } from './host.js';
+import { type ExtractReport, Extractor, prepareDestination } from './extract.js';
 import type { IndexFile } from './index-file.js';
-import { IndexRebuilder } from './index-rebuilder.js';
 import type { NamedDisk } from './new-disks.js';
-import { scrubStateFileIn } from './scrub-state-file.js';
 import type { PoolStatus } from './status.js';
+import type { PoolLayers } from './wiring.js';
 
 const TICK_MS = 2000;
 
+/** What `openPool` holds for a pool, and what it found while opening it. */
 export interface Opening {
-  env: PoolEnvironment;
+  poolDir: string;
   config: Config;
-  file: IndexFile;
+  indexFile: IndexFile;
   unlock: () => void;
+  notify: Notify;
+  /** Why the index had to be rebuilt, if it had. */
   rebuiltBecause?: string;
+  /** Why the index may lack the newest commits, if it may. The pool is then read-only. */
   doubt?: string;
 }
 
 /** An open pool: its filesystem, and all that can be asked of it. Made by `openPool`. */
 export class Pool {
   readonly fs: Filesystem;
+  /** Public for tests alone. Other code uses the methods, or is handed what it needs in wiring.ts. */
+  readonly layers: PoolLayers;
   readonly #opening: Opening;
-  readonly #maintenance: Maintenance;
-  readonly #indexRebuilder: IndexRebuilder;
-  readonly #changes: DiskChanges;
   /** Changes to the disks and the shape are made one at a time. */
-  readonly #changeMutex = new Mutex();
-  #lastStatus: PoolStatus | undefined;
+  readonly #changeMutex = new Mutex('change');
   #cancelTick: () => void;
-  #usesAtLastTick = 0;
+  #activityAtLastTick = 0;
   #isAbandoned = false;
   #closing: Promise<void> | undefined;
 
-  constructor(
-    readonly parts: Parts,
-    opening: Opening,
-  ) {
-    const { diskSet, clock } = parts;
+  constructor(layers: PoolLayers, opening: Opening) {
+    const { diskSet, indexRebuilder } = layers;
+    const { notify, rebuiltBecause, doubt } = opening;
+    this.layers = layers;
+    this.fs = layers.fs;
     this.#opening = opening;
-    this.fs = new Filesystem(parts);
-    this.#maintenance = new Maintenance(parts, scrubStateFileIn(opening.env.poolDir));
-    this.#indexRebuilder = new IndexRebuilder(parts, opening.file);
-    this.#changes = new DiskChanges(parts, opening.env);
-    diskSet.onMoved = () => this.#saveDiskPaths();
-    diskSet.isAnnouncing = true;
-    if (opening.rebuiltBecause) this.#indexRebuilder.noteRebuilt(opening.rebuiltBecause);
-    if (opening.doubt) {
-      const message = `The newest changes may be missing, so nothing is written: ${opening.doubt}.`;
-      parts.notify({ type: 'pool-doubtful', level: 'error', message });
+    diskSet.on('membersChanged', () => this.#saveDiskPaths()).on('alert', notify);
+    if (rebuiltBecause) indexRebuilder.noteRebuilt(rebuiltBecause);
+    if (doubt) {
+      const message = `The newest changes may be missing, so nothing is written: ${doubt}.`;
+      notify({ type: 'pool-doubtful', level: 'error', message });
     }
     if (!diskSet.readOnly) {
       this.#saveDiskPaths();
       this.fs.reclaimOrphans();
     }
-    this.#cancelTick = clock.after(TICK_MS, () => this.#tick());
+    this.#cancelTick = diskSet.clock.after(TICK_MS, () => this.#tick());
   }
 
   #tick(): void {
-    const { clock, fileData } = this.parts;
-    this.#cancelTick = clock.after(TICK_MS, () => this.#tick());
+    const { diskSet, fileData, activity, indexRebuilder, maintenance } = this.layers;
+    this.#cancelTick = diskSet.clock.after(TICK_MS, () => this.#tick());
     fileData.readAhead.dropOld();
-    if (fileData.uses === this.#usesAtLastTick) bufferPool.drop();
-    this.#usesAtLastTick = fileData.uses;
+    if (activity.count === this.#activityAtLastTick) bufferPool.drop();
+    this.#activityAtLastTick = activity.count;
     if (this.#closing) return;
-    this.#indexRebuilder.tick();
-    this.#maintenance.tick();
+    indexRebuilder.tick();
+    maintenance.tick();
   }
 
   #saveDiskPaths(): void {
-    const { env, config } = this.#opening;
-    const { all, readOnly } = this.parts.diskSet;
+    const { poolDir, config } = this.#opening;
+    const { all, readOnly } = this.layers.diskSet;
     const disks = all.map(({ member: { number, path } }) => ({ number, path }));
     if (readOnly || JSON.stringify(disks) === JSON.stringify(config.disks)) return;
     config.disks = disks;
-    // The labels have the paths too. The settings are read anew, as they may have been edited.
-    unlessItFails(() => writeConfig(env.poolDir, { ...readStoredConfig(env.poolDir), disks }));
+    // A failure loses nothing, as the labels have the paths too. The settings may have been edited
+    // since the pool was opened, so they are read again.
+    unlessItFails(() => writeConfig(poolDir, { ...readStoredConfig(poolDir), disks }));
   }
 
-  /** For a daemon: from now on the pool mends itself, and it finishes an interrupted change. */
+  /** For a daemon: from now on the pool repairs itself, and it finishes an interrupted change. */
   startMaintenance(schedule: Schedule): void {
-    const { parts } = this;
-    this.#lastStatus = this.status();
-    this.#maintenance.start(schedule);
-    if (parts.diskSet.readOnly) return;
+    const { diskSet, maintenance, background, diskChanges, reshaper } = this.layers;
+    // This status is the one to fall back on if the index is damaged before the next.
+    this.status();
+    maintenance.start(schedule);
+    if (diskSet.readOnly) return;
     const resume = async (task: Task) => {
-      const leaving = parts.diskSet.all.filter(({ member }) => member.leaving);
-      for (const disk of leaving) await drain(parts, disk, undefined, task);
-      if (hasOldShapes(parts)) await reshape(parts, parts.store.space.shape, task);
+      await diskChanges.resume(task);
+      await reshaper.resume(task);
     };
-    void this.#changeMutex.runExclusive(() => runInBackground(parts, 'resuming a change', resume));
+    void this.#changeMutex.runExclusive(() => background.run('resuming a change', resume));
   }
 
-  /** While the index cannot be used, the last status that was given, with the disks' states now. */
   status(): PoolStatus {
-    const { parts } = this;
-    const { suspects } = this.#maintenance.readRepair;
-    const lastScrubMs = this.#maintenance.scrubber.record?.lastEndedMs ?? null;
-    const { doubt } = this.#opening;
-    const indexProblem = this.#indexRebuilder.fileProblem;
-    const current = () => computeStatus(parts, { suspects, doubt, indexProblem, lastScrubMs });
-    const status = this.#lastStatus ? unlessIndexDamaged(current) : current();
-    return status ? (this.#lastStatus = status) : withoutIndex(parts, present(this.#lastStatus));
+    return this.layers.statusReporter.report();
   }
 
-  /** Looks at the disks and lists them, so that the status is exact. Reads no shard. */
+  /** Probes the disks and lists their folders, so that the status is exact. Reads no shard. */
   async checkDisks(): Promise<void> {
-    const { parts } = this;
-    if (parts.index.isDamaged && this.#lastStatus) return parts.diskSet.probeAll();
-    return parts.scheduler.run('checking the disks', {}, async () => {
-      await parts.diskSet.probeAll();
-      await markMissingShards(parts, parts.labelWriter.behind, parts.diskSet.all);
+    const { diskSet, labelWriter, store, index, scheduler, statusReporter } = this.layers;
+    if (index.isDamaged && statusReporter.hasReported) return diskSet.probeAll();
+    return scheduler.run('checking the disks', {}, async () => {
+      await diskSet.probeAll();
+      await markMissingShards(index, store, labelWriter.behind, diskSet.all);
     });
   }
 
   async fsck(options: FsckOptions, job: Job = {}): Promise<FsckReport> {
-    const { parts } = this;
+    const { scheduler, fsck, readRepair, indexRebuilder } = this.layers;
     const { doubt } = this.#opening;
-    if (options.repair && !doubt) this.#assertWritable();
     const repair = options.repair && !doubt;
-    const report = await parts.scheduler.run('checking', job, (task) =>
-      fsck(parts, { ...options, repair }, task),
+    if (repair) this.#assertWritable();
+    const report = await scheduler.run('checking', job, (task) =>
+      fsck.run(task, { ...options, repair }),
     );
-    if (repair) await this.#maintenance.readRepair.idle();
-    const problems = [...this.#indexRebuilder.problems.splice(0), ...report.problems];
+    if (repair) await readRepair.idle();
+    const problems = [...indexRebuilder.problems.splice(0), ...report.problems];
     if (doubt) {
       problems.push({ message: `The newest changes may be missing: ${doubt}.`, corrected: false });
     }
-    return concluded({ ...report, problems });
+    return withOutcome({ ...report, problems });
+  }
+
+  /** Copies files out, each to its own path under `dest`; all of them if no path is given. */
+  async extract(dest: string, paths: readonly Buffer[], job: Job = {}): Promise<ExtractReport> {
+    const { diskSet, index, fileData, scheduler } = this.layers;
+    const root = await prepareDestination(
+      dest,
+      diskSet.all.map(({ path }) => path),
+    );
+    return scheduler.run('extracting', job, (task) => {
+      task.begin(index.segments.dataTotals().liveBytes);
+      return new Extractor({ filesystem: this.fs, fileData, index }, root, task).copyAll(paths);
+    });
   }
 
   async compact(job: Job = {}): Promise<{ freedBytes: number }> {
-    const { parts } = this;
-    const usedBytes = () =>
-      parts.store.space.rooms().reduce((sum, room) => sum + room.usedBytes, 0);
+    const { store, compactor } = this.layers;
+    const usedBytes = () => store.space.rooms().reduce((sum, room) => sum + room.usedBytes, 0);
     return this.#change('compacting', job, async (task) => {
       const beforeBytes = usedBytes();
-      await compact(parts, task);
+      await compactor.compactAll(task);
       return { freedBytes: Math.max(0, beforeBytes - usedBytes()) };
     });
   }
 
   /** @returns the real paths of those that were not disks of the pool already */
   addDisks(disks: readonly NamedDisk[], job: Job = {}): Promise<string[]> {
-    return this.#change('adding disks', job, (task) => this.#changes.add(disks, task));
+    return this.#change('adding disks', job, (task) => this.layers.diskChanges.add(task, disks));
   }
 
   removeDisk(path: string, job: Job = {}): Promise<void> {
-    return this.#change('draining', job, (task) => this.#changes.remove(path, task));
+    return this.#change('draining', job, (task) => this.layers.diskChanges.remove(task, path));
   }
 
   replaceDisk(oldPath: string, newPath: string, job: Job = {}): Promise<void> {
-    return this.#change('replacing', job, (task) => this.#changes.replace(oldPath, newPath, task));
+    const { diskChanges } = this.layers;
+    return this.#change('replacing', job, (task) => diskChanges.replace(task, oldPath, newPath));
   }
 
   reshape(shape: Shape, job: Job = {}): Promise<void> {
-    return this.#change('reshaping', job, (task) => reshape(this.parts, shape, task));
+    return this.#change('reshaping', job, (task) => this.layers.reshaper.reshape(task, shape));
   }
 
   async #change<Result>(activity: string, job: Job, work: (task: Task) => Promise<Result>) {
     this.#assertWritable();
     try {
       return await this.#changeMutex.runExclusive(() =>
-        this.parts.scheduler.run(activity, job, work),
+        this.layers.scheduler.run(activity, job, work),
       );
     } catch (error) {
       if (job.signal?.aborted || !errorCode(error)?.startsWith('E')) throw error;
@@ -200,7 +187,7 @@ export class Pool {
   }
 
   #assertWritable(): void {
-    if (!this.parts.diskSet.readOnly) return;
+    if (!this.layers.diskSet.readOnly) return;
     throw new MendfsError(
       'pool-read-only',
       'The pool is open read-only.',
@@ -210,26 +197,26 @@ export class Pool {
 
   /** Whether files have changes that are not yet durable. */
   get hasUncommittedChanges(): boolean {
-    return this.parts.index.hasPendingFileChanges;
+    return this.layers.index.log.hasPendingFileChanges;
   }
 
   /** Commits, and lets go of the pool. Rejects if changes could not be committed, and so are lost. */
   close(): Promise<void> {
     return (this.#closing ??= this.#commitLast().finally(() => {
       this.abandon();
-      return this.parts.diskSet.released();
+      return this.layers.diskSet.released();
     }));
   }
 
   async #commitLast(): Promise<void> {
-    const { diskSet, journal, committer } = this.parts;
-    await this.#maintenance.finish();
+    const { diskSet, index, committer, maintenance, scheduler, reclaimer } = this.layers;
+    await maintenance.finish();
     if (diskSet.readOnly) return;
     try {
       await this.fs.finish();
       await committer.closeSegments();
     } catch (error) {
-      this.parts.index.persist();
+      index.writeBack.flush();
       if (!this.hasUncommittedChanges) return;
       throw new MendfsError(
         'commit-failed',
@@ -237,26 +224,25 @@ export class Pool {
         'See what is wrong with: mendfs status POOL',
       );
     }
-    // What is left undone here is done by the next process.
-    await succeeds(deleteEmpty(this.parts));
+    // The next process does whatever fails from here on.
+    await succeeds(scheduler.runLastStep((step) => reclaimer.deleteEmptySegments(step)));
     await succeeds(committer.closeSegments());
-    if (diskSet.state.open) await succeeds(committer.between(() => journal.publish()));
-    this.parts.index.persist();
+    if (diskSet.state.open) await succeeds(committer.writeLabels());
+    index.writeBack.flush();
   }
 
   /** Lets go of the pool at once, and commits nothing, as a crash would. */
   abandon(): void {
     if (this.#isAbandoned) return;
     this.#isAbandoned = true;
-    const { diskSet, store, index, journal, committer } = this.parts;
-    const { file, unlock } = this.#opening;
+    const { diskSet, store, index, journal, committer, maintenance } = this.layers;
     this.#cancelTick();
     committer.stop();
-    void this.#maintenance.stop();
+    void maintenance.stop();
     for (const writer of store.writers) store.close(writer);
     diskSet.close();
     index.close();
-    file.seal(journal.head);
-    unlock();
+    this.#opening.indexFile.seal(journal.head);
+    this.#opening.unlock();
   }
 }

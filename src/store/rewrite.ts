@@ -105,6 +105,7 @@ export async function rewriteShards(
     const name = `${shardName(id, position)}.tmp`;
     files.set(position, new ShardFile(disk, name, { mode: 'replace', uncached: true }));
   }
+  const diskAt = (position: number) => present(targets.get(position));
   const onEachFile = (call: (file: ShardFile, position: number) => Promise<void>) =>
     Promise.all(
       [...files]
@@ -133,8 +134,8 @@ export async function rewriteShards(
       const file = files.get(position);
       if (!file || errors.has(position) || !isWorthKeeping(scanResult, position)) continue;
       try {
-        await file.disk.renameShard(file.name, shardName(id, position));
-        await file.disk.syncNames();
+        await diskAt(position).renameShard(file.name, shardName(id, position));
+        await diskAt(position).syncNames();
         written.push(position);
       } catch (error) {
         errors.set(position, error);
@@ -143,7 +144,10 @@ export async function rewriteShards(
   } finally {
     for (const [position, file] of files) {
       file.close();
-      if (!written.includes(position)) await file.disk.removeShard(file.name).catch(() => null);
+      if (!written.includes(position))
+        await diskAt(position)
+          .removeShard(file.name)
+          .catch(() => null);
     }
   }
   return { scanResult, written, errors };

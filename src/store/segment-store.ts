@@ -1,11 +1,10 @@
 import { PosixError } from '../base/errors.js';
 import { BLOCK_BYTES } from '../code/blocks.js';
 import type { DiskSet } from '../disk/disk-set.js';
-import { DataWindow } from './data-window.js';
-import { type Segment, type Span, dataBytes, segmentName, shardName } from './segment.js';
-import { ShardSet } from './shard-set.js';
+import { type Segment, dataBytes, shardName } from './segment.js';
+import type { SegmentReader } from './segment-reader.js';
+import type { ShardSet } from './shard-set.js';
 import { SpaceAllocator, type SegmentUsage } from './space-allocator.js';
-import type { ReadWindow } from './read-window.js';
 import { type Encode, SegmentWriter } from './segment-writer.js';
 
 /**
@@ -13,14 +12,6 @@ import { type Encode, SegmentWriter } from './segment-writer.js';
  * count keeps ids apart; the random part does so even from ids on disks that could not be seen.
  */
 const ID_SPREAD = 2 ** 20;
-/** Reads this long go past the page cache. Shorter ones gain from its read-ahead. */
-const UNCACHED_FROM_BYTES = 128 * 1024;
-
-export class LostDataError extends PosixError {
-  constructor(segment: number) {
-    super('EIO', `too many shards of segment ${segmentName(segment)} are lost`);
-  }
-}
 
 export interface StoreHost {
   /** A whole number below the one given. */
@@ -29,29 +20,26 @@ export interface StoreHost {
   encodeLong: Encode;
 }
 
-/** Begins segments and reads from them. What a segment holds is the index's business. */
+/** Begins, tracks and deletes segments. What a segment holds is for the index to know. */
 export class SegmentStore {
+  readonly diskSet: DiskSet;
+  readonly reader: SegmentReader;
   readonly space: SpaceAllocator;
+  /** The id of the newest segment. */
   highestId: number;
-  /** Called after a read of a segment that has shards missing or bad. */
-  onDamage: (window: ReadWindow) => void = () => undefined;
+  readonly #host: StoreHost;
   readonly #writers = new Map<number, SegmentWriter>();
-  readonly #shards = new WeakMap<Segment, ShardSet>();
-  readonly #reads = new Set<Promise<unknown>>();
 
-  constructor(
-    readonly diskSet: DiskSet,
-    usage: SegmentUsage,
-    readonly host: StoreHost,
-  ) {
-    this.space = new SpaceAllocator(diskSet, usage, this.#writers);
-    this.highestId = diskSet.state.highestSegment;
+  constructor(reader: SegmentReader, usage: SegmentUsage, host: StoreHost, highestId: number) {
+    this.diskSet = reader.diskSet;
+    this.reader = reader;
+    this.space = new SpaceAllocator(this.diskSet, usage, this.#writers);
+    this.highestId = highestId;
+    this.#host = host;
   }
 
   shardsOf(segment: Segment): ShardSet {
-    let shards = this.#shards.get(segment);
-    if (!shards) this.#shards.set(segment, (shards = new ShardSet(this.diskSet, segment)));
-    return shards;
+    return this.reader.shardsOf(segment);
   }
 
   /** The writer stays known to the store, and can be read from, until `close` is called with it. */
@@ -59,10 +47,10 @@ export class SegmentStore {
     const chosen = this.space.choose();
     if (!chosen) throw this.refusal();
     const id =
-      (Math.floor(this.highestId / ID_SPREAD) + 1) * ID_SPREAD + this.host.random(ID_SPREAD);
+      (Math.floor(this.highestId / ID_SPREAD) + 1) * ID_SPREAD + this.#host.random(ID_SPREAD);
     this.highestId = id;
     const segment = { id, shape: this.space.shape, cellBlocks, blocks: 0, ...chosen };
-    const writer = new SegmentWriter(this.shardsOf(segment), this.host.encodeLong);
+    const writer = new SegmentWriter(this.shardsOf(segment), this.#host.encodeLong);
     this.#writers.set(id, writer);
     return writer;
   }
@@ -106,43 +94,14 @@ export class SegmentStore {
     return this.#writers.get(id)?.copyHeld(target, start) ?? target.length;
   }
 
-  /** How much of a segment's data is on the disks. */
+  /** A segment as far as it is on the disks. The index's row for an open one runs ahead of that. */
+  durablePart(segment: Segment): Segment {
+    const writer = this.#writers.get(segment.id);
+    return writer ? { ...segment, blocks: writer.durableSegment.blocks } : segment;
+  }
+
   durableBytes(segment: Segment): number {
-    const { shape, blocks } = this.#writers.get(segment.id)?.durableSegment ?? segment;
-    return dataBytes(shape, blocks);
-  }
-
-  /** Loads a span of durable data. The caller releases the window. */
-  load(segment: Segment, span: Span, uncached: boolean): Promise<DataWindow> {
-    const window = new DataWindow(this.shardsOf(segment), span, uncached);
-    return this.track(
-      window.load().then(() => {
-        if (window.faults.size > 0 || window.shards.unavailable().length > 0) this.onDamage(window);
-        return window;
-      }),
-    );
-  }
-
-  /** Fills `target` with durable data, or throws LostDataError. */
-  async read(segment: Segment, start: number, target: Buffer, uncached = false): Promise<void> {
-    const span = [start, start + target.length] as const;
-    const window = await this.load(segment, span, uncached || target.length >= UNCACHED_FROM_BYTES);
-    const isRight = window.copyTo(target, start);
-    window.release();
-    if (!isRight) throw new LostDataError(segment.id);
-  }
-
-  /** Registers a read, so that the shard files that it was told of stay until it ends. */
-  track<Result>(read: Promise<Result>): Promise<Result> {
-    const forget = () => this.#reads.delete(read);
-    this.#reads.add(read);
-    read.then(forget, forget);
-    return read;
-  }
-
-  /** Waits for the reads that have begun. */
-  async readsEnded(): Promise<void> {
-    await Promise.allSettled(this.#reads);
+    return dataBytes(segment.shape, this.durablePart(segment).blocks);
   }
 
   /** Deletes the shard files that can be reached. The others are swept up later, as strays. */

@@ -28,6 +28,7 @@ export interface Held {
 /** One shard file, written in order. */
 interface ShardStream {
   readonly position: number;
+  readonly disk: Disk;
   readonly file: ShardFile;
   tail: Promise<unknown>;
   /** Its last sync is done, and its file is closed. */
@@ -72,7 +73,7 @@ export class SegmentWriter {
       if (missing.includes(position)) continue;
       const disk = present(shards.diskAt(position));
       const file = new ShardFile(disk, shardName(id, position), { mode: 'new', uncached: true });
-      this.#streams.add({ position, file, tail: Promise.resolve() });
+      this.#streams.add({ position, disk, file, tail: Promise.resolve() });
     }
   }
 
@@ -113,7 +114,7 @@ export class SegmentWriter {
   bytesDueOn(disk: number): number {
     if (this.failure) return 0;
     for (const stream of this.#streams) {
-      if (stream.file.disk.number !== disk) continue;
+      if (stream.disk.number !== disk) continue;
       return this.#blocksIn(this.#appended) * BLOCK_BYTES - stream.file.bytesWritten;
     }
     return 0;
@@ -193,7 +194,7 @@ export class SegmentWriter {
     const { shape } = this.#shards.segment;
     const attempts = [...this.#streams].map((stream) => {
       stream.tail = stream.tail.then(() => call(stream));
-      return { stream, disk: stream.file.disk, done: stream.tail };
+      return { stream, disk: stream.disk, done: stream.tail };
     });
     const leftOut = shape.n - attempts.length;
     const failures = await awaitQuorum(attempts, ({ size }) => leftOut + size <= shape.t);
@@ -213,7 +214,7 @@ export class SegmentWriter {
   /** Stops writing to the disks that fail a test, and counts their shards as missing. */
   keepOnly(test: (disk: Disk) => boolean): void {
     for (const stream of this.#streams) {
-      if (!test(stream.file.disk)) this.#dropStream(stream, new NoAnswerError('left out'));
+      if (!test(stream.disk)) this.#dropStream(stream, new NoAnswerError('left out'));
     }
   }
 
@@ -248,7 +249,7 @@ export class SegmentWriter {
       if (stream.isComplete) return;
       await file.sync(last);
       if (isLast) this.#complete(stream);
-      if (isFirst) await file.disk.syncNames();
+      if (isFirst) await stream.disk.syncNames();
     };
     const last = this.held.at(-1);
     if (!this.failure && last?.start === this.#issued && last.bytes.length <= this.#runBytes) {

@@ -78,6 +78,12 @@ export function joinSpans(spans: readonly Span[], gap = 0): Span[] {
   return joined;
 }
 
+export function totalLength(pieces: Iterable<{ length: number }>): number {
+  let total = 0;
+  for (const { length } of pieces) total += length;
+  return total;
+}
+
 export function union(a: Iterable<number>, b: Iterable<number>): number[] {
   return [...new Set([...a, ...b])].sort((x, y) => x - y);
 }

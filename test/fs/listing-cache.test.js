@@ -45,7 +45,7 @@ function checkPages(names, folder, limit, pages) {
 }
 
 t.test('a cached listing follows every change', async (t) => {
-  const { fs, parts } = await openScratchPool(t);
+  const { fs, layers } = await openScratchPool(t);
   const { names } = fs;
   let folderCount = 0;
   const newFolder = () =>
@@ -69,7 +69,7 @@ t.test('a cached listing follows every change', async (t) => {
           exchange: () => names.rename(...from, ...to, 'exchange'),
           whiteout: () => names.renameLeavingWhiteout(...from, ...to, 'replace', OWNER),
           undone: () =>
-            parts.index.change(() => {
+            layers.index.change(() => {
               names.unlink(...from);
               throw new PosixError('EIO');
             }),
@@ -90,7 +90,7 @@ t.test('a cached listing follows every change', async (t) => {
 });
 
 t.test('a folder that is listed often is answered without the index', async (t) => {
-  const { fs, parts } = await openScratchPool(t);
+  const { fs, layers } = await openScratchPool(t);
   const make = (name) => fs.names.create(ROOT, Buffer.from(name), FILE).id;
   const withInodes = () =>
     fs.names
@@ -101,7 +101,7 @@ t.test('a folder that is listed often is answered without the index', async (t) 
   make('forgotten');
   t.same([withInodes(), withInodes()], Array(2).fill(['held', 'forgotten']));
   fs.hold(make('new'));
-  const queries = t.capture(parts.index.rows, 'select', parts.index.rows.select);
+  const queries = t.capture(layers.index.rows, 'select', layers.index.rows.select);
   t.same(withInodes(), ['forgotten', 'new'], 'only inodes that the kernel may lack are given');
   t.same(queries(), []);
 });

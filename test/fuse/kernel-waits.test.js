@@ -14,10 +14,10 @@ import { PYTHON, PYTHON_ENV } from '../support/python.js';
 async function mounted(t) {
   const dir = join(await mountArea(t), 'mnt');
   await mkdir(dir);
-  const { fs, parts } = await openScratchPool(t);
+  const { fs, layers } = await openScratchPool(t);
   const mount = await mountKernel(fs, dir, { source: 'test', onBug: (error) => t.error(error) });
   t.teardown(() => mount.unmount({ lazy: true }));
-  return { fs, contents: parts.fileData, dir, mount };
+  return { fs, throttle: layers.throttle, dir, mount };
 }
 
 /** Makes the next call of a method wait for `resume`. */
@@ -70,10 +70,10 @@ t.test('a signal frees a waiting caller only if it is fatal', needs(), async (t)
 });
 
 t.test('a write whose caller died while it waited never lands', needs(), async (t) => {
-  const { contents, dir } = await mounted(t);
+  const { throttle, dir } = await mounted(t);
   const path = join(dir, 'file');
   await writeFile(path, 'old');
-  const room = holdUp(contents, 'ready');
+  const room = holdUp(throttle, 'ready');
   const writer = start(path, `os.write(fd, b'too late')`);
   await room.reached;
   writer.kill('SIGKILL');

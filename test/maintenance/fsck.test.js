@@ -112,7 +112,7 @@ testPool(
     await fake.reopen();
     const segment = fake.segmentOf('file');
     const file = fake.shard(segment, 8);
-    const { key } = fake.pool.parts.store.shardsOf(segment);
+    const { key } = fake.pool.layers.store.shardsOf(segment);
     const others = Array.from({ length: 9 }, () => Buffer.alloc(file.cached.length));
     encodeStripes(
       segment.shape,
@@ -145,7 +145,7 @@ testPool(t, 'a label that rots while the pool is open is written anew', {}, asyn
 testPool(t, 'a journal beyond repair is replaced from the index', {}, async (t, fake) => {
   const bytes = await fake.put('file', 2 * 261_632);
   await fake.reopen();
-  const journal = fake.index.segments.get(fake.pool.parts.journal.head.segment);
+  const journal = fake.index.segments.get(fake.pool.layers.journal.head.segment);
   for (const position of [0, 1, 3, 4]) flip(fake.shard(journal, position), 0);
   await expectMended(t, fake, { shardsBad: 4 });
   await fake.pool.close();

@@ -10,7 +10,7 @@ testPool(t, 'a single disk is repaired from inside its own group', { groups }, a
   await fake.put('file', 6 * MIB);
   await fake.reopen();
   fake.inflict('wipe', 4);
-  const bytesRead = () => fake.pool.parts.diskSet.all.map(({ health }) => health.bytesRead);
+  const bytesRead = () => fake.pool.layers.diskSet.all.map(({ health }) => health.bytesRead);
   const before = bytesRead();
   t.match(await fake.pool.fsck({ repair: true, quick: true }), { outcome: 'corrected' });
   t.same(

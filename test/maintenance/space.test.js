@@ -7,7 +7,7 @@ testPool(t, 'endless random overwrites stay within twice the live size', {}, asy
   const { random } = fake;
   const bytes = await fake.put('file', 6 * MIB);
   const id = fake.idOf('file');
-  const { store, journal } = fake.pool.parts;
+  const { store, journal } = fake.pool.layers;
   let mostBytes = 0;
   let longestJournal = 0;
   for (let count = 0; count < 3000; count++) {

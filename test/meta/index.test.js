@@ -54,15 +54,15 @@ function play(steps) {
     },
     commit(id) {
       cut?.committed({ sequence: id, segment: 1, offset: 0, nextId: 2 });
-      cut = cut ? undefined : index.cut(id % 2 === 0);
+      cut = cut ? undefined : index.commitPoint(id % 2 === 0);
     },
-    persist: () => cut ?? index.persist(),
+    persist: () => cut ?? index.writeBack.flush(),
   };
   for (const [move, id, size] of steps) moves[move](id, size);
   while (scan) moves.scan();
   moves.list();
   assert.equal([...index.scan()].flat().length, 2 * sizes.size);
-  assert.equal(index.persistProblem, undefined);
+  assert.equal(index.writeBack.problem, undefined);
   index.close();
 }
 

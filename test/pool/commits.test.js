@@ -35,11 +35,11 @@ testPool(t, 'one round of syncs serves all who wait', {}, async (t, fake) => {
 testPool(t, 'a slow first commit does not end its journal segment', {}, async (t, fake) => {
   fake.pool.startMaintenance({ rebuildAfterMs: null, scrubEveryMs: null });
   await fake.sleep(10_000);
-  const { committer, journal } = fake.pool.parts;
+  const { committer, journal } = fake.pool.layers;
   const sync = () => fake.sleep(3000);
   const restore = fake.tamper(0, (name) => (name.endsWith('.shard') ? { sync } : {}));
   fake.create('first');
-  committer.onCommit();
+  committer.emit('commit');
   await fake.fs.sync();
   restore();
   const { segment } = journal.head;
@@ -149,10 +149,13 @@ testPool(
     const failSyncs = () => ({ sync: () => Promise.reject(ioError('EIO')) });
     const cures = [0, 1, 3, 4].map((disk) => fake.tamper(disk, failSyncs));
     await fake.sleep(20_000);
-    const [usedBytes, pending] = [fake.usedBytes, fake.index.pending];
+    const [usedBytes, pending] = [fake.usedBytes, fake.index.log.pendingCount];
     await fake.sleep(300_000);
     t.ok(fake.usedBytes <= usedBytes + MIB / 4, `${fake.usedBytes} bytes after ${usedBytes}`);
-    t.ok(fake.index.pending < pending + 200, `${fake.index.pending} changes after ${pending}`);
+    t.ok(
+      fake.index.log.pendingCount < pending + 200,
+      `${fake.index.log.pendingCount} changes after ${pending}`,
+    );
     for (const cure of cures) cure();
     await fake.reopen();
     t.equal((await fake.get('file 199')).length, 100);
@@ -191,7 +194,7 @@ testPool(
 );
 
 testPool(t, 'a run that only half finds a place shares no memory with it', {}, async (t, fake) => {
-  const { store } = fake.pool.parts;
+  const { store } = fake.pool.layers;
   let begun = 0;
   store.begin = (cellBlocks) => {
     if (++begun === 2) throw store.refusal();
@@ -200,7 +203,7 @@ testPool(t, 'a run that only half finds a place shares no memory with it', {}, a
   const id = fake.create('file');
   const bytes = fake.random.bytes(2 * MIB);
   fake.fs.files.write(id, 0, bytes);
-  fake.pool.parts.committer.drain();
+  fake.pool.layers.flusher.flush();
   const held = store.writers[0].held[0].bytes;
   const before = Buffer.from(held);
   fake.fs.files.write(id, 0, bytes.fill(7, 0, 1000).subarray(0, 1000));

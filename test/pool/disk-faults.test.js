@@ -105,7 +105,7 @@ testPool(
     const never = () => new Promise(() => {});
     const disk = fake.segmentOf('file').placement[0];
     await putSynced(fake, 'before');
-    await fake.pool.parts.committer.closeSegments();
+    await fake.pool.layers.committer.closeSegments();
     fake.tamper(disk, () => ({ read: never, write: never, sync: never, readNow: () => false }));
     t.ok((await elapsedMs(fake, async () => t.ok(await fake.holds('file', bytes)))) < 1000);
     t.ok((await elapsedMs(fake, () => putSynced(fake, 'after'))) < 7000);
@@ -281,7 +281,7 @@ testPool(
   async (t, fake) => {
     await withFile(fake);
     await putSynced(fake, 'before');
-    await fake.pool.parts.committer.closeSegments();
+    await fake.pool.layers.committer.closeSegments();
     const { clock } = fake.world;
     // The process stops while one disk is still at work, and its timers all run late.
     const sync = async () => {

@@ -100,7 +100,7 @@ for (const [name, shrink] of Object.entries(SHRINKINGS)) {
     // The segment's row is first read as the operation ends.
     rot(fake, 'UPDATE segments SET checksum = checksum + 1');
     fake.index.segments.forgetCached();
-    fake.pool.parts.fileData.admission.hasRoomFor = () => true;
+    fake.pool.layers.admission.hasRoomFor = () => true;
     t.throws(() => shrink(fake, id), { name: 'IndexDamagedError' });
     t.ok(await fake.holds('file', Buffer.concat([stored, buffered])));
     shrink(fake, id);

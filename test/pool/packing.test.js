@@ -21,7 +21,7 @@ async function wrongAmong(fake, files) {
 }
 
 testPool(t, 'they are written before the commit, and read back meanwhile', {}, async (t, fake) => {
-  const { committer, writeBuffer } = fake.pool.parts;
+  const { committer, writeBuffer } = fake.pool.layers;
   const commits = committer.count;
   const files = await putFiles(fake, 5 * MIB);
   await fake.sleep(100);
@@ -53,7 +53,7 @@ testPool(t, 'files that are deleted at once are never written', {}, async (t, fa
     await fake.put('scratch', FILE_BYTES);
     fake.remove('scratch');
   }
-  t.ok(fake.pool.parts.writeBuffer.dirtyBytes < 3 * MIB, 'nor does their memory pile up');
+  t.ok(fake.pool.layers.writeBuffer.dirtyBytes < 3 * MIB, 'nor does their memory pile up');
   await fake.reopen();
   t.ok(await fake.holds('kept', kept));
   t.ok(fake.usedBytes < 3 * MIB);

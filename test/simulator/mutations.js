@@ -12,14 +12,14 @@ export const MUTATIONS = {
   'the names of new shards are not synced': {
     story: 'commit',
     file: 'store/segment-writer.js',
-    find: 'await file.disk.syncNames();',
+    find: 'await stream.disk.syncNames();',
     put: ';',
   },
   'a commit does not wait for its data': {
     story: 'commit',
-    file: 'commit/journal.js',
-    find: 'await ready;',
-    put: 'ready.catch(() => {});',
+    file: 'commit/commit.js',
+    find: 'await writeBuffer.sync();',
+    put: 'writeBuffer.sync().catch(() => {});',
   },
   'labels are not synced': {
     story: 'checkpoint',
@@ -46,15 +46,15 @@ export const MUTATIONS = {
   },
   'shards are deleted before the commit that drops them': {
     story: 'compaction',
-    file: 'maintenance/gc/relocate.js',
-    find: /await committer\.commit\(\);(?=\s*}\s*finally)/,
-    put: 'await store.removeShards(segment); await committer.commit();',
+    file: 'maintenance/gc/relocator.js',
+    find: /await this\.#committer\.commit\(\);(?=\s*}\s*finally)/,
+    put: 'await this.#store.removeShards(segment); await this.#committer.commit();',
   },
   'the journal is deleted before the labels stop naming it': {
     story: 'checkpoint',
     file: 'commit/checkpoint.js',
-    find: 'await commits.between(',
-    put: 'await store.removeShards(index.segments.get(journal.entries[0].id)); await commits.between(',
+    find: 'await committer.withLock(',
+    put: 'await store.removeShards(index.segments.get(this.#journal.entries[0].id)); await committer.withLock(',
   },
   'a disk gets no time to wake': {
     story: 'sleep',
@@ -70,7 +70,7 @@ export const MUTATIONS = {
   },
   'a recovered commit is not made safe': {
     story: 'commit',
-    file: 'pool/open.js',
+    file: 'commit/recovery.js',
     find: 'await unconfirmed.tail.secure(unconfirmed.frame)',
     put: '[]',
   },

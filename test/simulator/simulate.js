@@ -1,6 +1,5 @@
 import { Shape } from '../../dist/code/shape.js';
 import { createPool } from '../../dist/pool/create.js';
-import { checkpoint } from '../../dist/maintenance/gc/reclaimer.js';
 import { Model } from './model.js';
 import { Random } from './random.js';
 import { checkHopeless, checkRecovery } from './recovery.js';
@@ -66,8 +65,8 @@ async function play(name, seed, isChosen, log) {
     pool: undefined,
     maintenance: undefined,
     checkpoint() {
-      const { parts } = stage.pool;
-      return parts.scheduler.run('checkpoint', {}, (task) => checkpoint(parts, task));
+      const { scheduler, trimmer } = stage.pool.layers;
+      return scheduler.run('checkpoint', {}, (task) => trimmer.checkpoint(task));
     },
     async remount() {
       const upTo = model.history.length - 1;

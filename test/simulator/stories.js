@@ -73,10 +73,10 @@ export const STORIES = {
       stage.arm();
       for (let file = 0; file < 120; file++) await model.step(pool.fs, 'create');
       for (let packings = 0; packings < 2;) {
-        const heldBefore = pool.parts.writeBuffer.heldBytes;
+        const heldBefore = pool.layers.writeBuffer.heldBytes;
         await model.step(pool.fs, random.chance(0.8) ? 'write' : undefined, { 30_000: 1 });
         await world.clock.sleep(1);
-        if (pool.parts.writeBuffer.heldBytes <= heldBefore) continue;
+        if (pool.layers.writeBuffer.heldBytes <= heldBefore) continue;
         if (++packings === 1 && random.chance(0.5)) world.inflict('eio', '/disk/1');
       }
       await model.check(pool.fs);

@@ -19,7 +19,7 @@ class FakePool {
   }
 
   get index() {
-    return this.pool.parts.index;
+    return this.pool.layers.index;
   }
 
   async open(options) {

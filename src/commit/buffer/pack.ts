@@ -1,7 +1,7 @@
 import { present } from '../../base/errors.js';
 import { bufferPool } from '../../store/buffer-pool.js';
 import type { Placed, SegmentAppender } from '../../store/segment-appender.js';
-import { totalLength } from '../../fs/data/file-ranges.js';
+import { totalLength } from '../../store/segment.js';
 
 /** The first `length` bytes of a buffer, which are to be packed with others. */
 export interface Piece {

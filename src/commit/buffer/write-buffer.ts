@@ -1,15 +1,19 @@
 import { present } from '../../base/errors.js';
 import type { MetadataIndex } from '../../meta/metadata-index.js';
-import type { Journal, PendingCommit } from '../journal.js';
 import type { Move } from '../../meta/tables/extents.js';
-import { SegmentAppender } from '../../store/segment-appender.js';
+import { type Placed, SegmentAppender } from '../../store/segment-appender.js';
 import type { SegmentStore } from '../../store/segment-store.js';
 import type { Held, SegmentWriter } from '../../store/segment-writer.js';
 import { DirtyFile, type Run } from './dirty-file.js';
 import { DirtyPiece } from './dirty-piece.js';
-import { liveSpans, totalLength } from '../../fs/data/file-ranges.js';
+import { totalLength } from '../../store/segment.js';
 import { type Piece, pack } from './pack.js';
 import { RunMemory, isShort } from './run-memory.js';
+
+/** Says which segments the labels may name. */
+interface Pins {
+  pins(segment: number): boolean;
+}
 
 /**
  * Holds what has been written, and gives it places in segments.
@@ -22,7 +26,6 @@ import { RunMemory, isShort } from './run-memory.js';
 export class WriteBuffer {
   readonly #store: SegmentStore;
   readonly #index: MetadataIndex;
-  readonly #journal: Journal;
   readonly #memory = new RunMemory();
   readonly #files = new Map<number, DirtyFile>();
   readonly #withFullRuns = new Set<number>();
@@ -35,8 +38,9 @@ export class WriteBuffer {
   /** Journal segments in which a commit failed. */
   #failedFrames: SegmentWriter[] = [];
 
-  constructor(parts: { store: SegmentStore; index: MetadataIndex; journal: Journal }) {
-    ({ store: this.#store, index: this.#index, journal: this.#journal } = parts);
+  constructor(store: SegmentStore, index: MetadataIndex) {
+    this.#store = store;
+    this.#index = index;
     this.#streamed = new SegmentAppender(this.#store);
     this.#packed = new SegmentAppender(this.#store);
   }
@@ -200,7 +204,7 @@ export class WriteBuffer {
   }
 
   /** Closes the segments that take no more and are durable. */
-  closeEnded(): void {
+  closeFinishedSegments(): void {
     for (const appender of [this.#streamed, this.#packed]) {
       for (const writer of appender.ended) {
         if (writer.heldBytes === 0 && !writer.failure) appender.close(writer);
@@ -208,25 +212,35 @@ export class WriteBuffer {
     }
   }
 
-  /** Gives everything a place, and makes the frame of a commit. If it throws, nothing is lost. */
-  cut(): PendingCommit {
-    const index = this.#index;
-    const failed = this.#failed;
-    const pending = index.change(() => {
-      const framePlace = this.#journal.nextDataPlace();
-      const moves = new Map<number, Move[]>();
-      const pieces = [...this.#dirtyPieces(), ...this.#relocatedPieces(failed, moves)];
-      const rest = pack(pieces, this.#packed, framePlace);
-      this.recordSegments();
-      for (const [segment, list] of moves) index.extents.relocate(segment, list);
-      index.segments.putGains();
-      for (const writer of failed) {
-        index.segments.record(writer.segment);
-        if (this.#isVoid(writer)) index.segments.delete(present(index.segments.get(writer.id)));
-      }
-      return this.#journal.cut(rest, (writer) => this.#failedFrames.push(writer));
-    });
+  /** Keeps the data of a frame that could not be written, for the next commit to place anew. */
+  keepFailedFrame(writer: SegmentWriter): void {
+    this.#failedFrames.push(writer);
+  }
 
+  /**
+   * Gives every byte that waits a place, and points extents at it. This is part of an operation on
+   * the index, and the bytes stay here until `dropPlaced`, so nothing is lost if the operation fails.
+   * @returns the bytes that do not fill a stripe, which are taken to lie at `framePlace`
+   */
+  placeAll(framePlace: Omit<Placed, 'length'>, journal: Pins): Buffer {
+    const { extents, segments } = this.#index;
+    const failed = this.#failed;
+    const moves = new Map<number, Move[]>();
+    const pieces = [...this.#dirtyPieces(), ...this.#relocatedPieces(failed, moves)];
+    const remainder = pack(pieces, this.#packed, framePlace);
+    this.recordSegments();
+    for (const [segment, list] of moves) extents.relocate(segment, list);
+    segments.putGains();
+    for (const writer of failed) {
+      segments.record(writer.segment);
+      if (isUnreferenced(writer, journal)) segments.delete(present(segments.get(writer.id)));
+    }
+    return remainder;
+  }
+
+  /** To be called as soon as the operation of `placeAll` has succeeded. */
+  dropPlaced(journal: Pins): void {
+    const failed = this.#failed;
     for (const file of this.#files.values()) file.clear();
     this.#files.clear();
     this.#memory.freeSlabs();
@@ -234,8 +248,7 @@ export class WriteBuffer {
     this.#withFullRuns.clear();
     this.dropRelocations();
     this.#failedFrames = [];
-    for (const writer of failed) this.#closeFailed(writer);
-    return pending;
+    for (const writer of failed) this.#closeFailed(writer, journal);
   }
 
   #dirtyPieces(): DirtyPiece[] {
@@ -251,7 +264,10 @@ export class WriteBuffer {
     const stranded = failed.map((writer) => [writer.id, writer.held] as const);
     for (const [segment, copies] of [...this.#relocations, ...stranded]) {
       for (const { start, bytes } of copies) {
-        for (const [from, to] of liveSpans(this.#index, segment, [start, start + bytes.length])) {
+        for (const [from, to] of this.#index.extents.liveSpans(segment, [
+          start,
+          start + bytes.length,
+        ])) {
           const list = moves.get(segment) ?? [];
           moves.set(segment, list);
           yield {
@@ -264,15 +280,16 @@ export class WriteBuffer {
     }
   }
 
-  #closeFailed(writer: SegmentWriter): void {
+  #closeFailed(writer: SegmentWriter, journal: Pins): void {
     const appender = [this.#streamed, this.#packed].find(({ writers }) => writers.includes(writer));
     if (appender) appender.close(writer);
     else this.#store.close(writer);
-    if (this.#isVoid(writer)) void this.#store.removeShards(writer.segment);
+    // A full disk needs the room for the next try.
+    if (isUnreferenced(writer, journal)) void this.#store.removeShards(writer.segment);
   }
+}
 
-  /** No commit and no label can point into it, and a full disk needs its room for the next try. */
-  #isVoid(failed: SegmentWriter): boolean {
-    return failed.segment.blocks === 0 && !this.#journal.pins(failed.id);
-  }
+/** Whether no commit and no label can point into a segment whose writing failed. */
+function isUnreferenced(failed: SegmentWriter, journal: Pins): boolean {
+  return failed.segment.blocks === 0 && !journal.pins(failed.id);
 }

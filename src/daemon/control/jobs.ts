@@ -1,6 +1,5 @@
 /** What each pool command does, the same in its own process as in the daemon. */
 import { Shape } from '../../code/shape.js';
-import { extract } from '../../pool/extract.js';
 import type { Pool } from '../../pool/pool.js';
 import type { PoolStatus } from '../../pool/status.js';
 import type { MountRequest, Owner, Request } from './messages.js';
@@ -61,7 +60,7 @@ export async function runJob(
       return pool.status();
     case 'extract': {
       const paths = request.paths.map((path) => Buffer.from(path, 'base64'));
-      const report = await extract(pool, request.dest, paths, job);
+      const report = await pool.extract(request.dest, paths, job);
       const failed = report.failed.map(({ path, reason }) => ({
         path: path.toString('base64'),
         reason,

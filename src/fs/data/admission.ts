@@ -1,10 +1,13 @@
 import { PosixError } from '../../base/errors.js';
-import type { MetadataIndex } from '../../meta/metadata-index.js';
-import { dataBytes } from '../../store/segment.js';
-import { BLOCK_BYTES } from '../../code/blocks.js';
-import type { SegmentStore } from '../../store/segment-store.js';
-import type { Committer } from '../../commit/committer.js';
 import type { WriteBuffer } from '../../commit/buffer/write-buffer.js';
+import type { Committer } from '../../commit/committer.js';
+import type { MetadataIndex } from '../../meta/metadata-index.js';
+import type { SegmentStore } from '../../store/segment-store.js';
+
+/** What a new name, inode or extent is taken to cost on the disks, in bytes. */
+export const METADATA_BYTES = 256;
+/** A commit takes room that no write was charged for, so each one cuts the budget to this share. */
+const BUDGET_LEFT_AFTER_COMMIT = 15 / 16;
 
 /** In users' bytes, as `df` shows them. */
 export interface SpaceTotals {
@@ -13,78 +16,84 @@ export interface SpaceTotals {
   freeBytes: number;
 }
 
-export interface AdmissionParts {
-  store: SegmentStore;
-  index: MetadataIndex;
-  writeBuffer: WriteBuffer;
-  committer: Committer;
-}
-
-/** Refuses a change before it is made, if it could not be committed. */
+/** Admission control: refuses a change before it is made, if it could not be committed. */
 export class Admission {
-  readonly #parts: AdmissionParts;
-  /** What may be taken before the room has to be worked out anew. */
+  readonly #store: SegmentStore;
+  readonly #index: MetadataIndex;
+  readonly #writeBuffer: WriteBuffer;
+  readonly #committer: Committer;
+  /** How many bytes may be admitted before the free room has to be worked out again. */
   #budgetBytes = 0;
-  #asOfVersion = -1;
+  /** The version of the disk set that the budget was worked out from. */
+  #budgetVersion = -1;
 
-  constructor(parts: AdmissionParts) {
-    this.#parts = parts;
+  constructor(
+    store: SegmentStore,
+    index: MetadataIndex,
+    writeBuffer: WriteBuffer,
+    committer: Committer,
+  ) {
+    this.#store = store;
+    this.#index = index;
+    this.#writeBuffer = writeBuffer;
+    this.#committer = committer;
+    committer.on('commit', () => {
+      this.#budgetBytes = Math.floor(this.#budgetBytes * BUDGET_LEFT_AFTER_COMMIT);
+    });
   }
 
-  /** Why nothing at all may change, if that is so. A full pool still lets files be removed. */
-  get fault(): PosixError | undefined {
-    const { store, committer } = this.#parts;
-    if (store.diskSet.readOnly) return new PosixError('EROFS', 'the pool is read-only');
-    return committer.problem?.code === 'ENOSPC' ? undefined : committer.problem;
-  }
-
-  /** Why the pool may not grow by this much, if it may not. */
-  refusal(bytes: number): PosixError | undefined {
-    const { store, index, committer } = this.#parts;
-    const problem = this.fault ?? committer.problem;
-    if (problem) return problem;
-    if (index.persistProblem) {
-      return new PosixError('ENOSPC', `the index cannot be written: ${index.persistProblem}`);
-    }
-    return this.hasRoomFor(bytes) ? undefined : store.refusal();
-  }
-
-  hasRoomFor(bytes: number): boolean {
-    const { store, writeBuffer } = this.#parts;
-    if (this.#asOfVersion !== store.diskSet.version || this.#budgetBytes <= bytes) {
-      this.#budgetBytes = store.space.freeBytes() - writeBuffer.unplacedBytes;
-      this.#asOfVersion = store.diskSet.version;
-    }
-    return this.#budgetBytes > bytes;
-  }
-
-  /** A change that neither adds nor removes may use the reserve, but not what a checkpoint needs. */
-  admitEdit(): void {
-    const { store } = this.#parts;
-    const problem = this.fault ?? this.#parts.committer.problem;
-    if (problem) throw problem;
-    if (!this.hasRoomFor(0) && store.space.spareBytes() <= 0) throw store.refusal();
-  }
-
-  admit(bytes: number): void {
+  /** Before a change that takes room. Throws EROFS, ENOSPC, or EIO when too few disks are left. */
+  admit(dataBytes = 0): void {
+    const bytes = dataBytes + METADATA_BYTES;
     const refusal = this.refusal(bytes);
     if (refusal) throw refusal;
     this.#budgetBytes -= bytes;
   }
 
-  /** A commit takes room of its own, which no write was charged for. */
-  reconsider(): void {
-    this.#budgetBytes = Math.floor(this.#budgetBytes * (15 / 16));
+  /**
+   * Before a change that takes no room but its place in the journal, such as a chmod. It may use the
+   * reserve, but not the part that a checkpoint needs. Throws as `admit` does.
+   */
+  admitEdit(): void {
+    const problem = this.#problem;
+    if (problem) throw problem;
+    if (!this.hasRoomFor(0) && this.#store.space.spareBytes() <= 0) throw this.#store.refusal();
+  }
+
+  /** Before a change that gives room back, which a full pool still allows. Throws EROFS or EIO. */
+  admitRemoval(): void {
+    const problem = this.#problem;
+    if (problem && problem.code !== 'ENOSPC') throw problem;
+  }
+
+  get #problem(): PosixError | undefined {
+    if (this.#store.diskSet.readOnly) return new PosixError('EROFS', 'the pool is read-only');
+    return this.#committer.problem;
+  }
+
+  /** Why the pool may not grow by this many bytes, if it may not. */
+  refusal(bytes: number): PosixError | undefined {
+    const problem = this.#problem;
+    if (problem) return problem;
+    const indexProblem = this.#index.writeBack.problem;
+    if (indexProblem)
+      return new PosixError('ENOSPC', `the index cannot be written: ${indexProblem}`);
+    return this.hasRoomFor(bytes) ? undefined : this.#store.refusal();
+  }
+
+  hasRoomFor(bytes: number): boolean {
+    const { diskSet, space } = this.#store;
+    if (this.#budgetVersion !== diskSet.version || this.#budgetBytes <= bytes) {
+      this.#budgetBytes = space.freeBytes() - this.#writeBuffer.unplacedBytes;
+      this.#budgetVersion = diskSet.version;
+    }
+    return this.#budgetBytes > bytes;
   }
 
   totals(): SpaceTotals {
-    const { store, index, writeBuffer } = this.#parts;
-    const unplacedBytes = writeBuffer.unplacedBytes;
-    let usedBytes = unplacedBytes;
-    for (const { shape, shardBytes } of index.segments.grids()) {
-      usedBytes += dataBytes(shape, shardBytes / BLOCK_BYTES);
-    }
-    const freeBytes = Math.max(0, Math.floor(store.space.freeBytes()) - unplacedBytes);
+    const { unplacedBytes } = this.#writeBuffer;
+    const usedBytes = unplacedBytes + this.#index.segments.dataTotals().storedBytes;
+    const freeBytes = Math.max(0, Math.floor(this.#store.space.freeBytes()) - unplacedBytes);
     return { sizeBytes: usedBytes + freeBytes, usedBytes, freeBytes };
   }
 }

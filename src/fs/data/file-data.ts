@@ -2,25 +2,25 @@ import { present } from '../../base/errors.js';
 import type { MetadataIndex } from '../../meta/metadata-index.js';
 import { type Extent, INODES, type Inode } from '../../meta/schema.js';
 import { QUICK_READ_BYTES, prepareQuickReads } from '../../store/quick-read.js';
-import type { Segment, Span } from '../../store/segment.js';
+import { type Segment, type Span, totalLength } from '../../store/segment.js';
 import type { SegmentStore } from '../../store/segment-store.js';
-import { Admission, type AdmissionParts, type SpaceTotals } from './admission.js';
-import type { Committer } from '../../commit/committer.js';
-import { type FileRange, listRanges, rangesOf, totalLength } from './file-ranges.js';
+import { type Admission, METADATA_BYTES } from './admission.js';
+import type { Flusher } from '../../commit/flusher.js';
+import type { ActivityCounter } from '../../base/activity.js';
+import { type FileRange, listRanges, rangesOf } from './file-ranges.js';
 import { ReadAhead } from './read-ahead.js';
 import type { WriteBuffer } from '../../commit/buffer/write-buffer.js';
 
-/** What a new name, inode or extent is taken to cost on the disks. */
-const METADATA_BYTES = 256;
-/** Who reads a little of such a file will soon want its other disks. A small one lets them sleep. */
+/** A short read of a file this large is likely to be followed by others, which need its other disks. */
 const LARGE_FILE_BYTES = 16 * 2 ** 20;
 
-/** How upkeep makes writers wait for it. Each returns what to wait for, if anything. */
-export interface Throttle {
-  /** Dead space is growing faster than it is given back. */
-  whileWasteful(): Promise<void> | undefined;
-  /** A change is about to be refused for want of room. */
-  beforeRefusing(): Promise<void> | undefined;
+interface Dependencies {
+  store: SegmentStore;
+  index: MetadataIndex;
+  writeBuffer: WriteBuffer;
+  flusher: Flusher;
+  admission: Admission;
+  activity: ActivityCounter;
 }
 
 /**
@@ -32,21 +32,22 @@ export interface Throttle {
  * The caller checks the file's type and the limits on sizes.
  */
 export class FileData {
-  readonly admission: Admission;
   readonly readAhead: ReadAhead;
-  throttle: Throttle | undefined;
-  /** Counts reads and writes, so that upkeep can tell when to give way. */
-  uses = 0;
   readonly #store: SegmentStore;
   readonly #index: MetadataIndex;
   readonly #writeBuffer: WriteBuffer;
-  readonly #committer: Committer;
+  readonly #flusher: Flusher;
+  readonly #admission: Admission;
+  readonly #activity: ActivityCounter;
 
-  constructor(parts: AdmissionParts) {
-    ({ store: this.#store, index: this.#index } = parts);
-    ({ writeBuffer: this.#writeBuffer, committer: this.#committer } = parts);
-    this.admission = new Admission(parts);
-    this.readAhead = new ReadAhead(parts.store, parts.index);
+  constructor({ store, index, writeBuffer, flusher, admission, activity }: Dependencies) {
+    this.#store = store;
+    this.#index = index;
+    this.#writeBuffer = writeBuffer;
+    this.#flusher = flusher;
+    this.#admission = admission;
+    this.#activity = activity;
+    this.readAhead = new ReadAhead(store, index);
   }
 
   #rangesOf(inode: number, span: Span): Generator<FileRange> {
@@ -66,26 +67,26 @@ export class FileData {
   read(inode: Inode, offset: number, target: Buffer): number | Promise<number> {
     const length = Math.max(0, Math.min(target.length, inode.size - offset));
     if (length === 0) return 0;
-    this.uses++;
+    this.#activity.count++;
     const { id } = inode;
-    const parts = listRanges(this.#index, id, this.#writeBuffer.file(id), [
+    const ranges = listRanges(this.#index, id, this.#writeBuffer.file(id), [
       offset,
       offset + length,
     ]);
     // The index may be found damaged, and that must be before any read into `target` has begun.
-    const segments = parts.map((part) => ('bytes' in part ? undefined : this.#segmentOf(part)));
-    if (totalLength(parts) < length && inode.allocatedBytes === inode.size) {
+    const segments = ranges.map((range) => ('bytes' in range ? undefined : this.#segmentOf(range)));
+    if (totalLength(ranges) < length && inode.allocatedBytes === inode.size) {
       this.#index.reportDamage(`it lacks an extent of inode ${id}`);
     }
     const reads: Promise<void>[] = [];
     let filled = 0;
-    parts.forEach((part, at) => {
-      const from = part.offset - offset;
+    ranges.forEach((range, at) => {
+      const from = range.offset - offset;
       if (from > filled) target.fill(0, filled, from);
-      filled = from + part.length;
-      if ('bytes' in part) return target.set(part.bytes, from);
-      const room = part.length === target.length ? target : target.subarray(from, filled);
-      this.#readExtent(present(segments[at]), part.start, room, reads);
+      filled = from + range.length;
+      if ('bytes' in range) return target.set(range.bytes, from);
+      const room = range.length === target.length ? target : target.subarray(from, filled);
+      this.#readExtent(present(segments[at]), range.start, room, reads);
     });
     if (filled < length) target.fill(0, filled, length);
     if (
@@ -97,7 +98,9 @@ export class FileData {
       prepareQuickReads(this.#store.shardsOf(segments[0]));
     }
     this.readAhead.follow(id, offset, length);
-    return reads.length === 0 ? length : this.#store.track(allEnded(reads)).then(() => length);
+    return reads.length === 0
+      ? length
+      : this.#store.reader.track(allEnded(reads)).then(() => length);
   }
 
   #readExtent(segment: Segment, start: number, target: Buffer, reads: Promise<void>[]): void {
@@ -111,27 +114,37 @@ export class FileData {
     return index.segments.get(segment) ?? index.reportDamage(`it lacks segment ${segment}`);
   }
 
-  /** What a writer must wait for first, if anything. It never rejects. */
-  ready(): Promise<void> | undefined {
-    return (this.#committer.drain() ?? this.throttle?.whileWasteful())?.then(() => this.ready());
+  /** The spans, in order, within a span of a file whose stored bytes cannot be read or rebuilt. */
+  async lostSpans(inode: Inode, span: Span): Promise<Span[]> {
+    const lost: Span[] = [];
+    for (const range of [...this.#rangesOf(inode.id, span)]) {
+      const segment = 'segment' in range && this.#index.segments.get(range.segment);
+      if (!segment || !('start' in range)) continue;
+      const { start } = range;
+      const end = Math.min(start + range.length, this.#store.durableBytes(segment));
+      if (end <= start) continue;
+      const window = await this.#store.reader.load(segment, [start, end], false);
+      const toFile = range.offset - start;
+      for (const [from, to] of window.lostData()) {
+        if (to > start && from < end)
+          lost.push([Math.max(from, start) + toFile, Math.min(to, end) + toFile]);
+      }
+      window.release();
+    }
+    return lost;
   }
 
-  /** After ENOSPC: what to wait for before trying once more, if dead space might be given back. */
-  makeRoom(): Promise<void> | undefined {
-    return this.throttle?.beforeRefusing();
-  }
-
-  /** Copies the bytes. Throws as `admit` does. */
+  /** Copies the bytes. Throws as `Admission.admit` does. */
   write(inode: Inode, offset: number, bytes: Buffer): Inode {
-    this.admit(bytes.length);
+    this.#admission.admit(bytes.length);
     if (bytes.length === 0) return this.#put(inode, inode.size, 0);
-    this.uses++;
+    this.#activity.count++;
     const end = offset + bytes.length;
     const gained = bytes.length - this.#allocatedIn(inode, [offset, end]);
     const written = this.#put(inode, Math.max(inode.size, end), gained);
     this.#writeBuffer.write(inode.id, offset, bytes, inode.allocatedBytes === 0);
     // After the reply, so that the writer's next copy and our encoding overlap.
-    if (this.#writeBuffer.hasRunsToSend) queueMicrotask(() => void this.#committer.drain());
+    if (this.#writeBuffer.hasRunsToSend) queueMicrotask(() => void this.#flusher.flush());
     return written;
   }
 
@@ -166,19 +179,19 @@ export class FileData {
    * target's span if they are one file.
    */
   clone(source: Inode, from: number, target: Inode, to: number, length: number): Inode {
-    const parts = [...this.#rangesOf(source.id, [from, from + length])].map((part) => ({
-      ...part,
-      ...('bytes' in part && { bytes: Buffer.from(part.bytes) }),
-      offset: part.offset - from + to,
+    const ranges = [...this.#rangesOf(source.id, [from, from + length])].map((range) => ({
+      ...range,
+      ...('bytes' in range && { bytes: Buffer.from(range.bytes) }),
+      offset: range.offset - from + to,
     }));
-    const copied = parts.filter((part) => 'bytes' in part) as Exclude<FileRange, Extent>[];
-    this.admit(totalLength(copied) + parts.length * METADATA_BYTES);
+    const copied = ranges.filter((range) => 'bytes' in range) as Exclude<FileRange, Extent>[];
+    this.#admission.admit(totalLength(copied) + ranges.length * METADATA_BYTES);
     const span = [to, to + length] as const;
-    const gained = totalLength(parts) - this.#allocatedIn(target, span);
+    const gained = totalLength(ranges) - this.#allocatedIn(target, span);
     const cloned = this.#index.change(() => {
       this.#index.extents.punch(target.id, span);
-      for (const part of parts) {
-        if ('segment' in part) this.#index.extents.write({ ...part, inode: target.id });
+      for (const range of ranges) {
+        if ('segment' in range) this.#index.extents.write({ ...range, inode: target.id });
       }
       return this.#put(target, Math.max(target.size, span[1]), gained);
     });
@@ -199,41 +212,11 @@ export class FileData {
   nextHole(inode: Inode, offset: number): number {
     if (inode.allocatedBytes === inode.size) return Math.max(offset, inode.size);
     let at = offset;
-    for (const part of this.#rangesOf(inode.id, [offset, inode.size])) {
-      if (part.offset > at) break;
-      at += part.length;
+    for (const range of this.#rangesOf(inode.id, [offset, inode.size])) {
+      if (range.offset > at) break;
+      at += range.length;
     }
     return at;
-  }
-
-  /** Before a change that takes room. Throws EROFS, ENOSPC, or EIO when too few disks are left. */
-  admit(bytes = 0): void {
-    this.admission.admit(bytes + METADATA_BYTES);
-  }
-
-  /** Before a change that takes no room but its place in the journal. Throws as `admit` does. */
-  admitEdit(): void {
-    this.admission.admitEdit();
-  }
-
-  /** Before a change that gives room back, such as a removal. Throws EROFS or EIO. */
-  assertWritable(): void {
-    const { fault } = this.admission;
-    if (fault) throw fault;
-  }
-
-  /** Throws if what has been written could not be committed so far. For close(2). */
-  assertCommitting(): void {
-    if (this.#committer.problem) throw this.#committer.problem;
-  }
-
-  /** Resolves once every change so far, to any file, is durable. */
-  sync(): Promise<void> {
-    return this.#committer.commit();
-  }
-
-  space(): SpaceTotals {
-    return this.admission.totals();
   }
 }
 

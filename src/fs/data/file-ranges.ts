@@ -1,7 +1,7 @@
 import type { MetadataIndex } from '../../meta/metadata-index.js';
 import type { Extent } from '../../meta/schema.js';
 import { clip } from '../../meta/tables/extents.js';
-import { type Span, joinSpans } from '../../store/segment.js';
+import type { Span } from '../../store/segment.js';
 import type { DirtyFile } from '../../commit/buffer/dirty-file.js';
 
 /** A part of a file that is not a hole: bytes in memory, or an extent. */
@@ -56,22 +56,4 @@ function* extentsOf(index: MetadataIndex, inode: number, [start, end]: Span): Ge
     }
     if (extents.length < EXTENTS_AT_A_TIME - 1) return;
   }
-}
-
-export function totalLength(parts: Iterable<{ length: number }>): number {
-  let total = 0;
-  for (const { length } of parts) total += length;
-  return total;
-}
-
-/** The spans of a segment's data that extents point to, within a span of it. */
-export function liveSpans(index: MetadataIndex, segment: number, [start, end]: Span): Span[] {
-  return joinSpans(
-    index.extents
-      .inSegment(segment, [start, end])
-      .map((extent) => [
-        Math.max(start, extent.start),
-        Math.min(end, extent.start + extent.length),
-      ]),
-  );
 }

@@ -63,7 +63,7 @@ export class ReadAhead {
       const part = stop - at === target.length ? target : target.subarray(at - start, stop - start);
       if (chunk) reads.push(this.#readChunk(chunk, segment, at, part));
       else if (!quickRead(this.#store.shardsOf(segment), at, part)) {
-        reads.push(this.#store.read(segment, at, part));
+        reads.push(this.#store.reader.read(segment, at, part));
       }
       at = stop;
     }
@@ -76,7 +76,7 @@ export class ReadAhead {
     chunk.unreadBytes -= target.length;
     if (chunk.unreadBytes <= 0 || !isRight) this.#drop(chunk);
     // A disk that was away when the chunk was read may be back.
-    if (!isRight) await this.#store.read(segment, start, target);
+    if (!isRight) await this.#store.reader.read(segment, start, target);
   }
 
   #drop(chunk: Chunk): void {
@@ -145,7 +145,7 @@ export class ReadAhead {
     this.#chunks.add({
       segment: segment.id,
       span,
-      window: this.#store.load(segment, span, true).catch(() => undefined),
+      window: this.#store.reader.load(segment, span, true).catch(() => undefined),
       unreadBytes: bytes,
       readers: 0,
       madeMs: this.#store.diskSet.clock.steadyMs(),

@@ -25,3 +25,11 @@ export interface FsckReport {
 }
 
 export type Tally = Omit<FsckReport, 'outcome'>;
+
+export function withOutcome(tally: Tally): FsckReport {
+  const { shardsBad, shardsRepaired, lostFiles, problems } = tally;
+  const isDamaged =
+    shardsRepaired < shardsBad || lostFiles.length > 0 || problems.some((each) => !each.corrected);
+  const isClean = shardsBad === 0 && problems.length === 0;
+  return { ...tally, outcome: isDamaged ? 'damaged' : isClean ? 'clean' : 'corrected' };
+}

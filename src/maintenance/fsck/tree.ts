@@ -1,13 +1,14 @@
 /** Checks that the index's rows make a filesystem, a batch of inodes at a time. */
+import type { Clock } from '../../base/clock.js';
+import type { WriteBuffer } from '../../commit/buffer/write-buffer.js';
 import { present } from '../../base/errors.js';
-import { rangesOf, totalLength } from '../../fs/data/file-ranges.js';
+import { rangesOf } from '../../fs/data/file-ranges.js';
 import { S_IFDIR, S_IFMT, isFile, isFolder } from '../../fs/mode.js';
 import type { MetadataIndex } from '../../meta/metadata-index.js';
 import { EXTENTS, INODES, type Inode, NAMES, ROOT_INODE, XATTRS } from '../../meta/schema.js';
-import { dataBytes } from '../../store/segment.js';
-import type { Parts } from '../parts.js';
-import type { Task } from '../task-scheduler.js';
-import { adopt } from './lost-and-found.js';
+import { dataBytes, totalLength } from '../../store/segment.js';
+import type { Task } from '../task.js';
+import { linkIntoLostAndFound } from './lost-and-found.js';
 import type { Problem } from './report.js';
 
 const BATCH_INODES = 2000;
@@ -27,8 +28,15 @@ const COUNTS = `SELECT id,
 
 const HAS_NO_INODE = 'WHERE inode > ? AND inode <= ? AND inode NOT IN (SELECT id FROM inodes)';
 
-export async function checkTree(parts: Parts, repair: boolean, task: Task): Promise<Problem[]> {
-  const { index } = parts;
+interface Tree {
+  index: MetadataIndex;
+  /** Buffered bytes count among a file's blocks. */
+  writeBuffer: WriteBuffer;
+  clock: Clock;
+}
+
+export async function checkTree(task: Task, tree: Tree, repair: boolean): Promise<Problem[]> {
+  const { index } = tree;
   const problems: Problem[] = [];
   const settle = (faults: Iterable<Fault>) => {
     for (const [message, correct] of faults) {
@@ -41,7 +49,7 @@ export async function checkTree(parts: Parts, repair: boolean, task: Task): Prom
     for (let after = 0; after < Number.MAX_SAFE_INTEGER; await task.pause()) {
       const sql = `SELECT id FROM inodes WHERE id > ? ORDER BY id LIMIT 1 OFFSET ${BATCH_INODES}`;
       const last = Number(index.rows.query(sql, after)[0]?.[0] ?? Number.MAX_SAFE_INTEGER);
-      settle(check(parts, after, last));
+      settle(check(tree, after, last));
       after = last;
     }
   }
@@ -52,7 +60,7 @@ export async function checkTree(parts: Parts, repair: boolean, task: Task): Prom
   return problems;
 }
 
-function* strayRows({ index }: Parts, after: number, last: number): Generator<Fault> {
+function* strayRows({ index }: Tree, after: number, last: number): Generator<Fault> {
   const { rows } = index;
   for (const { parent, name, inode } of rows.select(NAMES, HAS_NO_INODE, after, last)) {
     yield [
@@ -87,18 +95,21 @@ function* strayRows({ index }: Parts, after: number, last: number): Generator<Fa
   }
 }
 
-function* cutOffInodes(parts: Parts, after: number, last: number): Generator<Fault> {
-  const { index } = parts;
+function* cutOffInodes(tree: Tree, after: number, last: number): Generator<Fault> {
+  const { index } = tree;
   const suspects = `WHERE id > ? AND id <= ? AND id != ${ROOT_INODE} AND links > 0
     AND (mode & ${S_IFMT} = ${S_IFDIR} OR id NOT IN (SELECT inode FROM names))`;
   for (const { id } of index.rows.select(INODES, suspects, after, last)) {
     if (index.names.of(id).length > 0 && !isInLoop(index, id)) continue;
-    yield [`Inode ${id} cannot be reached from the root.`, () => adopt(parts, id)];
+    yield [
+      `Inode ${id} cannot be reached from the root.`,
+      () => linkIntoLostAndFound(index, tree.clock, id),
+    ];
   }
 }
 
-function* wrongCounts(parts: Parts, after: number, last: number): Generator<Fault> {
-  const { index, writeBuffer } = parts;
+function* wrongCounts(tree: Tree, after: number, last: number): Generator<Fault> {
+  const { index, writeBuffer } = tree;
   for (const row of index.rows.query(COUNTS, after, last) as number[][]) {
     const [id = 0, names = 0, folders, storedBytes = 0, endOffset = 0, extents = 0] = row;
     const inode = present(index.inodes.get(id));

@@ -1,143 +1,117 @@
 import { unlessIndexDamaged } from '../../base/errors.js';
+import type { WriteBuffer } from '../../commit/buffer/write-buffer.js';
+import type { Committer } from '../../commit/committer.js';
 import { createBallast } from '../../disk/ballast.js';
-import type { Throttle } from '../../fs/data/file-data.js';
+import type { MetadataIndex } from '../../meta/metadata-index.js';
 import { dataBytes } from '../../store/segment.js';
-import type { Parts } from '../parts.js';
-import {
-  checkpoint,
-  compactSegments,
-  dataTotals,
-  deleteEmpty,
-  deleteStrays,
-  journalFullness,
-  unpinSegments,
-  worthCompacting,
-} from './reclaimer.js';
-import { runInBackground } from '../background-tasks.js';
-import type { Task } from '../task-scheduler.js';
+import type { SegmentStore } from '../../store/segment-store.js';
+import type { BackgroundTasks } from '../background-tasks.js';
+import type { Task } from '../task.js';
+import type { Compactor } from './compactor.js';
+import type { JournalTrimmer } from './journal-trimmer.js';
+import type { Reclaimer } from './reclaimer.js';
 
-/** Segments are compacted at this share of live bytes, which keeps use under twice the live size. */
-const COMPACT_AT = 0.55;
-/** And at this share, before a write is refused for want of room. */
-const COMPACT_WHEN_FULL_AT = 0.9;
-const BATCH_SEGMENTS = 4;
-/** More than any one write. */
-const WRITE_BYTES = 2 * 2 ** 20;
-const INTERVAL_MS = 1000;
+/** Segments are compacted up to this share of live bytes, which keeps use under twice the live size. */
+const COMPACT_UP_TO = 0.55;
+const SEGMENTS_PER_ROUND = 4;
+/** A round begins this long after a commit. */
+const DELAY_MS = 1000;
 
-/** Keeps the journal short and dead space small, unasked, and slows writers that outrun it. */
-export class GarbageCollector implements Throttle {
-  readonly #parts: Parts;
+interface Dependencies {
+  index: MetadataIndex;
+  store: SegmentStore;
+  writeBuffer: WriteBuffer;
+  committer: Committer;
+  trimmer: JournalTrimmer;
+  reclaimer: Reclaimer;
+  compactor: Compactor;
+  background: BackgroundTasks;
+}
+
+/** Decides when to reclaim space: after commits, it keeps the journal short and dead space small. */
+export class GarbageCollector {
+  readonly #deps: Dependencies;
   #round: Promise<void> | undefined;
   #cancelTimer: (() => void) | undefined;
-  #isWasteful = false;
-  #squeeze: Promise<void> | undefined;
-  /** The commit after which there was last nothing more to give back. */
-  #squeezedAt = -1;
-  /** The count of failed commits, which may leave files behind, at the last sweep. */
-  #sweptAt = 0;
+  #isOverLimit = false;
+  /** The committer's count of failures when strays were last deleted. */
+  #failuresSwept = 0;
 
-  constructor(parts: Parts) {
-    this.#parts = parts;
+  constructor(deps: Dependencies) {
+    this.#deps = deps;
+    deps.committer.on('commit', () => this.schedule());
   }
 
-  /** To be called after each commit. */
-  nudge(): void {
-    const parts = this.#parts;
-    if (parts.scheduler.isStopped) return;
-    this.#isWasteful = unlessIndexDamaged(() => this.#isOverLimit()) ?? false;
-    this.#cancelTimer ??= parts.clock.after(INTERVAL_MS, () => {
+  /** Has a round begin soon. */
+  schedule(): void {
+    const { background, store } = this.#deps;
+    if (background.scheduler.isStopped) return;
+    this.#isOverLimit = unlessIndexDamaged(() => this.#hasTooMuchGarbage()) ?? false;
+    this.#cancelTimer ??= store.diskSet.clock.after(DELAY_MS, () => {
       this.#cancelTimer = undefined;
       void this.#runRound();
     });
   }
 
-  #isOverLimit(): boolean {
-    const { store, journal } = this.#parts;
-    const { storedBytes, liveBytes } = dataTotals(this.#parts);
-    const allowance = store.segmentLimitBytes + 4 * journal.checkpointBytes;
-    return storedBytes > 2 * liveBytes + allowance || journalFullness(this.#parts) > 2;
+  #hasTooMuchGarbage(): boolean {
+    const { index, store, trimmer } = this.#deps;
+    const { storedBytes, liveBytes } = index.segments.dataTotals();
+    const allowanceBytes = store.segmentLimitBytes + 4 * trimmer.checkpointBytes;
+    return storedBytes > 2 * liveBytes + allowanceBytes || trimmer.fullness > 2;
+  }
+
+  /** What a writer must wait for, if writers are making garbage faster than it is collected. */
+  whileOverLimit(): Promise<void> | undefined {
+    if (!this.#isOverLimit) return undefined;
+    this.#deps.background.scheduler.isUrgent = true;
+    return this.#runRound();
   }
 
   #runRound(): Promise<void> {
-    return (this.#round ??= this.#run((task) => this.#tidy(task)).finally(() => {
+    const { background, committer } = this.#deps;
+    const round = async () => {
+      if (!committer.problem) await background.run('compacting', (task) => this.#collect(task));
+    };
+    return (this.#round ??= round().finally(() => {
       this.#round = undefined;
-      this.#isWasteful = false;
-      this.#parts.scheduler.isUrgent = false;
+      this.#isOverLimit = false;
+      background.scheduler.isUrgent = false;
     }));
   }
 
-  async #run(work: (task: Task) => Promise<void>): Promise<void> {
-    if (!this.#parts.committer.problem) await runInBackground(this.#parts, 'compacting', work);
-  }
-
   /** Does a bounded amount. Its own commits bring the next round, until nothing is left to do. */
-  async #tidy(task: Task): Promise<void> {
-    const parts = this.#parts;
-    if (this.#hasDeadOpenSegment()) await parts.committer.closeSegments();
-    if (journalFullness(parts) >= 1 || this.#isJournalLost()) await checkpoint(parts, task);
-    await parts.scheduler.step(() => deleteEmpty(parts));
-    if (this.#sweptAt !== parts.committer.failures) {
-      this.#sweptAt = parts.committer.failures;
-      await parts.scheduler.step(() => deleteStrays(parts, task));
+  async #collect(task: Task): Promise<void> {
+    const { index, store, committer, trimmer, reclaimer, compactor } = this.#deps;
+    if (this.#hasSparseOpenSegment()) await committer.closeSegments();
+    if (trimmer.fullness >= 1 || this.#isJournalLost()) await trimmer.checkpoint(task);
+    await task.step((step) => reclaimer.deleteEmptySegments(step));
+    if (this.#failuresSwept !== committer.failures) {
+      this.#failuresSwept = committer.failures;
+      await task.step((step) => reclaimer.deleteStrays(step));
     }
-    const light = parts.diskSet.all.filter((disk) => disk.isWritable && !disk.hasBallast);
-    await Promise.all(light.map(createBallast));
-    const sparse = worthCompacting(parts, parts.index.segments.sparse(COMPACT_AT));
-    await compactSegments(parts, sparse.slice(0, BATCH_SEGMENTS), task);
+    const withoutBallast = store.diskSet.all.filter((disk) => disk.isWritable && !disk.hasBallast);
+    await Promise.all(withoutBallast.map(createBallast));
+    const sparse = compactor.worthCompacting(task, index.segments.sparse(COMPACT_UP_TO));
+    await compactor.compact(task, sparse.slice(0, SEGMENTS_PER_ROUND));
   }
 
-  /** After too many losses the index is the only whole copy of the metadata. */
+  /** After too many losses the index is the only whole copy of the metadata, until a checkpoint. */
   #isJournalLost(): boolean {
-    const { index, journal, store } = this.#parts;
-    return [...journal.checkpoint, ...journal.entries].some(({ id }) => {
+    const { index, store, trimmer } = this.#deps;
+    return trimmer.segmentIds.some((id) => {
       const segment = index.segments.get(id);
       return segment && !segment.shape.decodable(store.shardsOf(segment).unavailable());
     });
   }
 
-  #hasDeadOpenSegment(): boolean {
-    const { writeBuffer, index } = this.#parts;
+  /** A segment that is being written cannot be compacted until it is closed. */
+  #hasSparseOpenSegment(): boolean {
+    const { index, writeBuffer } = this.#deps;
     return writeBuffer.writers.some(({ id }) => {
       const segment = index.segments.get(id);
       const storedBytes = segment ? dataBytes(segment.shape, segment.blocks) : 0;
-      return storedBytes > 0 && (segment?.liveBytes ?? 0) <= storedBytes * COMPACT_AT;
+      return storedBytes > 0 && (segment?.liveBytes ?? 0) <= storedBytes * COMPACT_UP_TO;
     });
-  }
-
-  whileWasteful(): Promise<void> | undefined {
-    if (!this.#isWasteful) return undefined;
-    this.#parts.scheduler.isUrgent = true;
-    return this.#runRound();
-  }
-
-  beforeRefusing(): Promise<void> | undefined {
-    const { committer, index, scheduler } = this.#parts;
-    if (committer.count === this.#squeezedAt && index.pending === 0) return this.#squeeze;
-    return (this.#squeeze ??= this.#run((task) => this.#makeRoom(task)).finally(() => {
-      this.#squeeze = undefined;
-      this.#squeezedAt = committer.count;
-      scheduler.isUrgent = false;
-    }));
-  }
-
-  /** Gives back dead space, the cheapest first, until a segment more would fit. */
-  async #makeRoom(task: Task): Promise<void> {
-    const parts = this.#parts;
-    const { committer, fileData, index, journal, diskSet, store, scheduler } = parts;
-    const hasRoom = () =>
-      fileData.admission.hasRoomFor(Math.max(store.segmentLimitBytes, WRITE_BYTES));
-    scheduler.isUrgent = true;
-    await committer.commit();
-    await scheduler.step(() => deleteEmpty(parts));
-    await diskSet.probeAll();
-    const { storedBytes, liveBytes } = dataTotals(parts);
-    const deadBytes = storedBytes - liveBytes - journal.checkpointBytes;
-    if (hasRoom() || deadBytes < store.segmentLimitBytes / 4) return;
-    await unpinSegments(parts, task);
-    for (const id of worthCompacting(parts, index.segments.sparse(COMPACT_WHEN_FULL_AT))) {
-      if (!hasRoom()) await compactSegments(parts, [id], task);
-    }
   }
 
   stop(): void {

@@ -1,29 +1,32 @@
-import type { Disk } from '../../disk/disk.js';
-import { segmentName } from '../../store/segment.js';
+import type { Notify } from '../../base/events.js';
 import type { ShardFault } from '../../store/read-window.js';
-import type { Parts } from '../parts.js';
+import { segmentName } from '../../store/segment.js';
+import type { ShardSet } from '../../store/shard-set.js';
 
-/** So that a rotten disk does not raise an alert for each of its shards. The repairs are all logged. */
+/** A disk raises each type of alert at most this often, however many of its shards are bad. */
 const QUIET_MS = 10 * 60_000;
 
+/** Only a failed checksum is corruption. A shard that is merely absent raises no alert. */
 const ALERTS: Partial<Record<ShardFault, 'corruption-found' | 'disk-failing'>> = {
   corrupt: 'corruption-found',
   short: 'disk-failing',
   unreadable: 'disk-failing',
 };
 
-/** Raises the alert for a bad shard, if its flaw has one. Only a failed checksum is corruption. */
 export function reportBadShard(
-  { clock, notify }: Parts,
-  disk: Disk | undefined,
-  segment: number,
+  notify: Notify,
+  shards: ShardSet,
+  position: number,
   fault: ShardFault,
-): void {
+) {
+  const disk = shards.diskAt(position);
   const type = ALERTS[fault];
   if (!disk || !type) return;
   const { quietUntilMs } = disk.health;
-  if (clock.steadyMs() < (quietUntilMs[type] ?? 0)) return;
-  quietUntilMs[type] = clock.steadyMs() + QUIET_MS;
+  const nowMs = shards.diskSet.clock.steadyMs();
+  if (nowMs < (quietUntilMs[type] ?? 0)) return;
+  quietUntilMs[type] = nowMs + QUIET_MS;
+  const segment = shards.segment.id;
   const message = `A shard of segment ${segmentName(segment)} on ${disk.path} is ${fault}.`;
   notify({ type, level: 'warning', disk: disk.path, segment, message });
 }

@@ -1,87 +1,88 @@
 import type { Disk } from '../../disk/disk.js';
-import { union } from '../../store/segment.js';
+import type { MetadataIndex } from '../../meta/metadata-index.js';
 import type { ReadWindow } from '../../store/read-window.js';
+import { union } from '../../store/segment.js';
+import type { SegmentReader } from '../../store/segment-reader.js';
+import type { BackgroundTasks } from '../background-tasks.js';
+import type { Task } from '../task.js';
 import { reportBadShard } from './bad-shard-alert.js';
-import type { Parts } from '../parts.js';
-import { tryRepairSegment } from './prioritize.js';
 import type { Rebuilder } from './rebuilder.js';
-import { runInBackground, warn } from '../background-tasks.js';
-import type { Task } from '../task-scheduler.js';
+import type { SegmentRepairer } from './segment-repairer.js';
 
-/** After a repair that left something undone, unless a disk comes back first. */
+/** A segment whose repair left something undone waits this long, unless a disk comes back first. */
 const RETRY_MS = 60_000;
+
+interface Dependencies {
+  index: MetadataIndex;
+  reader: SegmentReader;
+  repairer: SegmentRepairer;
+  rebuilder: Rebuilder;
+  background: BackgroundTasks;
+}
 
 /** Once a read has been answered, writes back every bad shard of the segments that it touched. */
 export class ReadRepair {
-  /** The segments that wait for it, with the shards that were seen to be bad. */
-  readonly suspects = new Map<number, number[]>();
+  /** The segments that wait for repair, with the positions that were seen to be bad. */
+  readonly queued = new Map<number, number[]>();
+  readonly #deps: Dependencies;
   readonly #notBeforeMs = new Map<number, number>();
   #running: Promise<unknown> | undefined;
 
-  constructor(
-    readonly parts: Parts,
-    readonly rebuilder: Rebuilder,
-  ) {}
+  constructor(deps: Dependencies) {
+    this.#deps = deps;
+    deps.reader.on('degradedRead', (window) => this.#noteRead(window));
+  }
 
-  /** To be called after each read of a segment that has shards missing or bad. */
-  noteRead({ shards, faults }: ReadWindow): void {
-    const { parts } = this;
-    const { id, missing } = shards.segment;
-    if (parts.clock.steadyMs() < (this.#notBeforeMs.get(id) ?? 0)) return;
-    const known = this.suspects.get(id) ?? [];
-    const faulty = [...faults].filter(
+  #noteRead({ shards, faults }: ReadWindow): void {
+    const { diskSet, segment } = shards;
+    const { id, missing } = segment;
+    if (diskSet.clock.steadyMs() < (this.#notBeforeMs.get(id) ?? 0)) return;
+    const known = this.queued.get(id) ?? [];
+    const found = [...faults].filter(
       ([position, fault]) => fault !== 'unanswered' && shards.diskAt(position)?.isOnline,
     );
-    for (const [position, fault] of faulty) {
+    for (const [position, fault] of found) {
       if (known.includes(position) || missing.includes(position)) continue;
-      reportBadShard(parts, shards.diskAt(position), id, fault);
+      reportBadShard(this.#deps.background.notify, shards, position, fault);
     }
-    const hasHome = (position: number) => {
+    const canBeWrittenBack = (position: number) => {
       const disk = shards.diskAt(position);
       return disk?.isWritable || disk?.state === 'wiped';
     };
-    if (faulty.length === 0 && !shards.unavailable().some(hasHome)) return;
-    this.suspects.set(
-      id,
-      union(
-        known,
-        faulty.map(([position]) => position),
-      ),
-    );
-    if (!parts.diskSet.readOnly) this.#running ??= this.#run();
+    if (found.length === 0 && !shards.unavailable().some(canBeWrittenBack)) return;
+    const positions = found.map(([position]) => position);
+    this.queued.set(id, union(known, positions));
+    if (!diskSet.readOnly) this.#running ??= this.#run();
   }
 
   async #run(): Promise<void> {
-    const work = (task: Task) => this.#repairSuspects(task);
-    // A read may add a suspect just as a round ends.
-    while ((await runInBackground(this.parts, 'repairing', work)) && this.suspects.size > 0);
+    const work = (task: Task) => this.#repairQueued(task);
+    // A read may queue a segment just as a round ends.
+    while ((await this.#deps.background.run('repairing', work)) && this.queued.size > 0);
     this.#running = undefined;
   }
 
-  async #repairSuspects(task: Task): Promise<void> {
-    const { parts, rebuilder } = this;
-    await parts.diskSet.probeAll();
-    for (const [id, faulty] of this.suspects) {
-      const segment = parts.index.segments.get(id);
+  async #repairQueued(task: Task): Promise<void> {
+    const { index, reader, repairer, rebuilder, background } = this.#deps;
+    await reader.diskSet.probeAll();
+    for (const [id, faulty] of this.queued) {
+      const segment = index.segments.get(id);
       // Wiped disks are left as they are when that would not help: they may only have been moved.
-      const isDecodable = segment?.shape.decodable(parts.store.shardsOf(segment).unavailable());
+      const isDecodable = segment?.shape.decodable(reader.shardsOf(segment).unavailable());
       const mayRestore = (disk: Disk) => Boolean(isDecodable && rebuilder.restoredEarly.add(disk));
       const maySpare = (disk?: Disk) => rebuilder.isDue(disk);
-      const { bad, repaired, errors } = await tryRepairSegment(
-        parts,
-        id,
-        { faulty, mayRestore, maySpare },
-        task,
-      );
-      this.suspects.delete(id);
-      if (errors[0]) warn(parts, 'repairing', errors[0]);
+      const options = { faulty, mayRestore, maySpare };
+      const { bad, repaired, errors } = await repairer.tryRepair(task, id, options);
+      this.queued.delete(id);
+      if (errors[0]) background.warn('repairing', errors[0]);
       if (repaired.length < bad.length) {
-        this.#notBeforeMs.set(id, parts.clock.steadyMs() + RETRY_MS);
+        this.#notBeforeMs.set(id, reader.diskSet.clock.steadyMs() + RETRY_MS);
       }
     }
   }
 
-  noteDiskBack(): void {
+  /** Lets the next read of any segment queue it again. */
+  retryNow(): void {
     this.#notBeforeMs.clear();
   }
 

@@ -5,8 +5,8 @@ import { bufferPool } from '../../store/buffer-pool.js';
 import { ScanResult, eachWindow } from '../../store/rewrite.js';
 import type { Segment } from '../../store/segment.js';
 import type { ReadWindow } from '../../store/read-window.js';
-import type { Parts } from '../parts.js';
-import type { Task } from '../task-scheduler.js';
+import type { ShardSet } from '../../store/shard-set.js';
+import type { Step } from '../task.js';
 
 export class Verification extends ScanResult {
   /** Lines whose shards pass their checksums and yet do not XOR to zero. */
@@ -36,20 +36,16 @@ function unbalancedLines(window: ReadWindow): Line[] {
 }
 
 /** Reads every block of every shard of a segment from its disk, and changes nothing. */
-export async function verifySegment(
-  parts: Parts,
-  segment: Segment,
-  task: Task,
-): Promise<Verification> {
+export async function verifySegment(shards: ShardSet, step: Step): Promise<Verification> {
   const verification = new Verification();
   await eachWindow(
-    parts.store.shardsOf(segment),
+    shards,
     (window) => window.salvage(),
     (window) => {
       if (window.ownFailure) throw window.ownFailure;
       verification.add(window);
       for (const line of unbalancedLines(window)) verification.unbalanced.add(line);
-      return task.pause();
+      return step.pause();
     },
   );
   return verification;

@@ -1,6 +1,6 @@
 import { present } from '../../base/errors.js';
 import { LruCache } from '../../base/lru-cache.js';
-import type { Span } from '../../store/segment.js';
+import { type Span, joinSpans } from '../../store/segment.js';
 import { LIMIT, type Rows } from '../rows.js';
 import { EXTENTS, type Extent } from '../schema.js';
 import type { SegmentTable } from './segments.js';
@@ -71,6 +71,26 @@ export class ExtentTable {
   inSegment(segment: number, [start, end]: Span = [0, 2 ** 32]): Extent[] {
     const clause = 'WHERE segment = ? AND start < ? AND start + length > ? ORDER BY start';
     return this.#rows.select(EXTENTS, clause, segment, end, start);
+  }
+
+  /** The parts of a span of a segment that extents point to. */
+  liveSpans(segment: number, [from, to]: Span): Span[] {
+    const extents = this.inSegment(segment, [from, to]);
+    return joinSpans(
+      extents.map(({ start, length }) => [Math.max(from, start), Math.min(to, start + length)]),
+    );
+  }
+
+  /** The files that have bytes in these spans of a segment. The spans are in order and apart. */
+  inodesIn(segment: number, spans: readonly Span[]): number[] {
+    const [first, last] = [spans[0], spans.at(-1)];
+    if (!first || !last) return [];
+    let next = 0;
+    const inodes = this.inSegment(segment, [first[0], last[1]]).flatMap((extent) => {
+      while ((spans[next]?.[1] ?? Infinity) <= extent.start) next++;
+      return (spans[next]?.[0] ?? Infinity) < extent.start + extent.length ? [extent.inode] : [];
+    });
+    return [...new Set(inodes)];
   }
 
   /** Makes a span of a file a hole. */

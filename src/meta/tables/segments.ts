@@ -76,6 +76,13 @@ export class SegmentTable {
     this.put({ ...known, id, shape, cellBlocks, placement, blocks, missing: allMissing });
   }
 
+  /** Notes that shards are absent, or not to be relied on. */
+  markMissing(id: number, positions: Iterable<number>): void {
+    const segment = this.get(id);
+    const missing = union(segment?.missing ?? [], positions);
+    if (segment && missing.length > segment.missing.length) this.put({ ...segment, missing });
+  }
+
   delete(segment: IndexedSegment): void {
     this.#rows.delete(SEGMENTS, segment.id);
     this.#recent.delete(segment.id);
@@ -133,6 +140,17 @@ export class SegmentTable {
       for (const segment of segments) this.#tally(segment, 1);
     }
     return [...this.#grids.values()];
+  }
+
+  /** The data bytes that all segments hold, and how many of them files point to. */
+  dataTotals(): { storedBytes: number; liveBytes: number } {
+    const totals = { storedBytes: 0, liveBytes: 0 };
+    for (const { shape, shardBytes, liveBytes } of this.grids()) {
+      const storedBytes = dataBytes(shape, shardBytes / BLOCK_BYTES);
+      totals.storedBytes += storedBytes;
+      totals.liveBytes += Math.min(liveBytes, storedBytes);
+    }
+    return totals;
   }
 
   #tally({ shape, placement, missing, blocks, liveBytes }: IndexedSegment, sign: number): void {

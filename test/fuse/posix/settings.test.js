@@ -76,7 +76,7 @@ t.test('what does not move the atime, and switching modes', needs(), async (t) =
   t.strictSame(await readEach(), [true, false, true], 'nodiratime');
 
   pool.fs.setAtimeMode('strictatime');
-  const restore = t.capture(pool.parts.fileData, 'admitEdit', () => {
+  const restore = t.capture(pool.layers.admission, 'admitEdit', () => {
     throw new PosixError('EROFS');
   }).restore;
   t.strictSame(await readEach(), [false, false, false], 'a pool that cannot be written is read');
@@ -84,12 +84,12 @@ t.test('what does not move the atime, and switching modes', needs(), async (t) =
 });
 
 t.test('relatime moves an atime that is a day old', async (t) => {
-  const { fs, parts } = await openScratchPool(t);
+  const { fs, layers } = await openScratchPool(t);
   fs.setAtimeMode('relatime');
   fs.atime.touch(1);
   const readMs = Date.now();
   let hours = 23;
-  t.capture(parts.clock, 'wallMs', () => readMs + hours * 3_600_000);
+  t.capture(layers.diskSet.clock, 'wallMs', () => readMs + hours * 3_600_000);
   t.equal(fs.atime.isDue(1), false);
   hours = 24;
   t.equal(fs.atime.isDue(1), true);
