@@ -1,4 +1,5 @@
 /** What opening a pool does about the commits that a crash may have left unfinished. */
+import { CorruptionError } from '../base/errors.js';
 import type { Notify } from '../base/events.js';
 import type { SegmentEntry } from '../disk/label.js';
 import type { Head } from '../meta/database.js';
@@ -9,6 +10,8 @@ import type { Frame } from './frame.js';
 import type { CommitLock, Journal } from './journal.js';
 import { JournalTail } from './journal-tail.js';
 import { commitsAfter, headAfter } from './replay.js';
+
+const MAX_TAIL_TRIES = 10;
 
 /** An index, and how far along the journal it has been brought. */
 export interface ReplayState {
@@ -38,18 +41,33 @@ export async function replayJournal(reader: SegmentReader, state: ReplayState, n
   const last = entries.at(-1);
   if (!label.open || !last) return;
 
-  const tail = await JournalTail.of(reader, last);
-  for (let frame; (frame = await tail.commitAt(state.head.offset, state.head.sequence + 1));) {
-    // A commit that another follows was acknowledged, and so is on every working disk.
-    if (!readOnly) state.unconfirmed?.point.committed(state.head);
-    state.unconfirmed = { tail, frame, point: apply(frame) };
+  for (let tries = 1; ; tries++) {
+    const disksBefore = generationsOf(reader);
+    const tail = await JournalTail.of(reader, last);
+    for (let frame; (frame = await tail.commitAt(state.head.offset, state.head.sequence + 1));) {
+      // A commit that another follows was acknowledged, and so is on every working disk.
+      if (!readOnly) state.unconfirmed?.point.committed(state.head);
+      state.unconfirmed = { tail, frame, point: apply(frame) };
+    }
+    const { offset, sequence } = state.head;
+    entries.splice(-1, 1, { ...last, blocks: offset / stripeBytes(tail.segment) });
+    const isTorn = await tail.confirmEnd(offset, sequence);
+    if (generationsOf(reader) === disksBefore) {
+      const message = `Commit ${sequence + 1} was cut short by a crash, and is left out.`;
+      if (isTorn) notify({ type: 'commit-dropped', level: 'warning', message });
+      return;
+    }
+    if (tries === MAX_TAIL_TRIES)
+      throw new CorruptionError('disks keep being lost and coming back');
   }
-  const { offset, sequence } = state.head;
-  entries.splice(-1, 1, { ...last, blocks: offset / stripeBytes(tail.segment) });
-  if (await tail.confirmEnd(offset, sequence)) {
-    const message = `Commit ${sequence + 1} was cut short by a crash, and is left out.`;
-    notify({ type: 'commit-dropped', level: 'warning', message });
-  }
+}
+
+/**
+ * Changes whenever a disk is lost or comes back. If that happens while the journal's end is being
+ * read, a frame that a timeout kept from us could be taken for a torn one, so the end is read again.
+ */
+function generationsOf({ diskSet }: SegmentReader): string {
+  return diskSet.all.map(({ generation }) => generation).join();
 }
 
 /**

@@ -42,6 +42,8 @@ export interface Condition {
   /** Differs once another filesystem is mounted in this one's place. */
   filesystem: string;
   isReadOnly: boolean;
+  /** For each block device under it, how many reads that has completed. None if that is not known. */
+  deviceReads: number[];
 }
 
 /** A disk's folder, locked against other processes. */

@@ -44,7 +44,7 @@ export class DiskMonitor {
   readonly #context: MonitorContext;
   /** Held while the disk is online, unless it has turned read-only. */
   #lock: DiskLock | undefined;
-  #condition: Condition | undefined;
+  #condition: (Condition & { askedMs: number }) | undefined;
   #probing: Promise<void> | undefined;
   #notBeforeMs = 0;
   #wasFailing = false;
@@ -69,7 +69,7 @@ export class DiskMonitor {
   probeOnce(seen?: Identity): Promise<void> {
     const disk = this.#disk;
     const { clock, diskTimeoutMs } = disk.context;
-    const startMs = clock.steadyMs();
+    let startMs = clock.steadyMs();
     const isResting = !disk.queue.isIdle || startMs < this.#notBeforeMs;
     if (this.#isStopped || (disk.state === 'hung' && isResting)) return Promise.resolve();
     return (this.#probing ??= new Promise((resolve) => {
@@ -86,6 +86,8 @@ export class DiskMonitor {
       this.ownFailure = undefined;
       void disk
         .outlastShortage('read', async () => {
+          // Each try gets the whole time, so that a want of descriptors never makes a disk hung.
+          startMs = clock.steadyMs();
           if (!hasPinged) await backend.ping();
           hasPinged = true;
           await this.#look(backend, seen);
@@ -127,20 +129,30 @@ export class DiskMonitor {
     if (disk.backend !== backend) return;
     this.setState(state, reason);
     if (!disk.isOnline) return;
-    this.#setReadOnly(this.#hasTurnedReadOnly(this.#condition));
+    this.#setReadOnly(this.#condition?.isReadOnly === true);
     this.#context.noteAdopted(disk);
   }
 
-  /** Of a pool that is open read-only, a read-only disk is as good as any. */
-  #hasTurnedReadOnly(condition: Condition | undefined): boolean {
-    return condition?.isReadOnly === true && !this.#disk.context.readOnly;
-  }
-
   async #isUnchanged(backend: Backend): Promise<boolean> {
+    const disk = this.#disk;
+    const askedMs = disk.context.clock.steadyMs();
     const condition = await backend.condition();
-    if (condition.filesystem !== this.#condition?.filesystem) return false;
-    if (this.#hasTurnedReadOnly(condition) !== this.#disk.isReadOnly) return false;
-    return this.#disk.isReadOnly || ((await this.#lock?.isIntact()) ?? false);
+    const before = this.#condition;
+    if (condition.filesystem !== before?.filesystem) return false;
+    if (condition.isReadOnly !== disk.isReadOnly) return false;
+    // Reads through the page cache do not show whether they reached the device. Its counters do.
+    const { deviceReads } = condition;
+    if (
+      deviceReads.length > 0 &&
+      deviceReads.every((count, at) => count !== before.deviceReads[at])
+    ) {
+      disk.queue.noteSpinningAt(before.askedMs);
+    }
+    this.#condition = { ...condition, askedMs };
+    if (!disk.isReadOnly) return (await this.#lock?.isIntact()) ?? false;
+    // A filesystem that has shut down refuses this.
+    await (await backend.open(LABEL_NAME, { mode: 'read' })).close();
+    return true;
   }
 
   async #measure(backend: Backend): Promise<void> {
@@ -156,6 +168,7 @@ export class DiskMonitor {
     if (seen.kind === 'hung') return ['hung', 'it does not answer'];
     if (seen.kind === 'unreadable') return ['offline', seen.reason];
     const mountPoint = await backend.mountPoint();
+    const askedMs = disk.context.clock.steadyMs();
     const condition = await backend.condition();
     const classification = classify(seen, disk.member, mountPoint, this.#context);
     const [state, , found] = classification;
@@ -167,10 +180,10 @@ export class DiskMonitor {
     const lock = await backend.lock(disk.folder, LABEL_NAME);
     if (!lock) return ['foreign', IN_USE];
     this.#lock = lock;
-    this.#condition = condition;
+    this.#condition = { ...condition, askedMs };
     disk.member = { ...disk.member, mountPoint };
     disk.health.endRest();
-    if (this.#isStopped || this.#hasTurnedReadOnly(condition)) this.#release();
+    if (this.#isStopped || condition.isReadOnly) this.#release();
     else await lock.isIntact();
     return classification;
   }

@@ -1,5 +1,5 @@
 import type { Clock } from '../base/clock.js';
-import { PosixError } from '../base/errors.js';
+import { PosixError, errorMessage } from '../base/errors.js';
 import { NoAnswerError, causeOf } from './error-cause.js';
 import { outlastShortage } from './descriptors.js';
 import { Health } from './health.js';
@@ -109,17 +109,16 @@ export class Disk {
     if (kind === 'write' && (this.context.readOnly || this.isReadOnly)) {
       throw new PosixError('EROFS', `${this.path} is read-only`);
     }
-    try {
-      return await this.outlastShortage(kind, () => {
-        if (this.isOnline || (evenIfWiped && this.state === 'wiped')) {
-          return this.queue.run(() => call(backend));
-        }
-        throw new NoAnswerError(`${this.path} is ${this.state}`);
+    // The failure is noted within the queue, since its caller may have stopped waiting long before.
+    const attempt = () =>
+      call(backend).catch((error: unknown) => {
+        this.#noteFailure(kind, error);
+        throw error;
       });
-    } catch (error) {
-      this.#noteFailure(kind, error);
-      throw error;
-    }
+    return this.outlastShortage(kind, () => {
+      if (this.isOnline || (evenIfWiped && this.state === 'wiped')) return this.queue.run(attempt);
+      throw new NoAnswerError(`${this.path} is ${this.state}`);
+    });
   }
 
   /** Waits out a want of descriptors or memory. That wait is not held against the disk. */
@@ -135,6 +134,8 @@ export class Disk {
     const { context, health } = this;
     const cause = causeOf(error);
     if (cause === 'ours') return;
+    if (cause === 'no-answer')
+      return context.giveUp(this, `a call timed out (${errorMessage(error)})`);
     if (cause === 'disk') health.errors[kind]++;
     if (kind === 'write' && cause !== 'absent') {
       health.noteFailedWrite(context.clock.steadyMs(), cause === 'no-room');

@@ -103,6 +103,13 @@ export class IoQueue {
     this.#spinningMs = nowMs;
   }
 
+  /** The device is known to have done some work since this time. */
+  noteSpinningAt(sinceMs: number): void {
+    if (sinceMs <= this.#spinningMs) return;
+    if (this.mayBeWaking) this.excusedMs = this.#clock.steadyMs();
+    this.#spinningMs = sinceMs;
+  }
+
   /** A disk that has failed a write gets no more time to wake until it has done real work again. */
   noteFailedWrite(): void {
     this.#spinningMs = Infinity;

@@ -43,10 +43,15 @@ t.test('a device is gone when sysfs says so', async (t) => {
     part: { size: '50\n', partition: '1' },
   });
   const sys = t.testdir({
-    devices: { well: drive('running\n'), off: drive('offline\n') },
+    devices: {
+      well: drive('running\n'),
+      off: drive('offline\n'),
+      mapped: { size: '40\n', slaves: { sdb1: t.fixture('symlink', '../../off/part') } },
+    },
     dev: {
       block: {
         '8:1': t.fixture('symlink', '../../devices/well/part'),
+        '253:0': t.fixture('symlink', '../../devices/mapped'),
         '8:17': t.fixture('symlink', '../../devices/off/part'),
       },
     },
@@ -57,6 +62,7 @@ t.test('a device is gone when sysfs says so', async (t) => {
     ['8:1', '8:17', '8:33'].flatMap((device) => isGone(device)),
     [false, true, true],
   );
+  t.strictSame(isGone('253:0'), [true], 'under LUKS or LVM too');
   t.strictSame(isGone('8:1', join(sys, 'absent')), [], 'with no sysfs, nothing can be told');
 });
 

@@ -295,3 +295,101 @@ testPool(
     assertNobodyBlamed(t, fake);
   },
 );
+
+testPool(t, 'a failure that comes after its caller has left still counts', {}, async (t, fake) => {
+  await withFile(fake);
+  await putSynced(fake, 'before', 10);
+  await fake.pool.layers.committer.closeSegments();
+  const fail = () => fake.sleep(180_000).then(() => Promise.reject(ioError('EIO')));
+  fake.tamper(0, () => ({ write: fail, sync: fail }));
+  let longestMs = 0;
+  for (let count = 0; count < 400; count++) {
+    longestMs = Math.max(longestMs, await elapsedMs(fake, () => putSynced(fake, `${count}`, 10)));
+    await fake.sleep(2000);
+  }
+  t.ok(longestMs < 10_000, `the longest fsync took ${longestMs} ms`);
+  t.ok(fake.pool.status().disks[0].errors.write > 0);
+});
+
+testPool(
+  t,
+  'a disk that hangs while it is busy with short reads holds up no fsync',
+  {},
+  async (t, fake) => {
+    await withFile(fake);
+    const disk = fake.segmentOf('file').placement[0];
+    for (let count = 0; count < 100; count++) {
+      await fake.fs.files.read(fake.idOf('file'), 0, Buffer.alloc(100));
+      await fake.sleep(200);
+    }
+    fake.tamper(disk, () => ({ sync: () => new Promise(() => {}) }));
+    t.ok((await elapsedMs(fake, () => putSynced(fake, 'new', 10))) < 7000);
+  },
+);
+
+testPool(t, 'a disk whose calls time out is hung', {}, async (t, fake) => {
+  const bytes = await withFile(fake);
+  const disk = fake.segmentOf('file').placement[0];
+  const read = () => Promise.reject(ioError('ETIMEDOUT'));
+  fake.tamper(disk, (name) => name.endsWith('.shard') && { read });
+  t.ok(await fake.holds('file', bytes));
+  t.match(fake.events('disk-lost'), [{ disk: `/disk/${disk}`, message: 'hung' }]);
+  t.strictSame(fake.pool.status().disks[disk].errors, NO_ERRORS);
+});
+
+for (const backAfterMs of [0, 3000]) {
+  testPool(t, `timeouts of ${backAfterMs} ms in a recovery drop no commit`, {}, async (t, fake) => {
+    await putSynced(fake, 'first', 10);
+    const files = fake.world.readPoolFiles();
+    const bytes = await putSynced(fake, 'second', 10);
+    const end = fake.shard(fake.segmentOf('second'), 0).cached.length;
+    fake.crash();
+    fake.world.writePoolFiles(files);
+    // Each disk's first read of the last frame times out. The last to do so waits for the others.
+    for (const [at, backend] of [...fake.world.backends.values()].entries()) {
+      const { open } = backend;
+      let hasFailed = false;
+      backend.open = async (name, options) => {
+        const file = await open.call(backend, name, options);
+        const read = async (target, offset) => {
+          if (!name.endsWith('.shard') || hasFailed || offset + target.length < end) {
+            return file.read(target, offset);
+          }
+          hasFailed = true;
+          if (at === 8) await fake.sleep(backAfterMs);
+          throw ioError('ETIMEDOUT');
+        };
+        return { ...file, read };
+      };
+    }
+    await fake.open().catch((error) => {
+      t.equal(error.code, 'pool-unreadable');
+      return fake.open();
+    });
+    t.ok(await fake.holds('second', bytes));
+  });
+}
+
+testPool(t, 'a read-only disk is known to a status, and when it dies', {}, async (t, fake) => {
+  await withFile(fake);
+  await fake.pool.close();
+  fake.inflict('read-only', 0);
+  await fake.open({ readOnly: true });
+  t.match(fake.pool.status(), { state: 'degraded', disks: [{ readOnly: true }] });
+  fake.backend(0).open = () => Promise.reject(ioError('EIO'));
+  await fake.sleep(10_000);
+  t.match(fake.events('disk-lost'), [{ disk: '/disk/0' }]);
+});
+
+testPool(
+  t,
+  'a want of descriptors outlasts the disk timeout, and no disk is hung',
+  {},
+  async (t, fake) => {
+    await withFile(fake, MIB, { diskTimeoutMs: 5000 });
+    await fake.sleep(5000);
+    fake.world.starve(9000);
+    await fake.sleep(20_000);
+    assertNobodyBlamed(t, fake);
+  },
+);

@@ -29,6 +29,7 @@ export class FakeBackend {
   #wakeMs = 0;
   #busyUntilMs = -Infinity;
   #awakeAtMs = 0;
+  #deviceReads = 0;
 
   constructor(world, path, disk) {
     this.world = world;
@@ -96,15 +97,15 @@ export class FakeBackend {
     if (this.mood === 'full' || disk.usedBytes + bytes > disk.sizeBytes) throw ioError('ENOSPC');
   }
 
-  open(name, { mode }) {
+  open(name, { mode, uncached = false }) {
     const open = (disk) => {
-      if (mode === 'read') return this.#opened(name, disk.get(name));
+      if (mode === 'read') return this.#opened(name, disk.get(name), uncached);
       this.#checkRoom(0);
       if (mode === 'new') this.world.noteNewShard(name);
       else if (name.endsWith('.shard') || name === 'label.json') {
         this.world.violate(`${name} was opened to be written over`);
       }
-      return this.#opened(name, disk.create(name));
+      return this.#opened(name, disk.create(name), uncached);
     };
     return this.#call(mode === 'read' ? undefined : `create ${name}`, open, {
       opens: true,
@@ -112,13 +113,17 @@ export class FakeBackend {
     });
   }
 
-  #opened(name, file) {
+  #opened(name, file, uncached) {
     const call = (what, action, isCached) =>
       this.#call(what, action, { isOpenFile: true, isCached });
     this.openCount++;
     let writtenBytes = 0;
     const copy = (target, offset) =>
       offset < file.cached.length ? file.cached.copy(target, 0, offset) : 0;
+    const read = (target, offset) => {
+      this.#deviceReads += Number(target.length > 0);
+      return copy(target, offset);
+    };
     const write = (bytes, offset) =>
       call(
         `write ${name}`,
@@ -139,8 +144,8 @@ export class FakeBackend {
       if (disk.names.get(name) !== file) throw ioError('ENOENT');
     };
     return {
-      reachesDevice: !this.isBehindServer,
-      read: (target, offset) => call(undefined, () => copy(target, offset), target.length === 0),
+      reachesDevice: uncached && !this.isBehindServer,
+      read: (target, offset) => call(undefined, () => read(target, offset), target.length === 0),
       readNow: (target, offset) =>
         !this.mood &&
         this.isMounted &&
@@ -210,6 +215,7 @@ export class FakeBackend {
 
   async condition() {
     return {
+      deviceReads: [this.#deviceReads],
       filesystem: `${this.isMounted} ${this.disk.generation}`,
       isReadOnly: this.mood === 'read-only',
     };

@@ -15,6 +15,7 @@ import {
   isReadOnlyAfterError,
   isRemote,
   mountOf,
+  readsCompleted,
   spaceIdOf,
 } from './host-mount.js';
 import type {
@@ -165,7 +166,11 @@ class DirectoryBackend implements Backend {
     // The root of a mount is always in the kernel's cache.
     const { isReadOnly } = await statVolume(mount.dir);
     const { dev } = await fs.promises.stat(mount.dir);
-    return { filesystem: String(dev), isReadOnly: isReadOnly || isReadOnlyAfterError(mount) };
+    return {
+      filesystem: String(dev),
+      isReadOnly: isReadOnly || isReadOnlyAfterError(mount),
+      deviceReads: mount.devices.map(readsCompleted),
+    };
   }
 
   lock(folder: string, label: string): Promise<DiskLock | undefined> {

@@ -58,8 +58,22 @@ function namesIn(folder: string): string[] {
   return unlessItFails(() => fs.readdirSync(folder)) ?? [];
 }
 
-/** The folders in sysfs of the block devices under a mount. None if that cannot be told. */
-export function devicesUnder({ type, source, device }: HostMount, sys = '/sys'): string[] {
+/** The folders in sysfs of the drives under a mount, below LUKS, LVM or RAID. None if unknown. */
+export function devicesUnder(mount: HostMount, sys = '/sys'): string[] {
+  const drivesOf = (folder: string): string[] => {
+    const lower = namesIn(`${folder}/slaves`);
+    return lower.length > 0
+      ? lower.flatMap((name) => drivesOf(`${folder}/slaves/${name}`))
+      : [folder];
+  };
+  return mountedDevices(mount, sys).flatMap(drivesOf);
+}
+
+export function readsCompleted(device: string): number {
+  return Number(readSmallFile(`${device}/stat`).split(' ')[0]);
+}
+
+function mountedDevices({ type, source, device }: HostMount, sys: string): string[] {
   if (!source.startsWith('/dev/')) return [];
   if (type !== 'btrfs') {
     const canTell = !device.startsWith('0:') && namesIn(join(sys, 'dev/block')).length > 0;
