@@ -1,5 +1,5 @@
 import type { Shape } from '../code/shape.js';
-import { fill } from './choice.js';
+import { fill } from './select.js';
 import { distinctGrids } from './grids.js';
 import { type Group, limitedGroups } from './groups.js';
 import { sortedBy } from './lists.js';

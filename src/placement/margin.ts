@@ -6,10 +6,10 @@
  */
 import { present } from '../base/errors.js';
 import type { Shape } from '../code/shape.js';
-import { cheapestFatalLoss, type FatalLoss } from './fatal-loss.js';
 import { upright } from './grids.js';
 import { range, sortedBy } from './lists.js';
 import { Memo } from './memo.js';
+import { cheapestFatalLoss, type FatalLoss } from './stopping-set.js';
 import type { GridUse } from './types.js';
 
 export interface Margin {

@@ -1,6 +1,6 @@
 import type { Shape } from '../code/shape.js';
 import { arrange, arrangeAfresh, isWritable, withUnusableOnParity } from './arrange.js';
-import { Choice, fill } from './choice.js';
+import { Choice, fill } from './select.js';
 import { distinctGrids, turned, upright } from './grids.js';
 import { groupRisk, limitedGroups, Risk } from './groups.js';
 import { sortedBy, sum } from './lists.js';

@@ -1,8 +1,7 @@
 import type { Shape } from '../code/shape.js';
 import { gridKey } from './grids.js';
-import { type Group, limitedGroups, Risk } from './groups.js';
+import { type Group, limitedGroups, MoveRules, Risk } from './groups.js';
 import { bunched, sortedBy, sum } from './lists.js';
-import { MoveRules } from './moves.js';
 import { greatestDepth, inBytes, offer, slack, type Tier } from './supply.js';
 import type { DiskRoom, GridUse, ShardMove } from './types.js';
 

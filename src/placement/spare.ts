@@ -2,11 +2,10 @@
 import { present } from '../base/errors.js';
 import type { Shape } from '../code/shape.js';
 import { gridKey } from './grids.js';
-import { localLines, positionsByGroup, Risk } from './groups.js';
+import { localLines, MoveRules, positionsByGroup, Risk } from './groups.js';
 import { bunched, sortedBy, sum } from './lists.js';
-import { MoveRules } from './moves.js';
 import { inBytes } from './supply.js';
-import { type Load, shortfall } from './transport.js';
+import { type Load, shortfall } from './max-flow.js';
 import type { DiskRoom, GridUse, Placement } from './types.js';
 
 /**

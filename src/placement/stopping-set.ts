@@ -3,7 +3,7 @@
  * begin. Data is lost exactly when the lost positions hold one.
  */
 import { present } from '../base/errors.js';
-import type { Line, Shape } from '../code/shape.js';
+import { type Line, Shape } from '../code/shape.js';
 import { range, sortedBy, sum } from './lists.js';
 
 /** The lost positions that sequential repair cannot rebuild: the largest stopping set in them. */
@@ -85,4 +85,149 @@ export function searchStoppingSet(
 
   tryEach(sortedBy(range(shape.n), costOf), 0);
   return cheapest;
+}
+
+/** Shapes up to this size are searched to the end, and larger ones for so many steps. */
+const SMALL_SHAPE_SHARDS = 27;
+const SEARCH_STEPS = 100_000;
+
+export interface FatalLoss {
+  /** No fewer further losses lose data. */
+  losses: number;
+  /** Further losses that do. As many as `losses`, unless the search was cut short. */
+  positions: number[];
+}
+
+/** For each axis, the one or two coordinates that it is held to, or none while it is open. */
+type Fold = readonly (readonly number[])[];
+
+/**
+ * The fewest further losses that complete a stopping set.
+ *
+ * Across any axis, each slice of a stopping set is empty or a stopping set itself, and at least two
+ * are not empty. If exactly two, they are equal, and the pair can be folded into one slice whose
+ * positions cost what both did. Folding every axis gives a box. On an axis that does not fold, the
+ * set pays for three slices or more, which rules out most such sets without looking for them.
+ */
+export function cheapestFatalLoss(shape: Shape, lost: ReadonlySet<number>): FatalLoss {
+  if (!shape.decodable(lost)) return { losses: 0, positions: [] };
+
+  const bounds = new FoldBounds(shape, lost);
+  const intact = (positions: number[]) => positions.filter((position) => !lost.has(position));
+  const box = bounds.cheapestBox();
+  let positions = intact(present(cellsOf(shape, box)[0]));
+
+  // In two dimensions, the losses that bring a longer cycle within reach bring a box as near.
+  // In any, a stopping set that is no box has at least half as many positions again.
+  const leastOther = 1.5 * (shape.t + 1) - lost.size;
+  if (shape.m <= 2 || positions.length <= leastOther) {
+    return { losses: positions.length, positions };
+  }
+
+  const budget: Budget = { steps: shape.n <= SMALL_SHAPE_SHARDS ? Infinity : SEARCH_STEPS };
+  let unsettled = Infinity;
+  for (const { fold, bound } of bounds.openFolds()) {
+    if (bound >= positions.length) continue;
+    const cells = cellsOf(shape, fold);
+    const folded = Shape.of(shape.sides.filter((_, axis) => fold[axis]?.length === 0));
+    const costs = cells.map((cell) => intact(cell).length);
+    const found = searchStoppingSet(folded, costs, positions.length, budget);
+    if (found) positions = intact(found.flatMap((cell) => present(cells[cell])));
+    if (budget.steps < 0) unsettled = Math.min(unsettled, Math.max(1, leastOther, bound));
+  }
+  return { losses: Math.min(positions.length, unsettled), positions };
+}
+
+/** For each position of the folded grid, in order, the positions that it stands for. */
+function cellsOf(shape: Shape, fold: Fold): number[][] {
+  return shape.sides.reduce(
+    (cells, side, axis) => {
+      const held = present(fold[axis]);
+      const choices = held.length > 0 ? [held] : range(side).map((value) => [value]);
+      return cells.flatMap((cell) =>
+        choices.map((values) => cell.flatMap((outer) => values.map((at) => outer * side + at))),
+      );
+    },
+    [[0]],
+  );
+}
+
+interface Axis {
+  side: number;
+  /** What it may be held to: each single coordinate, then each pair, and last nothing. */
+  states: number[][];
+  stride: number;
+}
+
+/**
+ * For every fold, a lower bound on the cost of a stopping set in it. A fold's number has its axes'
+ * states as digits, so that all the folds it depends on have lower numbers. There are at most n^2.
+ */
+class FoldBounds {
+  readonly #axes: Axis[] = [];
+  readonly #bounds: number[] = [];
+  readonly #paired: { number: number; open: number; bound: number }[] = [];
+
+  constructor(shape: Shape, lost: ReadonlySet<number>) {
+    let count = 1;
+    for (const side of shape.sides.toReversed()) {
+      const singles = range(side).map((value) => [value]);
+      const pairs = range(side).flatMap((high) => range(high).map((low) => [low, high]));
+      this.#axes.unshift({ side, states: [...singles, ...pairs, []], stride: count });
+      count *= singles.length + pairs.length + 1;
+    }
+    let position = 0;
+    for (let number = 0; number < count; number++) {
+      this.#bounds.push(this.#compute(number) ?? Number(!lost.has(position++)));
+    }
+  }
+
+  cheapestBox(): Fold {
+    const boxes = this.#paired.filter(({ open }) => open === 0);
+    return this.#fold(boxes.reduce((best, box) => (box.bound < best.bound ? box : best)).number);
+  }
+
+  /** Folds into pairs that leave axes open, each with a bound for the sets that fold no further. */
+  openFolds(): { fold: Fold; bound: number }[] {
+    const folds = this.#paired.filter(({ open, bound }) => open >= 2 && bound < Infinity);
+    return sortedBy(
+      folds,
+      ({ bound }) => bound,
+      ({ open }) => open,
+    ).map(({ number, bound }) => ({ fold: this.#fold(number), bound }));
+  }
+
+  #fold(number: number): Fold {
+    return this.#axes.map((axis) => stateOf(axis, number));
+  }
+
+  /** Undefined for a fold that is a single position. Those come in the order of the positions. */
+  #compute(number: number): number | undefined {
+    let [open, singles] = [0, 0];
+    let [folded, unfolded] = [Infinity, 0];
+    let pairCost: number | undefined;
+
+    for (const axis of this.#axes) {
+      const { side, states, stride } = axis;
+      const digit = Math.floor(number / stride) % states.length;
+      const boundAt = (other: number) => present(this.#bounds[number + (other - digit) * stride]);
+      if (digit < side) {
+        singles++;
+      } else if (digit < states.length - 1) {
+        pairCost ??= sum(present(states[digit]), boundAt);
+      } else {
+        open++;
+        for (let pair = side; pair < digit; pair++) folded = Math.min(folded, boundAt(pair));
+        const slices = sortedBy(range(side).map(boundAt), Number).slice(0, 3);
+        unfolded = Math.max(unfolded, side < 3 ? Infinity : sum(slices, Number));
+      }
+    }
+    const bound = open === 0 ? pairCost : unfolded;
+    if (singles === 0) this.#paired.push({ number, open, bound: present(bound) });
+    return open === 0 ? pairCost : Math.min(folded, unfolded);
+  }
+}
+
+function stateOf({ states, stride }: Axis, number: number): number[] {
+  return present(states[Math.floor(number / stride) % states.length]);
 }

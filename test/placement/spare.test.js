@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import t from 'tap';
 import { chooseSpare, drainShortfall } from '../../dist/placement/spare.js';
-import { shortfall } from '../../dist/placement/transport.js';
+import { shortfall } from '../../dist/placement/max-flow.js';
 import {
   arbitraryPool,
   equalDisks,
