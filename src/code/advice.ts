@@ -31,10 +31,10 @@ export function shapesThatFit(diskCount: number): Shape[] {
     .sort((a, b) => a.t - b.t || a.n / a.k - b.n / b.k || a.n - b.n);
 }
 
-function sideLists(room: number, shortest: number): number[][] {
+function sideLists(maxShards: number, minSide: number): number[][] {
   const lists = [];
-  for (let side = shortest; side <= room; side++) {
-    lists.push([side], ...sideLists(room / side, side).map((rest) => [side, ...rest]));
+  for (let side = minSide; side <= maxShards; side++) {
+    lists.push([side], ...sideLists(maxShards / side, side).map((rest) => [side, ...rest]));
   }
   return lists;
 }

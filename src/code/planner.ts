@@ -56,7 +56,7 @@ export function planParallelRepair(
 }
 
 /** A line that would fill a hole, and the price of all that it needs. */
-interface Offer {
+interface RepairOption {
   shard: number;
   line: Line;
   price: number;
@@ -111,23 +111,23 @@ class Planner {
   /** Prices holes, cheapest first as in Dijkstra's search, until it meets a wanted one to fill. */
   #fillCheapestWanted(): boolean {
     const prices = this.#prices.slice();
-    const offers = new Map<number, Offer>();
+    const options = new Map<number, RepairOption>();
     for (;;) {
-      const offer = this.#cheapestOffer(prices, offers);
-      if (!offer) return false;
-      offers.set(offer.shard, offer);
-      if (this.#wantedHoles.has(offer.shard)) {
-        this.#fill(offer, offers);
+      const option = this.#cheapestOption(prices, options);
+      if (!option) return false;
+      options.set(option.shard, option);
+      if (this.#wantedHoles.has(option.shard)) {
+        this.#fill(option, options);
         return true;
       }
-      if (this.#approach === 'sequential') prices[offer.shard] = offer.price + REBUILT_PRICE;
+      if (this.#approach === 'sequential') prices[option.shard] = option.price + REBUILT_PRICE;
     }
   }
 
-  #cheapestOffer(prices: (number | undefined)[], made: Map<number, Offer>) {
-    let best: Offer | undefined;
+  #cheapestOption(prices: (number | undefined)[], priced: Map<number, RepairOption>) {
+    let best: RepairOption | undefined;
     for (const shard of this.#holes) {
-      if (made.has(shard)) continue;
+      if (priced.has(shard)) continue;
       const lines = this.#shape.linesThrough(shard);
       for (let tried = 0; tried < lines.length; tried++) {
         const line = present(lines.at((this.#turn + tried) % lines.length));
@@ -139,11 +139,11 @@ class Planner {
   }
 
   /** Adds the step for an offer, after the steps for the holes that it leans on. */
-  #fill({ shard, line }: Offer, offers: Map<number, Offer>): void {
+  #fill({ shard, line }: RepairOption, options: Map<number, RepairOption>): void {
     const from = line.filter((position) => position !== shard);
     let round = 1;
     for (const helper of from) {
-      if (this.#holes.has(helper)) this.#fill(present(offers.get(helper)), offers);
+      if (this.#holes.has(helper)) this.#fill(present(options.get(helper)), options);
       const earlier = this.#steps.get(helper);
       if (earlier) {
         round = Math.max(round, earlier.round + 1);

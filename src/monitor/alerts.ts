@@ -58,7 +58,7 @@ export class Alerts {
 
   /** Runs that have begun go on after this, until their time limit. */
   async close(): Promise<void> {
-    await atMost(this.#limits.closeMs, this.#sending);
+    await waitAtMost(this.#limits.closeMs, this.#sending);
     for (const alert of this.#waiting.splice(0)) this.#logDropped(alert);
     this.#runner.close();
   }
@@ -66,7 +66,7 @@ export class Alerts {
   async #sendAll(): Promise<void> {
     while (this.#waiting.length > 0) {
       if (this.#running.size >= this.#limits.running) await Promise.race(this.#running);
-      else await atMost(this.#limits.turnMs, this.#start(present(this.#waiting.shift())));
+      else await waitAtMost(this.#limits.turnMs, this.#start(present(this.#waiting.shift())));
     }
     this.#sending = undefined;
   }
@@ -97,7 +97,7 @@ export class Alerts {
   }
 }
 
-async function atMost(limitMs: number, work: Promise<void> | undefined): Promise<void> {
+async function waitAtMost(limitMs: number, work: Promise<void> | undefined): Promise<void> {
   let timer: NodeJS.Timeout | undefined;
   await Promise.race([work, new Promise((resolve) => (timer = setTimeout(resolve, limitMs)))]);
   clearTimeout(timer);

@@ -5,7 +5,7 @@ import { errorMessage } from '../base/errors.js';
 
 /** Searched after PATH, which mount(8) takes away from its helpers. */
 const SYSTEM_FOLDERS = ['/usr/local/bin', '/usr/bin', '/bin'];
-const COMPLAINT_LIMIT_CHARACTERS = 500;
+const STDERR_LIMIT_CHARACTERS = 500;
 
 /** The absolute path of a program, given as a path or as a name on PATH. */
 export async function findProgram(name: string): Promise<string | undefined> {
@@ -45,9 +45,9 @@ export function runProgram(
     });
     child.on('error', fail);
 
-    let complaint = '';
+    let stderrTail = '';
     child.stderr.on('data', (bytes: Buffer) => {
-      complaint = (complaint + bytes.toString()).slice(-COMPLAINT_LIMIT_CHARACTERS);
+      stderrTail = (stderrTail + bytes.toString()).slice(-STDERR_LIMIT_CHARACTERS);
     });
     // A program is free not to read its input.
     child.stdin.on('error', () => {}).end(input);
@@ -58,7 +58,7 @@ export function runProgram(
         performance.now() - started >= limitMs
           ? `was stopped after ${limitMs / 1000} s`
           : `ended with ${signal ?? `status ${status}`}`;
-      settle(complaint.trim() ? `${cause}: ${complaint.trim()}` : cause);
+      settle(stderrTail.trim() ? `${cause}: ${stderrTail.trim()}` : cause);
     };
     child.on('close', report);
     // What it left in the background may hold the pipe open for ever.

@@ -18,7 +18,7 @@ export interface RunReply {
 }
 
 const MAIN = fileURLToPath(new URL('runner-main.js', import.meta.url));
-const NOT_PASSED_ON = {
+const UNSET_VARIABLES = {
   NODE_OPTIONS: undefined,
   NOTIFY_SOCKET: undefined,
   UV_THREADPOOL_SIZE: undefined,
@@ -52,7 +52,7 @@ export class Runner {
     const child = spawn(process.execPath, [MAIN], {
       cwd: '/',
       detached: true,
-      env: { ...process.env, ...NOT_PASSED_ON },
+      env: { ...process.env, ...UNSET_VARIABLES },
       stdio: ['pipe', 'pipe', 'ignore'],
     });
     const ended = () => {

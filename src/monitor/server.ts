@@ -11,7 +11,7 @@ import { renderMetrics } from './metrics.js';
 import { renderPage } from './page/page.js';
 
 /** The pool that a server shows. */
-export interface Subject {
+export interface MonitoredPool {
   poolDir: string;
   status: () => PoolStatus;
   history: History;
@@ -19,11 +19,11 @@ export interface Subject {
 
 export interface Server {
   /** Until this is called, every request gets 503. */
-  show(subject: Subject): void;
+  show(pool: MonitoredPool): void;
   close(): Promise<void>;
 }
 
-interface Answer {
+interface HttpResponse {
   code?: number;
   type: string;
   body: string;
@@ -40,7 +40,7 @@ const HEADERS = {
   'x-content-type-options': 'nosniff',
 };
 
-const ROUTES = new Map<string, (subject: Subject) => Answer | Promise<Answer>>([
+const ROUTES = new Map<string, (pool: MonitoredPool) => HttpResponse | Promise<HttpResponse>>([
   [
     '/',
     ({ poolDir, status, history }) => ({
@@ -57,16 +57,16 @@ const ROUTES = new Map<string, (subject: Subject) => Answer | Promise<Answer>>([
 
 export async function listen(address: string, log: Log): Promise<Server> {
   const { host, port } = parseAddress(address);
-  let subject: Subject | undefined;
+  let pool: MonitoredPool | undefined;
 
   const server = createServer({ headersTimeout: 10_000, requestTimeout: 10_000 });
   // Clients must not be able to use up the descriptors that the disks need.
   server.maxConnections = 64;
   server.setTimeout(30_000).on('request', (request, response) => {
-    void answer(request, host, subject)
+    void handleRequest(request, host, pool)
       .catch((error: unknown) => {
         log('error', `An HTTP request failed: ${errorMessage(error)}`, { error });
-        return refusal(500, 'The pool cannot tell its status. See its log.');
+        return errorResponse(500, 'The pool cannot tell its status. See its log.');
       })
       .then(({ code = 200, type, body }) => {
         response.writeHead(code, { ...HEADERS, 'content-type': `${type}; charset=utf-8` });
@@ -81,7 +81,7 @@ export async function listen(address: string, log: Log): Promise<Server> {
 
   return {
     show(shown) {
-      subject = shown;
+      pool = shown;
       const bound = server.address() as AddressInfo;
       const url = `http://${host.includes(':') ? `[${host}]` : host}:${bound.port}/`;
       log('info', `The status page is at ${url}`, { url });
@@ -90,29 +90,36 @@ export async function listen(address: string, log: Log): Promise<Server> {
   };
 }
 
-async function answer(request: IncomingMessage, host: string, subject?: Subject): Promise<Answer> {
+async function handleRequest(
+  request: IncomingMessage,
+  host: string,
+  pool?: MonitoredPool,
+): Promise<HttpResponse> {
   if (!isOurHost(request.headers.host, host)) {
-    return refusal(403, 'Unknown host. Use an IP address, or the name that --http was given.');
+    return errorResponse(
+      403,
+      'Unknown host. Use an IP address, or the name that --http was given.',
+    );
   }
   if (request.method !== 'GET' && request.method !== 'HEAD') {
-    return refusal(405, 'Nothing can be changed here.');
+    return errorResponse(405, 'Nothing can be changed here.');
   }
   const route = ROUTES.get((request.url ?? '').replace(/\?.*/, ''));
-  if (!route) return refusal(404, 'Not found. Try /, /status.json or /metrics.');
-  return subject ? route(subject) : refusal(503, 'The pool is being mounted.');
+  if (!route) return errorResponse(404, 'Not found. Try /, /status.json or /metrics.');
+  return pool ? route(pool) : errorResponse(503, 'The pool is being mounted.');
 }
 
-async function metrics({ status, history }: Subject): Promise<Answer> {
+async function metrics({ status, history }: MonitoredPool): Promise<HttpResponse> {
   return { type: 'text/plain; version=0.0.4', body: await renderMetrics(status(), history) };
 }
 
 /** Read at the start, so that an upgrade under a running daemon cannot mix two versions. */
-function asset(name: string, type: string): () => Answer {
+function asset(name: string, type: string): () => HttpResponse {
   const body = readFileSync(new URL(`../../../share/page/${name}`, import.meta.url), 'utf8');
   return () => ({ type, body });
 }
 
-function refusal(code: number, reason: string): Answer {
+function errorResponse(code: number, reason: string): HttpResponse {
   return { code, type: 'text/plain', body: `${reason}\n` };
 }
 

@@ -1,24 +1,24 @@
 /** Gives n chosen disks their positions. */
 import { present } from '../base/errors.js';
 import type { Shape } from '../code/shape.js';
-import { groupOf, groupRisk, localLines, positionsByGroup, Risk, riskOfLosing } from './groups.js';
-import { bunched, range, sortedBy, sum } from './lists.js';
+import { groupKey, groupRisk, localLines, positionsByGroup, Risk, riskOfLosing } from './groups.js';
+import { partitionBy, range, sortedBy, sum } from './lists.js';
 import { Memo } from './memo.js';
-import { stuck } from './stopping-set.js';
+import { unrepairable } from './stopping-set.js';
 import type { DiskRoom, Placement } from './types.js';
 
 /** Seats the disks from scratch: groups by their pattern, and otherwise in order of number. */
-export function arrangeAfresh(shape: Shape, disks: readonly DiskRoom[]): DiskRoom[] {
-  const seating = sortedBy(disks, (disk) => disk.number);
-  const groups = sortedBy(bunched(seating, groupOf), (group) => -group.length);
-  if (groups.length === 1 || groups.length === shape.n) return seating;
+export function arrangeFromScratch(shape: Shape, disks: readonly DiskRoom[]): DiskRoom[] {
+  const assignment = sortedBy(disks, (disk) => disk.number);
+  const groups = sortedBy(partitionBy(assignment, groupKey), (group) => -group.length);
+  if (groups.length === 1 || groups.length === shape.n) return assignment;
 
   const sizes = groups.map((group) => group.length);
-  groupPattern(shape, sizes).forEach((positions, index) => {
+  positionsForGroups(shape, sizes).forEach((positions, index) => {
     const group = present(groups[index]);
-    positions.forEach((position, member) => (seating[position] = present(group[member])));
+    positions.forEach((position, member) => (assignment[position] = present(group[member])));
   });
-  return seating;
+  return assignment;
 }
 
 /**
@@ -30,7 +30,7 @@ export function arrange(
   disks: readonly DiskRoom[],
   grids: readonly Placement[],
 ): DiskRoom[] {
-  const fresh = arrangeAfresh(shape, disks);
+  const fresh = arrangeFromScratch(shape, disks);
   const chosen = new Map(disks.map((disk) => [disk.number, disk]));
   const overlaps = grids.map((grid) => sum(grid, (number) => Number(chosen.has(number))));
   const nearest = grids[overlaps.indexOf(Math.max(...overlaps))];
@@ -41,15 +41,15 @@ export function arrange(
   const isSameDisks = nearest.every((number) => chosen.has(number));
   const ranked = sortedBy(
     [adapted, fresh],
-    (seating) => groupRisk(shape, seating),
-    (seating) => (isSameDisks ? 0 : -localLines(shape, positionsByGroup(seating))),
+    (assignment) => groupRisk(shape, assignment),
+    (assignment) => (isSameDisks ? 0 : -localLines(shape, positionsByGroup(assignment))),
   );
   return present(ranked[0]);
 }
 
 /** Whether a stripe written now could be read without its unusable disks. */
-export function isWritable(shape: Shape, seating: readonly DiskRoom[]): boolean {
-  return shape.decodable(range(shape.n).filter((position) => !seating[position]?.usable));
+export function isWritable(shape: Shape, assignment: readonly DiskRoom[]): boolean {
+  return shape.decodable(range(shape.n).filter((position) => !assignment[position]?.usable));
 }
 
 /**
@@ -58,51 +58,54 @@ export function isWritable(shape: Shape, seating: readonly DiskRoom[]): boolean 
  */
 export function withUnusableOnParity(
   shape: Shape,
-  seating: readonly DiskRoom[],
+  assignment: readonly DiskRoom[],
 ): DiskRoom[] | undefined {
-  const result = [...seating];
+  const result = [...assignment];
   const data = new Set(shape.dataPositions);
-  const vacancies = range(shape.n).filter((at) => !data.has(at) && seating[at]?.usable);
-  for (const position of shape.dataPositions.filter((at) => !seating[at]?.usable)) {
-    const vacancy = vacancies.shift();
-    if (vacancy === undefined) return undefined;
-    result[vacancy] = present(seating[position]);
-    result[position] = present(seating[vacancy]);
+  const usableParity = range(shape.n).filter((at) => !data.has(at) && assignment[at]?.usable);
+  for (const position of shape.dataPositions.filter((at) => !assignment[at]?.usable)) {
+    const parityPosition = usableParity.shift();
+    if (parityPosition === undefined) return undefined;
+    result[parityPosition] = present(assignment[position]);
+    result[position] = present(assignment[parityPosition]);
     if (isWritable(shape, result)) break;
   }
-  return groupRisk(shape, result) <= groupRisk(shape, seating) ? result : undefined;
+  return groupRisk(shape, result) <= groupRisk(shape, assignment) ? result : undefined;
 }
 
 /** The positions of each group. */
-type Pattern = number[][];
+type GroupPositions = number[][];
 
 /** Bounds the search for a safer pattern: swaps tried, times n. */
-const SWAP_BUDGET = 100_000;
+const MAX_SWAP_WORK = 100_000;
 
-const patterns = new Memo<Pattern>();
+const knownPositions = new Memo<GroupPositions>();
 
 /**
  * Lays groups of these sizes (descending, n in all) on the grid: safety first, and then as many
  * lines as possible inside one group.
  */
-function groupPattern(shape: Shape, sizes: readonly number[]): Pattern {
-  return patterns.get(`${shape.name} ${sizes.join()}`, () => {
-    const risk = (pattern: Pattern) => sum(pattern, (group) => riskOfLosing(shape, group));
+function positionsForGroups(shape: Shape, sizes: readonly number[]): GroupPositions {
+  return knownPositions.get(`${shape.name} ${sizes.join()}`, () => {
+    const risk = (positionsOfGroups: GroupPositions) =>
+      sum(positionsOfGroups, (group) => riskOfLosing(shape, group));
     const packed = range(shape.m).map((axis) => packSlices(shape, axis, sizes));
-    const rank = (candidates: Pattern[]) =>
-      present(sortedBy(candidates, risk, (pattern) => -localLines(shape, pattern))[0]);
+    const bestOf = (options: GroupPositions[]) =>
+      present(
+        sortedBy(options, risk, (positionsOfGroups) => -localLines(shape, positionsOfGroups))[0],
+      );
 
-    const best = rank(packed);
-    return risk(best) === Risk.none ? best : rank([best, untangled(shape, best)]);
+    const best = bestOf(packed);
+    return risk(best) === Risk.none ? best : bestOf([best, reduceRiskBySwaps(shape, best)]);
   });
 }
 
 /** Puts each group into the first slice across `axis` that can hold it, or else where it can. */
-function packSlices(shape: Shape, axis: number, sizes: readonly number[]): Pattern {
-  const slices = bunched(range(shape.n), (position) => shape.coordinates(position)[axis]);
+function packSlices(shape: Shape, axis: number, sizes: readonly number[]): GroupPositions {
+  const slices = partitionBy(range(shape.n), (position) => shape.coordinates(position)[axis]);
   return sizes.map((size) => {
-    const roomy = slices.find((slice) => slice.length >= size);
-    if (roomy) return roomy.splice(0, size);
+    const fitting = slices.find((slice) => slice.length >= size);
+    if (fitting) return fitting.splice(0, size);
 
     const taken: number[] = [];
     for (const slice of sortedBy(slices, (vacant) => -vacant.length)) {
@@ -116,28 +119,28 @@ function packSlices(shape: Shape, axis: number, sizes: readonly number[]): Patte
  * Swaps positions between groups while that does no harm. This is how groups too large for a
  * slice become survivable: two groups share 3x3 as two staircases.
  */
-function untangled(shape: Shape, start: Pattern): Pattern {
-  const harmOf = (positions: number[]) => {
+function reduceRiskBySwaps(shape: Shape, start: GroupPositions): GroupPositions {
+  const scoreOf = (positions: number[]) => {
     if (positions.length > shape.n - shape.k) return 0;
     const risk = riskOfLosing(shape, positions);
-    return risk === Risk.fatal ? risk + stuck(shape, positions).length : risk;
+    return risk === Risk.fatal ? risk + unrepairable(shape, positions).length : risk;
   };
-  const groups = start.map((positions) => ({ positions, harm: harmOf(positions) }));
+  const groups = start.map((positions) => ({ positions, score: scoreOf(positions) }));
   const pick = seededPicker();
 
-  for (let tries = SWAP_BUDGET / shape.n; tries > 0; tries--) {
-    const harmed = groups.filter((group) => group.harm > 0);
-    if (harmed.length === 0) break;
-    const [one, other] = [pick(harmed), pick(groups)];
+  for (let tries = MAX_SWAP_WORK / shape.n; tries > 0; tries--) {
+    const atRisk = groups.filter((group) => group.score > 0);
+    if (atRisk.length === 0) break;
+    const [one, other] = [pick(atRisk), pick(groups)];
     if (one === other) continue;
 
     const [given, taken] = [pick(one.positions), pick(other.positions)];
     const swapped = ({ positions }: typeof one, from: number, to: number) => {
       const after = positions.with(positions.indexOf(from), to);
-      return { positions: after, harm: harmOf(after) };
+      return { positions: after, score: scoreOf(after) };
     };
     const [oneAfter, otherAfter] = [swapped(one, given, taken), swapped(other, taken, given)];
-    if (oneAfter.harm + otherAfter.harm <= one.harm + other.harm) {
+    if (oneAfter.score + otherAfter.score <= one.score + other.score) {
       Object.assign(one, oneAfter);
       Object.assign(other, otherAfter);
     }

@@ -4,30 +4,30 @@
  */
 import { present } from '../base/errors.js';
 import type { Shape } from '../code/shape.js';
-import { bunched, range, sortedBy, sum } from './lists.js';
+import { partitionBy, range, sortedBy, sum } from './lists.js';
 import { Memo } from './memo.js';
 import type { GridUse, Placement } from './types.js';
 
 const shifts = new Memo<number[]>();
 
 /** For each position, where it lands at this turn. */
-function shiftOf(shape: Shape, turn: number): number[] {
+function shiftTargets(shape: Shape, turn: number): number[] {
   return shifts.get(`${shape.name} ${turn % shape.n}`, () =>
     range(shape.n).map((position) => shape.shifted(position, turn)),
   );
 }
 
 /** Moves each disk to where its position lands at this turn. */
-export function turned(shape: Shape, placement: Placement, turn: number): Placement {
+export function shiftPlacement(shape: Shape, placement: Placement, turn: number): Placement {
   const result = [...placement];
-  shiftOf(shape, turn).forEach((to, from) => (result[to] = present(placement[from])));
+  shiftTargets(shape, turn).forEach((to, from) => (result[to] = present(placement[from])));
   return result;
 }
 
 /** The shift that stands for the whole grid: the one with the lowest disk number first. */
 export function upright(shape: Shape, placement: Placement): Placement {
   const turn = placement.indexOf(Math.min(...placement));
-  return shiftOf(shape, turn).map((from) => present(placement[from]));
+  return shiftTargets(shape, turn).map((from) => present(placement[from]));
 }
 
 /** Equal for placements of one grid. */
@@ -38,7 +38,7 @@ export function gridKey(shape: Shape, placement: Placement): string {
 /** The grids of this shape, upright, the most used first. */
 export function distinctGrids(shape: Shape, uses: readonly GridUse[]): Placement[] {
   const ofShape = uses.filter((use) => use.shape === shape);
-  const grids = bunched(ofShape, (use) => gridKey(shape, use.placement)).map((shifted) => ({
+  const grids = partitionBy(ofShape, (use) => gridKey(shape, use.placement)).map((shifted) => ({
     placement: upright(shape, present(shifted[0]).placement),
     segments: sum(shifted, (use) => use.segments),
   }));

@@ -1,7 +1,7 @@
 /** Failure groups: how many shards of a stripe each may hold, and what its loss would do. */
 import type { Shape } from '../code/shape.js';
-import { bunched, range, sum } from './lists.js';
-import { stuck } from './stopping-set.js';
+import { partitionBy, range, sum } from './lists.js';
+import { unrepairable } from './stopping-set.js';
 import type { DiskRoom, Placement } from './types.js';
 
 export interface Group {
@@ -11,7 +11,7 @@ export interface Group {
 }
 
 /** Equal for disks that fail together. A disk in no group is a group of its own. */
-export function groupOf(disk: DiskRoom): string | number {
+export function groupKey(disk: DiskRoom): string | number {
   return disk.group ?? disk.number;
 }
 
@@ -23,17 +23,17 @@ export function groupOf(disk: DiskRoom): string | number {
  *
  * Limits follow from who is in the pool, not from room or health, so they hold as the pool fills.
  */
-export function limitedGroups(shape: Shape, disks: readonly DiskRoom[]): Group[] {
-  const groups = bunched(disks, groupOf);
+export function groupsWithLimits(shape: Shape, disks: readonly DiskRoom[]): Group[] {
+  const groups = partitionBy(disks, groupKey);
   const slice = shape.n / Math.min(...shape.sides);
 
   for (let unlimitedSize = Infinity; ;) {
     const limitOf = (size: number, share: number) => (size >= unlimitedSize ? shape.n : share);
-    const seats = (share: number) =>
+    const shardCount = (share: number) =>
       sum(groups, ({ length }) => Math.min(length, limitOf(length, share)));
 
     let share = slice;
-    while (seats(share) < Math.min(shape.n, disks.length)) share++;
+    while (shardCount(share) < Math.min(shape.n, disks.length)) share++;
     if (share <= shape.n - shape.k) {
       return groups.map((group) => ({ disks: group, limit: limitOf(group.length, share) }));
     }
@@ -46,7 +46,7 @@ export const Risk = {
   /** Any one more disk may be lost as well. */
   none: 0,
   /** It is survived, but some further disk would be fatal. */
-  brittle: 1,
+  noMargin: 1,
   /** More than all the groups of a grid being brittle. */
   fatal: 1000,
 } as const;
@@ -59,23 +59,23 @@ export function riskOfLosing(shape: Shape, positions: readonly number[]): number
   const isFatalToo = (extra: number) =>
     !lost.has(extra) &&
     shape.linesThrough(extra).every((line) => line.some((at) => lost.has(at))) &&
-    stuck(shape, [...positions, extra]).length > 0;
-  return range(shape.n).some(isFatalToo) ? Risk.brittle : Risk.none;
+    unrepairable(shape, [...positions, extra]).length > 0;
+  return range(shape.n).some(isFatalToo) ? Risk.noMargin : Risk.none;
 }
 
 /** The disk at each position. A disk that has left the pool is undefined. */
-export type Seating = readonly (DiskRoom | undefined)[];
+export type Assignment = readonly (DiskRoom | undefined)[];
 
-export function positionsByGroup(seating: Seating): number[][] {
-  return bunched(range(seating.length), (position) => {
-    const disk = seating[position];
-    return disk ? groupOf(disk) : -1 - position;
+export function positionsByGroup(assignment: Assignment): number[][] {
+  return partitionBy(range(assignment.length), (position) => {
+    const disk = assignment[position];
+    return disk ? groupKey(disk) : -1 - position;
   });
 }
 
 /** The risks of all groups, summed. */
-export function groupRisk(shape: Shape, seating: Seating): number {
-  return sum(positionsByGroup(seating), (positions) => riskOfLosing(shape, positions));
+export function groupRisk(shape: Shape, assignment: Assignment): number {
+  return sum(positionsByGroup(assignment), (positions) => riskOfLosing(shape, positions));
 }
 
 /** The lines that lie inside one group, so that a repair along them need not leave it. */
@@ -105,14 +105,14 @@ export class MoveRules {
     this.#byNumber = new Map(disks.map((disk) => [disk.number, disk]));
   }
 
-  seating(placement: Placement): Seating {
+  assignment(placement: Placement): Assignment {
     return placement.map((number) => this.#byNumber.get(number));
   }
 
   /** What it means for the group of `to` to take the shard at `position`. */
   effect(shape: Shape, placement: Placement, position: number, to: DiskRoom): MoveEffect {
-    const held = this.seating(placement).flatMap((disk, at) =>
-      disk && groupOf(disk) === groupOf(to) ? [at] : [],
+    const held = this.assignment(placement).flatMap((disk, at) =>
+      disk && groupKey(disk) === groupKey(to) ? [at] : [],
     );
     if (held.length === 0 || held.includes(position)) {
       return { isOverLimit: false, newRisk: Risk.none };
@@ -128,7 +128,7 @@ export class MoveRules {
     let limits = this.#limitsByShape.get(shape);
     if (!limits) {
       limits = new Map();
-      for (const { disks, limit } of limitedGroups(shape, this.#disks)) {
+      for (const { disks, limit } of groupsWithLimits(shape, this.#disks)) {
         for (const member of disks) limits.set(member, limit);
       }
       this.#limitsByShape.set(shape, limits);

@@ -19,13 +19,13 @@ export function sortedBy<T>(items: readonly T[], ...keys: ((item: T) => number)[
 }
 
 /** The items that share a key, in order of first appearance. */
-export function bunched<T>(items: readonly T[], keyOf: (item: T) => unknown): T[][] {
-  const bunches = new Map<unknown, T[]>();
+export function partitionBy<T>(items: readonly T[], keyOf: (item: T) => unknown): T[][] {
+  const parts = new Map<unknown, T[]>();
   for (const item of items) {
     const key = keyOf(item);
-    const bunch = bunches.get(key);
-    if (bunch) bunch.push(item);
-    else bunches.set(key, [item]);
+    const part = parts.get(key);
+    if (part) part.push(item);
+    else parts.set(key, [item]);
   }
-  return [...bunches.values()];
+  return [...parts.values()];
 }

@@ -1,41 +1,44 @@
 import { sum } from './lists.js';
 
 /** Bytes that may go to any of some disks, and be split among them. */
-export interface Load {
+export interface Demand {
   bytes: number;
   targets: readonly number[];
 }
 
 /** The bytes that find no room however the loads are shared out: a maximum flow. */
-export function shortfall(loads: readonly Load[], roomBytes: ReadonlyMap<number, number>): number {
+export function shortfall(
+  demands: readonly Demand[],
+  roomBytes: ReadonlyMap<number, number>,
+): number {
   const room = new Map(roomBytes);
-  const parked = new Map([...room.keys()].map((disk) => [disk, new Map<Load, number>()]));
+  const assigned = new Map([...room.keys()].map((disk) => [disk, new Map<Demand, number>()]));
 
   /** Finds room for some bytes of a load, pushing other loads aside, and says for how many. */
-  function park(load: Load, mostBytes: number, tried: Set<number>): number {
-    const untried = load.targets.filter((disk) => !tried.has(disk));
+  function assign(demand: Demand, maxBytes: number, tried: Set<number>): number {
+    const untried = demand.targets.filter((disk) => !tried.has(disk));
     for (const disk of untried) tried.add(disk);
 
-    const roomy = untried.find((disk) => room.get(disk));
-    for (const disk of roomy === undefined ? untried : [roomy]) {
-      const bytes = vacate(disk, mostBytes, tried);
+    const withRoom = untried.find((disk) => room.get(disk));
+    for (const disk of withRoom === undefined ? untried : [withRoom]) {
+      const bytes = makeRoom(disk, maxBytes, tried);
       if (bytes === 0) continue;
-      const here = parked.get(disk);
-      here?.set(load, (here.get(load) ?? 0) + bytes);
+      const here = assigned.get(disk);
+      here?.set(demand, (here.get(demand) ?? 0) + bytes);
       return bytes;
     }
     return 0;
   }
 
-  function vacate(disk: number, mostBytes: number, tried: Set<number>): number {
+  function makeRoom(disk: number, maxBytes: number, tried: Set<number>): number {
     const freeBytes = room.get(disk) ?? 0;
     if (freeBytes > 0) {
-      room.set(disk, Math.max(0, freeBytes - mostBytes));
-      return Math.min(freeBytes, mostBytes);
+      room.set(disk, Math.max(0, freeBytes - maxBytes));
+      return Math.min(freeBytes, maxBytes);
     }
-    const here = parked.get(disk) ?? new Map<Load, number>();
+    const here = assigned.get(disk) ?? new Map<Demand, number>();
     for (const [other, heldBytes] of here) {
-      const bytes = heldBytes && park(other, Math.min(mostBytes, heldBytes), tried);
+      const bytes = heldBytes && assign(other, Math.min(maxBytes, heldBytes), tried);
       if (bytes === 0) continue;
       here.set(other, heldBytes - bytes);
       return bytes;
@@ -43,9 +46,9 @@ export function shortfall(loads: readonly Load[], roomBytes: ReadonlyMap<number,
     return 0;
   }
 
-  return sum(loads, (load) => {
-    let leftBytes = load.bytes;
-    for (let bytes; leftBytes > 0 && (bytes = park(load, leftBytes, new Set()));) {
+  return sum(demands, (demand) => {
+    let leftBytes = demand.bytes;
+    for (let bytes; leftBytes > 0 && (bytes = assign(demand, leftBytes, new Set()));) {
       leftBytes -= bytes;
     }
     return leftBytes;

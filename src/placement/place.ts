@@ -1,17 +1,17 @@
 import type { Shape } from '../code/shape.js';
-import { arrange, arrangeAfresh, isWritable, withUnusableOnParity } from './arrange.js';
-import { Choice, fill } from './select.js';
-import { distinctGrids, turned, upright } from './grids.js';
-import { groupRisk, limitedGroups, Risk } from './groups.js';
+import { arrange, arrangeFromScratch, isWritable, withUnusableOnParity } from './arrange.js';
+import { DiskSelector, utilization } from './select.js';
+import { distinctGrids, shiftPlacement, upright } from './grids.js';
+import { groupRisk, groupsWithLimits, Risk } from './groups.js';
 import { sortedBy, sum } from './lists.js';
-import { inBytes, type RoomOf, tiersOf } from './supply.js';
+import { roomInBytes, type RoomOf, candidateSets } from './supply.js';
 import type { DiskRoom, GridUse, Placement } from './types.js';
 
 /**
  * How far a grid in use may be from the emptiest disks before a new grid is made: the difference
  * of their summed fills, as a share of the mean fill. More gives fewer grids, less a more even fill.
  */
-const DRIFT = 0.1;
+const MAX_IMBALANCE = 0.1;
 
 /**
  * Chooses the disks for a new segment that may grow to `shardBytes` on each. In order of weight:
@@ -34,65 +34,66 @@ export function place(
   turn: number,
   shardBytes: number,
 ): Placement | undefined {
-  const seating = chooseSeating(shape, disks, distinctGrids(shape, grids), shardBytes);
-  if (!seating) return undefined;
-  const numbers = seating.map((disk) => disk.number);
-  return turned(shape, upright(shape, numbers), turn);
+  const assignment = chooseAssignment(shape, disks, distinctGrids(shape, grids), shardBytes);
+  if (!assignment) return undefined;
+  const numbers = assignment.map((disk) => disk.number);
+  return shiftPlacement(shape, upright(shape, numbers), turn);
 }
 
 /** `place` before the shift, given the distinct grids. */
-export function chooseSeating(
+export function chooseAssignment(
   shape: Shape,
   disks: readonly DiskRoom[],
   grids: readonly Placement[],
   shardBytes: number,
 ): DiskRoom[] | undefined {
-  const inShards: RoomOf = (disk) => Math.floor(inBytes(disk) / Math.max(1, shardBytes));
-  const tiers = tiersOf(shape, limitedGroups(shape, disks), inShards);
-  if (!tiers) return undefined;
+  const roomInShards: RoomOf = (disk) => Math.floor(roomInBytes(disk) / Math.max(1, shardBytes));
+  const sets = candidateSets(shape, groupsWithLimits(shape, disks), roomInShards);
+  if (!sets) return undefined;
 
-  const choices = tiers.map((tier) => new Choice(tier, inShards));
-  const emptiest = choices.flatMap((choice) => choice.emptiest());
-  const fullest = mostFill(emptiest, disks, shardBytes);
-  const isGood = (chosen: readonly DiskRoom[]) =>
-    sum(chosen, fill) <= fullest && choices.every((choice) => choice.isThrifty(chosen));
-  const isSound = (seating: readonly DiskRoom[]) =>
-    choices.every((choice) => choice.allows(seating)) &&
-    isWritable(shape, seating) &&
-    isAsSafeAsFresh(shape, seating);
+  const selectors = sets.map((candidates) => new DiskSelector(candidates, roomInShards));
+  const emptiest = selectors.flatMap((selector) => selector.emptiest());
+  const limit = utilizationLimit(emptiest, disks, shardBytes);
+  const isEfficient = (chosen: readonly DiskRoom[]) =>
+    sum(chosen, utilization) <= limit &&
+    selectors.every((selector) => selector.preservesCapacity(chosen));
+  const isSafe = (assignment: readonly DiskRoom[]) =>
+    selectors.every((selector) => selector.allows(assignment)) &&
+    isWritable(shape, assignment) &&
+    isAsSafeAsFresh(shape, assignment);
 
-  const inUse = sortedBy(seatings(grids, disks), (seating) => sum(seating, fill));
-  const reused = inUse.find((seating) => isGood(seating) && isSound(seating));
+  const inUse = sortedBy(assignmentsOf(grids, disks), (assignment) => sum(assignment, utilization));
+  const reused = inUse.find((assignment) => isEfficient(assignment) && isSafe(assignment));
   if (reused) return reused;
 
-  const wholeGroups = choices.flatMap((choice) => choice.emptiestGroups());
-  const made = arrange(shape, isGood(wholeGroups) ? wholeGroups : emptiest, grids);
-  if (isWritable(shape, made)) return made;
+  const wholeGroups = selectors.flatMap((selector) => selector.emptiestGroups());
+  const newGrid = arrange(shape, isEfficient(wholeGroups) ? wholeGroups : emptiest, grids);
+  if (isWritable(shape, newGrid)) return newGrid;
   if (disks.length === shape.n) return undefined;
-  return inUse.find(isSound) ?? withUnusableOnParity(shape, made);
+  return inUse.find(isSafe) ?? withUnusableOnParity(shape, newGrid);
 }
 
 /** The highest summed fill that is near enough to that of the emptiest disks. */
-function mostFill(
+function utilizationLimit(
   emptiest: readonly DiskRoom[],
   disks: readonly DiskRoom[],
   shardBytes: number,
 ): number {
   const usedBytes = sum(disks, (disk) => disk.usedBytes);
-  const sizeBytes = usedBytes + sum(disks, inBytes);
+  const sizeBytes = usedBytes + sum(disks, roomInBytes);
   const oneShardEach = shardBytes * disks.length;
-  return sum(emptiest, fill) + (DRIFT * usedBytes + oneShardEach) / sizeBytes;
+  return sum(emptiest, utilization) + (MAX_IMBALANCE * usedBytes + oneShardEach) / sizeBytes;
 }
 
 /** The grids whose disks are all still in the pool. */
-function seatings(grids: readonly Placement[], disks: readonly DiskRoom[]): DiskRoom[][] {
+function assignmentsOf(grids: readonly Placement[], disks: readonly DiskRoom[]): DiskRoom[][] {
   const byNumber = new Map(disks.map((disk) => [disk.number, disk]));
   return grids
     .map((grid) => grid.map((number) => byNumber.get(number)))
-    .filter((seating) => seating.every((disk) => disk !== undefined));
+    .filter((assignment) => assignment.every((disk) => disk !== undefined));
 }
 
-function isAsSafeAsFresh(shape: Shape, seating: readonly DiskRoom[]): boolean {
-  const risk = groupRisk(shape, seating);
-  return risk === Risk.none || risk <= groupRisk(shape, arrangeAfresh(shape, seating));
+function isAsSafeAsFresh(shape: Shape, assignment: readonly DiskRoom[]): boolean {
+  const risk = groupRisk(shape, assignment);
+  return risk === Risk.none || risk <= groupRisk(shape, arrangeFromScratch(shape, assignment));
 }

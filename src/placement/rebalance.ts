@@ -1,15 +1,21 @@
 import type { Shape } from '../code/shape.js';
 import { gridKey } from './grids.js';
-import { type Group, limitedGroups, MoveRules, Risk } from './groups.js';
-import { bunched, sortedBy, sum } from './lists.js';
-import { greatestDepth, inBytes, offer, slack, type Tier } from './supply.js';
+import { type Group, groupsWithLimits, MoveRules, Risk } from './groups.js';
+import { partitionBy, sortedBy, sum } from './lists.js';
+import {
+  maxDepth,
+  roomInBytes,
+  uncappedSupply,
+  totalSurplus,
+  type CandidateSet,
+} from './supply.js';
 import type { DiskRoom, GridUse, ShardMove } from './types.js';
 
 /** A smaller gain in capacity is not worth moving anything for. */
-const WORTHWHILE = 0.02;
+const MIN_GAIN = 0.02;
 
 /** The search for the best reachable depth stops when it is this close. */
-const PRECISION = 0.002;
+const SEARCH_PRECISION = 0.002;
 
 /**
  * Moves of single shards that turn stranded room into capacity. Room is stranded on a disk, or in a
@@ -24,24 +30,26 @@ export function planRebalance(
   disks: readonly DiskRoom[],
   grids: readonly GridUse[],
 ): ShardMove[] {
-  const lots = bunched(grids, (use) => gridKey(use.shape, use.placement))
+  const uses = partitionBy(grids, (use) => gridKey(use.shape, use.placement))
     .flat()
     .filter((use) => use.segments > 0 && use.shardBytes > 0);
-  if (lots.length === 0 || disks.length < shape.n) return [];
+  if (uses.length === 0 || disks.length < shape.n) return [];
 
-  const tier = countedTier(shape, disks);
-  const nowBytes = greatestDepth(tier, inBytes);
-  const meanShardBytes = sum(lots, (lot) => lot.shardBytes) / sum(lots, (lot) => lot.segments);
-  const idealBytes = Math.floor(sum(tier.groups, (group) => sum(group.disks, inBytes)) / shape.n);
-  const leastBytes = Math.ceil(nowBytes + Math.max(WORTHWHILE * nowBytes, meanShardBytes / 2));
-  if (idealBytes < leastBytes) return [];
+  const candidates = candidatesOf(shape, disks);
+  const currentDepth = maxDepth(candidates, roomInBytes);
+  const meanShardBytes = sum(uses, (use) => use.shardBytes) / sum(uses, (use) => use.segments);
+  const idealDepth = Math.floor(
+    sum(candidates.groups, (group) => sum(group.disks, roomInBytes)) / shape.n,
+  );
+  const minDepth = Math.ceil(currentDepth + Math.max(MIN_GAIN * currentDepth, meanShardBytes / 2));
+  if (idealDepth < minDepth) return [];
 
-  const movesTo = (depthBytes: number) => new Draft(shape, disks, lots, depthBytes).complete();
+  const movesTo = (depthBytes: number) => new MovePlanner(shape, disks, uses, depthBytes).plan();
   let best: ShardMove[] = [];
-  for (let low = leastBytes, high = idealBytes; low <= high;) {
+  for (let low = minDepth, high = idealDepth; low <= high;) {
     const depthBytes = Math.floor((low + high) / 2);
     const moves = movesTo(depthBytes);
-    const stepBytes = Math.ceil(PRECISION * depthBytes);
+    const stepBytes = Math.ceil(SEARCH_PRECISION * depthBytes);
     if (moves) [best, low] = [moves, depthBytes + stepBytes];
     else high = depthBytes - stepBytes;
   }
@@ -49,14 +57,14 @@ export function planRebalance(
 }
 
 /** The usable disks if they can fill a grid, and otherwise all, as new segments would have it. */
-function countedTier(shape: Shape, disks: readonly DiskRoom[]): Tier {
-  const all = limitedGroups(shape, disks);
+function candidatesOf(shape: Shape, disks: readonly DiskRoom[]): CandidateSet {
+  const all = groupsWithLimits(shape, disks);
   const usable = all.map((group) => ({ ...group, disks: group.disks.filter((d) => d.usable) }));
-  const seats = sum(usable, (group) => Math.min(group.limit, group.disks.length));
-  return { seats: shape.n, groups: seats >= shape.n ? usable : all };
+  const shardCount = sum(usable, (group) => Math.min(group.limit, group.disks.length));
+  return { shardCount: shape.n, groups: shardCount >= shape.n ? usable : all };
 }
 
-interface Member {
+interface DiskInGroup {
   disk: DiskRoom;
   group: Group;
 }
@@ -65,72 +73,72 @@ interface Member {
  * Moves made on a copy of the pool, each adding to the supply towards one depth. A lot is the
  * segments of one placement, taken to be of equal size.
  */
-class Draft {
+class MovePlanner {
   readonly #depthBytes: number;
   readonly #moves: ShardMove[] = [];
-  readonly #lots: GridUse[];
+  readonly #uses: GridUse[];
   readonly #rules: MoveRules;
-  readonly #members: Member[];
-  #lackBytes: number;
+  readonly #members: DiskInGroup[];
+  #deficitBytes: number;
 
   constructor(
     shape: Shape,
     disks: readonly DiskRoom[],
-    lots: readonly GridUse[],
+    uses: readonly GridUse[],
     depthBytes: number,
   ) {
     this.#depthBytes = depthBytes;
-    const copies = disks.map((disk) => ({ ...disk, freeBytes: inBytes(disk) }));
-    const tier = countedTier(shape, copies);
-    this.#lots = lots.map((lot) => ({ ...lot }));
+    const copies = disks.map((disk) => ({ ...disk, freeBytes: roomInBytes(disk) }));
+    const candidates = candidatesOf(shape, copies);
+    this.#uses = uses.map((use) => ({ ...use }));
     this.#rules = new MoveRules(copies);
-    this.#members = tier.groups.flatMap((group) =>
+    this.#members = candidates.groups.flatMap((group) =>
       group.disks.filter((disk) => disk.usable).map((disk) => ({ disk, group })),
     );
-    this.#lackBytes = -slack(tier, depthBytes, inBytes);
+    this.#deficitBytes = -totalSurplus(candidates, depthBytes, roomInBytes);
   }
 
   /** The moves that reach the depth, or undefined. */
-  complete(): ShardMove[] | undefined {
+  plan(): ShardMove[] | undefined {
     for (const to of sortedBy(this.#members, ({ disk }) => -disk.freeBytes)) {
-      if (this.#lackBytes <= 0) break;
-      const isElsewhere = (lot: GridUse) => !lot.placement.includes(to.disk.number);
-      let lots = this.#lots.filter(this.#fitsOn(to)).filter(isElsewhere);
+      if (this.#deficitBytes <= 0) break;
+      const isElsewhere = (use: GridUse) => !use.placement.includes(to.disk.number);
+      let uses = this.#uses.filter(this.#fitsOn(to)).filter(isElsewhere);
       const sources = sortedBy(
         this.#members,
         ({ group }) => Number(group !== to.group),
         ({ disk }) => disk.freeBytes,
       );
       for (const from of sources) {
-        if (lots.length === 0) break;
-        this.#relieve(from, to, lots);
-        lots = lots.filter(this.#fitsOn(to));
+        if (uses.length === 0) break;
+        this.#moveShards(from, to, uses);
+        uses = uses.filter(this.#fitsOn(to));
       }
     }
-    return this.#lackBytes <= 0 ? this.#moves : undefined;
+    return this.#deficitBytes <= 0 ? this.#moves : undefined;
   }
 
   /** Tells the lots of which a shard fits into the disk's stranded room. */
-  #fitsOn(to: Member): (lot: GridUse) => boolean {
+  #fitsOn(to: DiskInGroup): (use: GridUse) => boolean {
     const roomBytes = this.#strandedBytes(to);
-    return (lot) => lot.segments > 0 && lot.shardBytes / lot.segments <= roomBytes;
+    return (use) => use.segments > 0 && use.shardBytes / use.segments <= roomBytes;
   }
 
-  #relieve(from: Member, to: Member, lots: readonly GridUse[]): void {
-    for (const lot of lots) {
-      const wantedBytes = Math.min(this.#lackBytes, this.#wantedBytes(from));
+  #moveShards(from: DiskInGroup, to: DiskInGroup, uses: readonly GridUse[]): void {
+    for (const use of uses) {
+      const wantedBytes = Math.min(this.#deficitBytes, this.#wantedBytes(from));
       if (wantedBytes <= 0) return;
-      const position = lot.placement.indexOf(from.disk.number);
+      const position = use.placement.indexOf(from.disk.number);
       if (position < 0) continue;
 
-      const eachBytes = lot.shardBytes / lot.segments;
+      const eachBytes = use.shardBytes / use.segments;
       const segments = Math.min(
-        lot.segments,
+        use.segments,
         Math.ceil(wantedBytes / eachBytes),
         Math.floor(this.#strandedBytes(to) / eachBytes),
       );
-      if (segments > 0 && this.#isSafe(lot, position, to.disk)) {
-        this.#move(lot, segments, from, to);
+      if (segments > 0 && this.#isSafe(use, position, to.disk)) {
+        this.#move(use, segments, from, to);
       }
     }
   }
@@ -140,39 +148,39 @@ class Draft {
     return !missing.includes(position) && !isOverLimit && newRisk === Risk.none;
   }
 
-  #move(lot: GridUse, segments: number, from: Member, to: Member): void {
-    const { shape, placement } = lot;
+  #move(use: GridUse, segments: number, from: DiskInGroup, to: DiskInGroup): void {
+    const { shape, placement } = use;
     const position = placement.indexOf(from.disk.number);
-    const shardBytes = Math.round((lot.shardBytes * segments) / lot.segments);
+    const shardBytes = Math.round((use.shardBytes * segments) / use.segments);
     this.#moves.push({ shape, placement, position, to: to.disk.number, shardBytes });
 
     const placementAfter = placement.with(position, to.disk.number);
-    this.#lots.push({ ...lot, placement: placementAfter, segments, shardBytes });
-    lot.segments -= segments;
-    lot.shardBytes -= shardBytes;
+    this.#uses.push({ ...use, placement: placementAfter, segments, shardBytes });
+    use.segments -= segments;
+    use.shardBytes -= shardBytes;
     this.#addRoom(from, shardBytes);
     this.#addRoom(to, -shardBytes);
   }
 
-  #addRoom({ disk, group }: Member, bytes: number): void {
+  #addRoom({ disk, group }: DiskInGroup, bytes: number): void {
     const unsuppliedBytes = () => Math.max(0, -this.#surplusBytes(group));
-    this.#lackBytes -= unsuppliedBytes();
+    this.#deficitBytes -= unsuppliedBytes();
     disk.freeBytes += bytes;
-    this.#lackBytes += unsuppliedBytes();
+    this.#deficitBytes += unsuppliedBytes();
   }
 
   /** What a disk can take in without supplying less. */
-  #strandedBytes({ disk, group }: Member): number {
+  #strandedBytes({ disk, group }: DiskInGroup): number {
     const ownBytes = Math.max(0, disk.freeBytes - this.#depthBytes);
     return Math.min(disk.freeBytes, ownBytes + Math.max(0, this.#surplusBytes(group)));
   }
 
   /** How much more room on a disk would all add to the supply. */
-  #wantedBytes({ disk, group }: Member): number {
+  #wantedBytes({ disk, group }: DiskInGroup): number {
     return Math.min(this.#depthBytes - disk.freeBytes, -this.#surplusBytes(group));
   }
 
   #surplusBytes(group: Group): number {
-    return offer(group, this.#depthBytes, inBytes) - group.limit * this.#depthBytes;
+    return uncappedSupply(group, this.#depthBytes, roomInBytes) - group.limit * this.#depthBytes;
   }
 }

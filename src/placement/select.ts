@@ -1,10 +1,16 @@
 import type { Group } from './groups.js';
 import { sortedBy, sum } from './lists.js';
-import { greatestDepth, offer, type RoomOf, slack, type Tier } from './supply.js';
+import {
+  maxDepth,
+  uncappedSupply,
+  type RoomOf,
+  totalSurplus,
+  type CandidateSet,
+} from './supply.js';
 import type { DiskRoom } from './types.js';
 
 /** The share of a disk that is in use, from 0 to 1. */
-export function fill(disk: DiskRoom): number {
+export function utilization(disk: DiskRoom): number {
   return disk.usedBytes / Math.max(1, disk.usedBytes + disk.freeBytes);
 }
 
@@ -16,19 +22,19 @@ export function fill(disk: DiskRoom): number {
  * depth that is to remain: nothing for a disk that has room beyond that depth or whose group offers
  * more than its limit lets through, and otherwise one shard a disk. It may spend the slack.
  */
-export class Choice {
-  readonly #tier: Tier;
+export class DiskSelector {
+  readonly #candidates: CandidateSet;
   readonly #roomOf: RoomOf;
   readonly #depthAfter: number;
-  readonly #slack: number;
+  readonly #totalSurplus: number;
   readonly #groupByDisk = new Map<DiskRoom, Group>();
 
-  constructor(tier: Tier, roomOf: RoomOf) {
-    this.#tier = tier;
+  constructor(candidates: CandidateSet, roomOf: RoomOf) {
+    this.#candidates = candidates;
     this.#roomOf = roomOf;
-    this.#depthAfter = greatestDepth(tier, roomOf) - 1;
-    this.#slack = slack(tier, this.#depthAfter, roomOf);
-    for (const group of tier.groups) {
+    this.#depthAfter = maxDepth(candidates, roomOf) - 1;
+    this.#totalSurplus = totalSurplus(candidates, this.#depthAfter, roomOf);
+    for (const group of candidates.groups) {
       for (const disk of group.disks) this.#groupByDisk.set(disk, group);
     }
   }
@@ -37,58 +43,59 @@ export class Choice {
   emptiest(): DiskRoom[] {
     const disks = sortedBy(
       [...this.#groupByDisk.keys()],
-      (disk) => Number(!this.#isAmple(disk)),
-      fill,
+      (disk) => Number(!this.#hasExtraRoom(disk)),
+      utilization,
       (disk) => disk.number,
     );
-    return this.#take(disks, this.#slack);
+    return this.#select(disks, this.#totalSurplus);
   }
 
   /** A choice from as few groups as their fill suggests, which keeps lines inside groups. */
   emptiestGroups(): DiskRoom[] {
-    const groups = this.#tier.groups
+    const groups = this.#candidates.groups
       .filter((group) => group.disks.length > 0 && group.limit > 0)
-      .map((group) => sortedBy(group.disks, fill).slice(0, group.limit));
-    const meanFill = (disks: DiskRoom[]) => sum(disks, fill) / disks.length;
-    return sortedBy(groups, meanFill).flat().slice(0, this.#tier.seats);
+      .map((group) => sortedBy(group.disks, utilization).slice(0, group.limit));
+    const meanUtilization = (disks: DiskRoom[]) => sum(disks, utilization) / disks.length;
+    return sortedBy(groups, meanUtilization).flat().slice(0, this.#candidates.shardCount);
   }
 
   /** Whether these disks fill the tier's seats within the groups' limits. */
   allows(disks: readonly DiskRoom[]): boolean {
-    return this.#take(disks, Infinity).length === this.#tier.seats;
+    return this.#select(disks, Infinity).length === this.#candidates.shardCount;
   }
 
-  isThrifty(disks: readonly DiskRoom[]): boolean {
-    return this.#take(disks, this.#slack).length === this.#tier.seats;
+  preservesCapacity(disks: readonly DiskRoom[]): boolean {
+    return this.#select(disks, this.#totalSurplus).length === this.#candidates.shardCount;
   }
 
-  #isAmple(disk: DiskRoom): boolean {
+  #hasExtraRoom(disk: DiskRoom): boolean {
     return this.#roomOf(disk) > this.#depthAfter;
   }
 
   /** Seats the disks in order, passing over those that would break a limit or the budget. */
-  #take(disks: readonly DiskRoom[], budget: number): DiskRoom[] {
-    const taken: DiskRoom[] = [];
-    const accounts = new Map<Group, { seats: number; surplus: number }>();
+  #select(disks: readonly DiskRoom[], surplusLeft: number): DiskRoom[] {
+    const selected: DiskRoom[] = [];
+    const remaining = new Map<Group, { shardCount: number; surplus: number }>();
     for (const disk of disks) {
-      if (taken.length === this.#tier.seats) break;
+      if (selected.length === this.#candidates.shardCount) break;
       const group = this.#groupByDisk.get(disk);
       if (!group) continue;
 
-      const account = accounts.get(group) ?? {
-        seats: group.limit,
-        surplus: offer(group, this.#depthAfter, this.#roomOf) - group.limit * this.#depthAfter,
+      const left = remaining.get(group) ?? {
+        shardCount: group.limit,
+        surplus:
+          uncappedSupply(group, this.#depthAfter, this.#roomOf) - group.limit * this.#depthAfter,
       };
-      accounts.set(group, account);
-      if (account.seats === 0) continue;
-      if (!this.#isAmple(disk)) {
-        if (account.surplus > 0) account.surplus--;
-        else if (budget > 0) budget--;
+      remaining.set(group, left);
+      if (left.shardCount === 0) continue;
+      if (!this.#hasExtraRoom(disk)) {
+        if (left.surplus > 0) left.surplus--;
+        else if (surplusLeft > 0) surplusLeft--;
         else continue;
       }
-      account.seats--;
-      taken.push(disk);
+      left.shardCount--;
+      selected.push(disk);
     }
-    return taken;
+    return selected;
   }
 }

@@ -3,9 +3,9 @@ import { present } from '../base/errors.js';
 import type { Shape } from '../code/shape.js';
 import { gridKey } from './grids.js';
 import { localLines, MoveRules, positionsByGroup, Risk } from './groups.js';
-import { bunched, sortedBy, sum } from './lists.js';
-import { inBytes } from './supply.js';
-import { type Load, shortfall } from './max-flow.js';
+import { partitionBy, sortedBy, sum } from './lists.js';
+import { roomInBytes } from './supply.js';
+import { type Demand, shortfall } from './max-flow.js';
 import type { DiskRoom, GridUse, Placement } from './types.js';
 
 /**
@@ -28,15 +28,15 @@ export function chooseSpare(
   const drain = new Drain(disks, present(placement[position]));
   const { rules } = drain;
   const known = new Set(grids.map((use) => gridKey(use.shape, use.placement)));
-  const seating = rules.seating(placement);
+  const assignment = rules.assignment(placement);
 
   const candidates = drain
     .targets(shape, placement)
-    .filter((disk) => inBytes(disk) >= Math.max(1, shardBytes))
+    .filter((disk) => roomInBytes(disk) >= Math.max(1, shardBytes))
     .map((disk) => ({
       disk,
       ...rules.effect(shape, placement, position, disk),
-      lines: localLines(shape, positionsByGroup(seating.with(position, disk))),
+      lines: localLines(shape, positionsByGroup(assignment.with(position, disk))),
       isNewGrid: !known.has(gridKey(shape, placement.with(position, disk.number))),
     }));
   const ranked = sortedBy(
@@ -50,19 +50,19 @@ export function chooseSpare(
   ).map(({ disk }) => disk);
   if (ranked.length <= 1) return ranked[0]?.number;
 
-  const loads = drain.loads(grids);
-  const own = loads.get(gridKey(shape, placement));
+  const demands = drain.demands(grids);
+  const own = demands.get(gridKey(shape, placement));
   if (!own) return ranked[0]?.number;
 
   const room = drain.room(grids);
-  const strandedBytes = shortfall([...loads.values()], room);
+  const shortfallBytes = shortfall([...demands.values()], room);
   own.bytes = Math.max(0, own.bytes - shardBytes);
-  const strandsNoMore = (disk: DiskRoom) => {
+  const addsNoShortfall = (disk: DiskRoom) => {
     const leftBytes = Math.max(0, present(room.get(disk.number)) - shardBytes);
     const roomAfter = new Map(room).set(disk.number, leftBytes);
-    return shortfall([...loads.values()], roomAfter) <= strandedBytes;
+    return shortfall([...demands.values()], roomAfter) <= shortfallBytes;
   };
-  return (ranked.find(strandsNoMore) ?? ranked[0])?.number;
+  return (ranked.find(addsNoShortfall) ?? ranked[0])?.number;
 }
 
 /**
@@ -76,7 +76,7 @@ export function drainShortfall(
 ): number {
   const staying = disks.filter((disk) => disk.number !== leavingNumber);
   const drain = new Drain(staying, leavingNumber);
-  return shortfall([...drain.loads(grids).values()], drain.room(grids));
+  return shortfall([...drain.demands(grids).values()], drain.room(grids));
 }
 
 /** The emptying of one disk. */
@@ -84,20 +84,20 @@ class Drain {
   readonly rules: MoveRules;
   readonly #source: number;
   readonly #isDead: boolean;
-  readonly #takers: readonly DiskRoom[];
+  readonly #usableDisks: readonly DiskRoom[];
 
   constructor(disks: readonly DiskRoom[], source: number) {
     this.#source = source;
     this.#isDead = disks.some((disk) => disk.number === source && !disk.usable);
     const members = this.#isDead ? disks : disks.filter((disk) => disk.number !== source);
     this.rules = new MoveRules(members);
-    this.#takers = members.filter((disk) => disk.usable);
+    this.#usableDisks = members.filter((disk) => disk.usable);
   }
 
   /** The disks that may take the source's shard of this placement, room aside. */
   targets(shape: Shape, placement: Placement): DiskRoom[] {
     const position = placement.indexOf(this.#source);
-    const outside = this.#takers.filter((disk) => !placement.includes(disk.number));
+    const outside = this.#usableDisks.filter((disk) => !placement.includes(disk.number));
     const isAllowed = (disk: DiskRoom) => {
       const { isOverLimit, newRisk } = this.rules.effect(shape, placement, position, disk);
       return !isOverLimit || (this.#isDead && newRisk !== Risk.fatal);
@@ -106,10 +106,10 @@ class Drain {
   }
 
   /** What the source holds, by grid. */
-  loads(grids: readonly GridUse[]): Map<string, Load> {
+  demands(grids: readonly GridUse[]): Map<string, Demand> {
     const keyOf = (use: GridUse) => gridKey(use.shape, use.placement);
     return new Map(
-      bunched(this.#held(grids), keyOf).map((uses) => {
+      partitionBy(this.#usesOfSource(grids), keyOf).map((uses) => {
         const first = present(uses[0]);
         const targets = this.targets(first.shape, first.placement).map((disk) => disk.number);
         return [keyOf(first), { bytes: sum(uses, (use) => use.shardBytes), targets }];
@@ -119,14 +119,15 @@ class Drain {
 
   /** Each disk's room, less the end that is too short for a shard, since shards move whole. */
   room(grids: readonly GridUse[]): Map<number, number> {
-    const held = this.#held(grids);
-    const meanBytes = sum(held, (use) => use.shardBytes) / sum(held, (use) => use.segments) || 1;
+    const usesOfSource = this.#usesOfSource(grids);
+    const meanBytes =
+      sum(usesOfSource, (use) => use.shardBytes) / sum(usesOfSource, (use) => use.segments) || 1;
     const wholeBytes = (disk: DiskRoom) =>
-      Math.round(Math.floor((inBytes(disk) + 0.5) / meanBytes) * meanBytes);
-    return new Map(this.#takers.map((disk) => [disk.number, wholeBytes(disk)]));
+      Math.round(Math.floor((roomInBytes(disk) + 0.5) / meanBytes) * meanBytes);
+    return new Map(this.#usableDisks.map((disk) => [disk.number, wholeBytes(disk)]));
   }
 
-  #held(grids: readonly GridUse[]): GridUse[] {
+  #usesOfSource(grids: readonly GridUse[]): GridUse[] {
     return grids.filter((use) => use.segments > 0 && use.placement.includes(this.#source));
   }
 }

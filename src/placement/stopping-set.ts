@@ -7,7 +7,7 @@ import { type Line, Shape } from '../code/shape.js';
 import { range, sortedBy, sum } from './lists.js';
 
 /** The lost positions that sequential repair cannot rebuild: the largest stopping set in them. */
-export function stuck(shape: Shape, lost: Iterable<number>): number[] {
+export function unrepairable(shape: Shape, lost: Iterable<number>): number[] {
   const holes = new Set(lost);
   for (let before = -1; holes.size !== before;) {
     before = holes.size;
@@ -20,7 +20,7 @@ export function stuck(shape: Shape, lost: Iterable<number>): number[] {
 }
 
 /** Steps that searches may still take between them. Below zero, one was cut short. */
-export interface Budget {
+export interface StepLimit {
   steps: number;
 }
 
@@ -34,14 +34,14 @@ export function searchStoppingSet(
   shape: Shape,
   costs: readonly number[],
   ceiling: number,
-  budget: Budget,
+  limit: StepLimit,
 ): number[] | undefined {
   const costOf = (position: number) => present(costs[position]);
-  const tallies = new Map(
+  const lineStates = new Map(
     shape.lines.map((line) => [line, { members: 0, byCost: sortedBy(line, costOf) }]),
   );
-  const talliesAt = range(shape.n).map((position) =>
-    shape.linesThrough(position).map((line) => present(tallies.get(line))),
+  const lineStatesAt = range(shape.n).map((position) =>
+    shape.linesThrough(position).map((line) => present(lineStates.get(line))),
   );
   const members: number[] = [];
   /** Members, and positions that an earlier branch has dealt with. */
@@ -51,11 +51,11 @@ export function searchStoppingSet(
   function tryEach(options: readonly number[], cost: number): void {
     for (const position of options) {
       isDecided[position] = true;
-      if (cost + costOf(position) >= ceiling || --budget.steps < 0) continue;
+      if (cost + costOf(position) >= ceiling || --limit.steps < 0) continue;
       members.push(position);
-      for (const tally of present(talliesAt[position])) tally.members++;
+      for (const lineState of present(lineStatesAt[position])) lineState.members++;
       extend(cost + costOf(position));
-      for (const tally of present(talliesAt[position])) tally.members--;
+      for (const lineState of present(lineStatesAt[position])) lineState.members--;
       members.pop();
     }
     for (const position of options) isDecided[position] = false;
@@ -68,9 +68,9 @@ export function searchStoppingSet(
       // Lines along one axis share no position, so each lone one is paid for apart.
       let bound = cost;
       for (const member of members) {
-        const tally = present(talliesAt[member]?.[axis]);
-        if (tally.members > 1) continue;
-        const options = tally.byCost.filter((position) => !isDecided[position]);
+        const lineState = present(lineStatesAt[member]?.[axis]);
+        if (lineState.members > 1) continue;
+        const options = lineState.byCost.filter((position) => !isDecided[position]);
         const least = options[0] === undefined ? Infinity : costOf(options[0]);
         if ((bound += least) >= ceiling) return;
         if (!narrowest || (narrowest.length - options.length || least - narrowestCost) > 0) {
@@ -115,44 +115,47 @@ export function cheapestFatalLoss(shape: Shape, lost: ReadonlySet<number>): Fata
   const bounds = new FoldBounds(shape, lost);
   const intact = (positions: number[]) => positions.filter((position) => !lost.has(position));
   const box = bounds.cheapestBox();
-  let positions = intact(present(cellsOf(shape, box)[0]));
+  let positions = intact(present(unfold(shape, box)[0]));
 
   // In two dimensions, the losses that bring a longer cycle within reach bring a box as near.
   // In any, a stopping set that is no box has at least half as many positions again.
-  const leastOther = 1.5 * (shape.t + 1) - lost.size;
-  if (shape.m <= 2 || positions.length <= leastOther) {
+  const nonBoxBound = 1.5 * (shape.t + 1) - lost.size;
+  if (shape.m <= 2 || positions.length <= nonBoxBound) {
     return { losses: positions.length, positions };
   }
 
-  const budget: Budget = { steps: shape.n <= SMALL_SHAPE_SHARDS ? Infinity : SEARCH_STEPS };
-  let unsettled = Infinity;
+  const limit: StepLimit = { steps: shape.n <= SMALL_SHAPE_SHARDS ? Infinity : SEARCH_STEPS };
+  let unsearchedBound = Infinity;
   for (const { fold, bound } of bounds.openFolds()) {
     if (bound >= positions.length) continue;
-    const cells = cellsOf(shape, fold);
+    const originals = unfold(shape, fold);
     const folded = Shape.of(shape.sides.filter((_, axis) => fold[axis]?.length === 0));
-    const costs = cells.map((cell) => intact(cell).length);
-    const found = searchStoppingSet(folded, costs, positions.length, budget);
-    if (found) positions = intact(found.flatMap((cell) => present(cells[cell])));
-    if (budget.steps < 0) unsettled = Math.min(unsettled, Math.max(1, leastOther, bound));
+    const costs = originals.map((original) => intact(original).length);
+    const found = searchStoppingSet(folded, costs, positions.length, limit);
+    if (found) positions = intact(found.flatMap((original) => present(originals[original])));
+    if (limit.steps < 0)
+      unsearchedBound = Math.min(unsearchedBound, Math.max(1, nonBoxBound, bound));
   }
-  return { losses: Math.min(positions.length, unsettled), positions };
+  return { losses: Math.min(positions.length, unsearchedBound), positions };
 }
 
 /** For each position of the folded grid, in order, the positions that it stands for. */
-function cellsOf(shape: Shape, fold: Fold): number[][] {
+function unfold(shape: Shape, fold: Fold): number[][] {
   return shape.sides.reduce(
-    (cells, side, axis) => {
+    (originals, side, axis) => {
       const held = present(fold[axis]);
-      const choices = held.length > 0 ? [held] : range(side).map((value) => [value]);
-      return cells.flatMap((cell) =>
-        choices.map((values) => cell.flatMap((outer) => values.map((at) => outer * side + at))),
+      const selectors = held.length > 0 ? [held] : range(side).map((value) => [value]);
+      return originals.flatMap((original) =>
+        selectors.map((values) =>
+          original.flatMap((outer) => values.map((at) => outer * side + at)),
+        ),
       );
     },
     [[0]],
   );
 }
 
-interface Axis {
+interface FoldAxis {
   side: number;
   /** What it may be held to: each single coordinate, then each pair, and last nothing. */
   states: number[][];
@@ -164,7 +167,7 @@ interface Axis {
  * states as digits, so that all the folds it depends on have lower numbers. There are at most n^2.
  */
 class FoldBounds {
-  readonly #axes: Axis[] = [];
+  readonly #axes: FoldAxis[] = [];
   readonly #bounds: number[] = [];
   readonly #paired: { number: number; open: number; bound: number }[] = [];
 
@@ -228,6 +231,6 @@ class FoldBounds {
   }
 }
 
-function stateOf({ states, stride }: Axis, number: number): number[] {
+function stateOf({ states, stride }: FoldAxis, number: number): number[] {
   return present(states[Math.floor(number / stride) % states.length]);
 }

@@ -10,65 +10,68 @@ import type { Group } from './groups.js';
 import { sum } from './lists.js';
 import type { DiskRoom } from './types.js';
 
-/** Disks that together hold `seats` positions of each stripe. */
-export interface Tier {
-  seats: number;
+/** Disks that together hold `shardCount` positions of each stripe. */
+export interface CandidateSet {
+  shardCount: number;
   groups: readonly Group[];
 }
 
 /** A disk's room as a whole number, in the unit that depths are then counted in. */
 export type RoomOf = (disk: DiskRoom) => number;
 
-export const inBytes: RoomOf = (disk) => Math.max(0, Math.floor(disk.freeBytes));
+export const roomInBytes: RoomOf = (disk) => Math.max(0, Math.floor(disk.freeBytes));
 
 /**
  * Splits the disks that have room. The usable ones take all the seats that they can, and a second
  * tier of unusable ones takes the rest, if any. Undefined when seats would stay empty.
  */
-export function tiersOf(
+export function candidateSets(
   shape: Shape,
   groups: readonly Group[],
   roomOf: RoomOf,
-): Tier[] | undefined {
+): CandidateSet[] | undefined {
   const withRoom = (group: Group, usable: boolean) =>
     group.disks.filter((disk) => disk.usable === usable && roomOf(disk) > 0);
-  const seatsOf = (group: Group) => Math.min(group.limit, group.disks.length);
+  const shardCountOf = (group: Group) => Math.min(group.limit, group.disks.length);
 
   const usable = groups.map((group) => ({ disks: withRoom(group, true), limit: group.limit }));
-  const seats = sum(usable, seatsOf);
-  if (seats >= shape.n) return [{ seats: shape.n, groups: usable }];
+  const shardCount = sum(usable, shardCountOf);
+  if (shardCount >= shape.n) return [{ shardCount: shape.n, groups: usable }];
 
-  const standIns = groups.map((group) => ({
+  const unusable = groups.map((group) => ({
     disks: withRoom(group, false),
     limit: Math.max(0, group.limit - withRoom(group, true).length),
   }));
-  if (seats < shape.k || seats + sum(standIns, seatsOf) < shape.n) return undefined;
+  if (shardCount < shape.k || shardCount + sum(unusable, shardCountOf) < shape.n) return undefined;
   return [
-    { seats, groups: usable },
-    { seats: shape.n - seats, groups: standIns },
+    { shardCount, groups: usable },
+    { shardCount: shape.n - shardCount, groups: unusable },
   ];
 }
 
 /** What a group's disks could supply towards a depth if the group had no limit. */
-export function offer(group: Group, depth: number, roomOf: RoomOf): number {
+export function uncappedSupply(group: Group, depth: number, roomOf: RoomOf): number {
   return sum(group.disks, (disk) => Math.min(roomOf(disk), depth));
 }
 
 /** Supply beyond what the depth needs. Negative when the depth is out of reach. */
-export function slack(tier: Tier, depth: number, roomOf: RoomOf): number {
-  const supply = (group: Group) => Math.min(group.limit * depth, offer(group, depth, roomOf));
-  return sum(tier.groups, supply) - tier.seats * depth;
+export function totalSurplus(candidates: CandidateSet, depth: number, roomOf: RoomOf): number {
+  const supply = (group: Group) =>
+    Math.min(group.limit * depth, uncappedSupply(group, depth, roomOf));
+  return sum(candidates.groups, supply) - candidates.shardCount * depth;
 }
 
-export function greatestDepth(tier: Tier, roomOf: RoomOf): number {
+export function maxDepth(candidates: CandidateSet, roomOf: RoomOf): number {
   // Slack is concave in the depth, so Newton's method comes down to its root in a few steps.
-  let depth = Math.floor(sum(tier.groups, (group) => sum(group.disks, roomOf)) / tier.seats);
-  for (let left; (left = slack(tier, depth, roomOf)) < 0;) {
-    const unspent = (group: Group) =>
-      offer(group, depth, roomOf) >= group.limit * depth
+  let depth = Math.floor(
+    sum(candidates.groups, (group) => sum(group.disks, roomOf)) / candidates.shardCount,
+  );
+  for (let surplus; (surplus = totalSurplus(candidates, depth, roomOf)) < 0;) {
+    const supplySlope = (group: Group) =>
+      uncappedSupply(group, depth, roomOf) >= group.limit * depth
         ? group.limit
         : group.disks.filter((disk) => roomOf(disk) >= depth).length;
-    depth -= Math.ceil(-left / (tier.seats - sum(tier.groups, unspent)));
+    depth -= Math.ceil(-surplus / (candidates.shardCount - sum(candidates.groups, supplySlope)));
   }
   return depth;
 }

@@ -7,13 +7,13 @@ class Html {
 export type { Html };
 
 /** `false` and `null` show nothing, so that a part can be conditional. */
-type Part = Html | string | number | false | null | Part[];
+type Interpolated = Html | string | number | false | null | Interpolated[];
 
-export function html(literals: TemplateStringsArray, ...parts: Part[]): Html {
+export function html(literals: TemplateStringsArray, ...parts: Interpolated[]): Html {
   return new Html(String.raw({ raw: literals }, ...parts.map(render)));
 }
 
-function render(part: Part): string {
+function render(part: Interpolated): string {
   if (part instanceof Html) return part.markup;
   if (Array.isArray(part)) return part.map(render).join('');
   if (part === false || part === null) return '';
