@@ -3,8 +3,7 @@ import { present } from '../base/errors.js';
 import type { Shape } from '../code/shape.js';
 import { groupKey, groupRisk, localLines, positionsByGroup, Risk, riskOfLosing } from './groups.js';
 import { partitionBy, range, sortedBy, sum } from './lists.js';
-import { Memo } from './memo.js';
-import { unrepairable } from './stopping-set.js';
+import { memoize } from './memoize.js';
 import type { DiskRoom, Placement } from './types.js';
 
 /** Seats the disks from scratch: groups by their pattern, and otherwise in order of number. */
@@ -79,26 +78,18 @@ type GroupPositions = number[][];
 /** Bounds the search for a safer pattern: swaps tried, times n. */
 const MAX_SWAP_WORK = 100_000;
 
-const knownPositions = new Memo<GroupPositions>();
-
 /**
  * Lays groups of these sizes (descending, n in all) on the grid: safety first, and then as many
  * lines as possible inside one group.
  */
-function positionsForGroups(shape: Shape, sizes: readonly number[]): GroupPositions {
-  return knownPositions.get(`${shape.name} ${sizes.join()}`, () => {
-    const risk = (positionsOfGroups: GroupPositions) =>
-      sum(positionsOfGroups, (group) => riskOfLosing(shape, group));
-    const packed = range(shape.m).map((axis) => packSlices(shape, axis, sizes));
-    const bestOf = (options: GroupPositions[]) =>
-      present(
-        sortedBy(options, risk, (positionsOfGroups) => -localLines(shape, positionsOfGroups))[0],
-      );
+const positionsForGroups = memoize((shape, sizes: readonly number[]): GroupPositions => {
+  const risk = (groups: GroupPositions) => sum(groups, (group) => riskOfLosing(shape, group));
+  const bestOf = (options: GroupPositions[]) =>
+    present(sortedBy(options, risk, (groups) => -localLines(shape, groups))[0]);
 
-    const best = bestOf(packed);
-    return risk(best) === Risk.none ? best : bestOf([best, reduceRiskBySwaps(shape, best)]);
-  });
-}
+  const best = bestOf(range(shape.m).map((axis) => packSlices(shape, axis, sizes)));
+  return risk(best) === Risk.none ? best : bestOf([best, reduceRiskBySwaps(shape, best)]);
+});
 
 /** Puts each group into the first slice across `axis` that can hold it, or else where it can. */
 function packSlices(shape: Shape, axis: number, sizes: readonly number[]): GroupPositions {
@@ -120,16 +111,14 @@ function packSlices(shape: Shape, axis: number, sizes: readonly number[]): Group
  * slice become survivable: two groups share 3x3 as two staircases.
  */
 function reduceRiskBySwaps(shape: Shape, start: GroupPositions): GroupPositions {
-  const scoreOf = (positions: number[]) => {
-    if (positions.length > shape.n - shape.k) return 0;
-    const risk = riskOfLosing(shape, positions);
-    return risk === Risk.fatal ? risk + unrepairable(shape, positions).length : risk;
-  };
-  const groups = start.map((positions) => ({ positions, score: scoreOf(positions) }));
+  // A group with more shards than there is parity is fatal wherever it lies, so it is left out.
+  const riskOf = (positions: number[]) =>
+    positions.length > shape.n - shape.k ? Risk.none : riskOfLosing(shape, positions);
+  const groups = start.map((positions) => ({ positions, risk: riskOf(positions) }));
   const pick = seededPicker();
 
   for (let tries = MAX_SWAP_WORK / shape.n; tries > 0; tries--) {
-    const atRisk = groups.filter((group) => group.score > 0);
+    const atRisk = groups.filter((group) => group.risk > 0);
     if (atRisk.length === 0) break;
     const [one, other] = [pick(atRisk), pick(groups)];
     if (one === other) continue;
@@ -137,10 +126,10 @@ function reduceRiskBySwaps(shape: Shape, start: GroupPositions): GroupPositions 
     const [given, taken] = [pick(one.positions), pick(other.positions)];
     const swapped = ({ positions }: typeof one, from: number, to: number) => {
       const after = positions.with(positions.indexOf(from), to);
-      return { positions: after, score: scoreOf(after) };
+      return { positions: after, risk: riskOf(after) };
     };
     const [oneAfter, otherAfter] = [swapped(one, given, taken), swapped(other, taken, given)];
-    if (oneAfter.score + otherAfter.score <= one.score + other.score) {
+    if (oneAfter.risk + otherAfter.risk <= one.risk + other.risk) {
       Object.assign(one, oneAfter);
       Object.assign(other, otherAfter);
     }

@@ -1,16 +1,10 @@
 import type { Shape } from '../code/shape.js';
-import { utilization } from './select.js';
 import { distinctGrids } from './grids.js';
 import { type Group, groupsWithLimits } from './groups.js';
 import { sortedBy } from './lists.js';
 import { chooseAssignment } from './place.js';
-import {
-  maxDepth,
-  roomInBytes,
-  uncappedSupply,
-  type CandidateSet,
-  candidateSets,
-} from './supply.js';
+import { utilization } from './select.js';
+import { type CandidateSet, candidateSets, groupSurplus, maxDepth, roomInBytes } from './supply.js';
 import type { DiskRoom, GridUse } from './types.js';
 
 /** Stand-in segments by which the choices inside a group are foreseen. */
@@ -52,7 +46,7 @@ export function capacityBytes(
 function simulateWrites(candidates: CandidateSet, depthBytes: number): void {
   const fullBytes = maxDepth(candidates, roomInBytes);
   for (const group of candidates.groups) {
-    if (uncappedSupply(group, fullBytes, roomInBytes) > group.limit * fullBytes) {
+    if (groupSurplus(group, fullBytes, roomInBytes) > 0) {
       simulateSelection(group, depthBytes, fullBytes);
       continue;
     }

@@ -5,22 +5,20 @@
 import { present } from '../base/errors.js';
 import type { Shape } from '../code/shape.js';
 import { partitionBy, range, sortedBy, sum } from './lists.js';
-import { Memo } from './memo.js';
+import { memoize } from './memoize.js';
 import type { GridUse, Placement } from './types.js';
 
-const shifts = new Memo<number[]>();
-
 /** For each position, where it lands at this turn. */
-function shiftTargets(shape: Shape, turn: number): number[] {
-  return shifts.get(`${shape.name} ${turn % shape.n}`, () =>
-    range(shape.n).map((position) => shape.shifted(position, turn)),
-  );
-}
+const shiftTargets = memoize((shape, turn: number) =>
+  range(shape.n).map((position) => shape.shifted(position, turn)),
+);
 
 /** Moves each disk to where its position lands at this turn. */
 export function shiftPlacement(shape: Shape, placement: Placement, turn: number): Placement {
   const result = [...placement];
-  shiftTargets(shape, turn).forEach((to, from) => (result[to] = present(placement[from])));
+  shiftTargets(shape, turn % shape.n).forEach(
+    (to, from) => (result[to] = present(placement[from])),
+  );
   return result;
 }
 

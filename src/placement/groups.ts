@@ -1,7 +1,6 @@
 /** Failure groups: how many shards of a stripe each may hold, and what its loss would do. */
 import type { Shape } from '../code/shape.js';
 import { partitionBy, range, sum } from './lists.js';
-import { unrepairable } from './stopping-set.js';
 import type { DiskRoom, Placement } from './types.js';
 
 export interface Group {
@@ -59,7 +58,7 @@ export function riskOfLosing(shape: Shape, positions: readonly number[]): number
   const isFatalToo = (extra: number) =>
     !lost.has(extra) &&
     shape.linesThrough(extra).every((line) => line.some((at) => lost.has(at))) &&
-    unrepairable(shape, [...positions, extra]).length > 0;
+    !shape.decodable([...positions, extra]);
   return range(shape.n).some(isFatalToo) ? Risk.noMargin : Risk.none;
 }
 

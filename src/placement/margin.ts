@@ -8,8 +8,8 @@ import { present } from '../base/errors.js';
 import type { Shape } from '../code/shape.js';
 import { upright } from './grids.js';
 import { range, sortedBy } from './lists.js';
-import { Memo } from './memo.js';
-import { cheapestFatalLoss, type FatalLoss } from './stopping-set.js';
+import { memoize } from './memoize.js';
+import { cheapestFatalLoss } from './stopping-set.js';
 import type { GridUse } from './types.js';
 
 export interface Margin {
@@ -19,7 +19,9 @@ export interface Margin {
   disks: number[];
 }
 
-const fatalLosses = new Memo<FatalLoss>();
+const fatalLoss = memoize((shape, lost: readonly number[]) =>
+  cheapestFatalLoss(shape, new Set(lost)),
+);
 
 export function margin(grids: readonly GridUse[], lostDisks: ReadonlySet<number>): Margin {
   const damaged = grids.map(({ shape, placement, missing }) => {
@@ -47,10 +49,4 @@ export function margin(grids: readonly GridUse[], lostDisks: ReadonlySet<number>
 export function lossesToFatal(shape: Shape, lostPositions: Iterable<number>): number {
   const lost = sortedBy([...new Set(lostPositions)], Number);
   return lost.length <= 1 ? shape.t + 1 - lost.length : fatalLoss(shape, lost).losses;
-}
-
-function fatalLoss(shape: Shape, lost: readonly number[]): FatalLoss {
-  return fatalLosses.get(`${shape.name} ${lost.join()}`, () =>
-    cheapestFatalLoss(shape, new Set(lost)),
-  );
 }

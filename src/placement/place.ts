@@ -1,10 +1,10 @@
 import type { Shape } from '../code/shape.js';
 import { arrange, arrangeFromScratch, isWritable, withUnusableOnParity } from './arrange.js';
-import { DiskSelector, utilization } from './select.js';
 import { distinctGrids, shiftPlacement, upright } from './grids.js';
 import { groupRisk, groupsWithLimits, Risk } from './groups.js';
 import { sortedBy, sum } from './lists.js';
-import { roomInBytes, type RoomOf, candidateSets } from './supply.js';
+import { DiskSelector, utilization } from './select.js';
+import { candidateSets, roomInBytes, type RoomOf } from './supply.js';
 import type { DiskRoom, GridUse, Placement } from './types.js';
 
 /**

@@ -3,11 +3,12 @@ import { gridKey } from './grids.js';
 import { type Group, groupsWithLimits, MoveRules, Risk } from './groups.js';
 import { partitionBy, sortedBy, sum } from './lists.js';
 import {
+  type CandidateSet,
+  groupSurplus,
+  idealDepth,
   maxDepth,
   roomInBytes,
-  uncappedSupply,
   totalSurplus,
-  type CandidateSet,
 } from './supply.js';
 import type { DiskRoom, GridUse, ShardMove } from './types.js';
 
@@ -38,15 +39,11 @@ export function planRebalance(
   const candidates = candidatesOf(shape, disks);
   const currentDepth = maxDepth(candidates, roomInBytes);
   const meanShardBytes = sum(uses, (use) => use.shardBytes) / sum(uses, (use) => use.segments);
-  const idealDepth = Math.floor(
-    sum(candidates.groups, (group) => sum(group.disks, roomInBytes)) / shape.n,
-  );
   const minDepth = Math.ceil(currentDepth + Math.max(MIN_GAIN * currentDepth, meanShardBytes / 2));
-  if (idealDepth < minDepth) return [];
 
   const movesTo = (depthBytes: number) => new MovePlanner(shape, disks, uses, depthBytes).plan();
   let best: ShardMove[] = [];
-  for (let low = minDepth, high = idealDepth; low <= high;) {
+  for (let low = minDepth, high = idealDepth(candidates, roomInBytes); low <= high;) {
     const depthBytes = Math.floor((low + high) / 2);
     const moves = movesTo(depthBytes);
     const stepBytes = Math.ceil(SEARCH_PRECISION * depthBytes);
@@ -181,6 +178,6 @@ class MovePlanner {
   }
 
   #surplusBytes(group: Group): number {
-    return uncappedSupply(group, this.#depthBytes, roomInBytes) - group.limit * this.#depthBytes;
+    return groupSurplus(group, this.#depthBytes, roomInBytes);
   }
 }

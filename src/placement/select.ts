@@ -1,12 +1,6 @@
 import type { Group } from './groups.js';
 import { sortedBy, sum } from './lists.js';
-import {
-  maxDepth,
-  uncappedSupply,
-  type RoomOf,
-  totalSurplus,
-  type CandidateSet,
-} from './supply.js';
+import { type CandidateSet, groupSurplus, maxDepth, type RoomOf, totalSurplus } from './supply.js';
 import type { DiskRoom } from './types.js';
 
 /** The share of a disk that is in use, from 0 to 1. */
@@ -83,8 +77,7 @@ export class DiskSelector {
 
       const left = remaining.get(group) ?? {
         shardCount: group.limit,
-        surplus:
-          uncappedSupply(group, this.#depthAfter, this.#roomOf) - group.limit * this.#depthAfter,
+        surplus: groupSurplus(group, this.#depthAfter, this.#roomOf),
       };
       remaining.set(group, left);
       if (left.shardCount === 0) continue;

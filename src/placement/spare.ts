@@ -4,8 +4,8 @@ import type { Shape } from '../code/shape.js';
 import { gridKey } from './grids.js';
 import { localLines, MoveRules, positionsByGroup, Risk } from './groups.js';
 import { partitionBy, sortedBy, sum } from './lists.js';
-import { roomInBytes } from './supply.js';
 import { type Demand, shortfall } from './max-flow.js';
+import { roomInBytes } from './supply.js';
 import type { DiskRoom, GridUse, Placement } from './types.js';
 
 /**

@@ -3,21 +3,8 @@
  * begin. Data is lost exactly when the lost positions hold one.
  */
 import { present } from '../base/errors.js';
-import { type Line, Shape } from '../code/shape.js';
+import { Shape } from '../code/shape.js';
 import { range, sortedBy, sum } from './lists.js';
-
-/** The lost positions that sequential repair cannot rebuild: the largest stopping set in them. */
-export function unrepairable(shape: Shape, lost: Iterable<number>): number[] {
-  const holes = new Set(lost);
-  for (let before = -1; holes.size !== before;) {
-    before = holes.size;
-    for (const hole of holes) {
-      const isOnlyHole = (line: Line) => line.every((at) => at === hole || !holes.has(at));
-      if (shape.linesThrough(hole).some(isOnlyHole)) holes.delete(hole);
-    }
-  }
-  return [...holes];
-}
 
 /** Steps that searches may still take between them. Below zero, one was cut short. */
 export interface StepLimit {

@@ -50,25 +50,28 @@ export function candidateSets(
 }
 
 /** What a group's disks could supply towards a depth if the group had no limit. */
-export function uncappedSupply(group: Group, depth: number, roomOf: RoomOf): number {
-  return sum(group.disks, (disk) => Math.min(roomOf(disk), depth));
+export function groupSurplus(group: Group, depth: number, roomOf: RoomOf): number {
+  return sum(group.disks, (disk) => Math.min(roomOf(disk), depth)) - group.limit * depth;
 }
 
 /** Supply beyond what the depth needs. Negative when the depth is out of reach. */
 export function totalSurplus(candidates: CandidateSet, depth: number, roomOf: RoomOf): number {
   const supply = (group: Group) =>
-    Math.min(group.limit * depth, uncappedSupply(group, depth, roomOf));
+    group.limit * depth + Math.min(0, groupSurplus(group, depth, roomOf));
   return sum(candidates.groups, supply) - candidates.shardCount * depth;
+}
+
+/** The depth that could be written if all the room could be used, wherever it lies. */
+export function idealDepth({ groups, shardCount }: CandidateSet, roomOf: RoomOf): number {
+  return Math.floor(sum(groups, (group) => sum(group.disks, roomOf)) / shardCount);
 }
 
 export function maxDepth(candidates: CandidateSet, roomOf: RoomOf): number {
   // Slack is concave in the depth, so Newton's method comes down to its root in a few steps.
-  let depth = Math.floor(
-    sum(candidates.groups, (group) => sum(group.disks, roomOf)) / candidates.shardCount,
-  );
+  let depth = idealDepth(candidates, roomOf);
   for (let surplus; (surplus = totalSurplus(candidates, depth, roomOf)) < 0;) {
     const supplySlope = (group: Group) =>
-      uncappedSupply(group, depth, roomOf) >= group.limit * depth
+      groupSurplus(group, depth, roomOf) >= 0
         ? group.limit
         : group.disks.filter((disk) => roomOf(disk) >= depth).length;
     depth -= Math.ceil(-surplus / (candidates.shardCount - sum(candidates.groups, supplySlope)));

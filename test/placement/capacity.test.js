@@ -79,6 +79,14 @@ for (const [name, mostUnusable] of [
   });
 }
 
+t.test('capacity foresees which disks of a group fill first', async (t) => {
+  const groups = ['a', null, null, 'b', 'c', 'c', 'd'];
+  const pool = new ModelPool('5', [372, 489, 456, 209, 207, 167, 206], groups);
+  pool.disk(3).usable = false;
+  const predicted = pool.capacityBytes();
+  t.ok(Math.abs(predicted / pool.fill() - 1) <= 0.02);
+});
+
 t.test('edges', async (t) => {
   t.equal(new ModelPool('3x3', []).capacityBytes(), 0, 'no disks');
   t.equal(new ModelPool('3x3', equalDisks(8)).capacityBytes(), 0, 'too few disks');

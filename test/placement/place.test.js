@@ -169,6 +169,15 @@ t.test('other layouts survive the loss of a group', async (t) => {
   }
 });
 
+t.test('a grid is not reused once its disks are put into groups that do not suit it', async (t) => {
+  const pool = new ModelPool('3x3', equalDisks(9));
+  const old = pool.write();
+  [...'aababbccc'].forEach((group, number) => (pool.disk(number).group = group));
+  t.equal(groupSafety(pool, old, 'a'), 1);
+  const placement = pool.write();
+  t.ok([...'abc'].every((group) => groupSafety(pool, placement, group) === 2));
+});
+
 t.test('safety goes before capacity', async (t) => {
   const pool = new ModelPool('3x3', [...equalDisks(10, 100), ...equalDisks(5, 6)], inGroups(3, 5));
   t.equal(pool.capacityBytes(), 10 * 4 * SHARD_BYTES);
