@@ -1,4 +1,4 @@
-// The Node-API face of the codec. Every length is checked here. src/code/native.ts has the types.
+// The codec's Node-API bindings. Every length is checked here. src/code/native.ts has the types.
 #include <stdlib.h>
 
 #include "arguments.h"
@@ -6,7 +6,7 @@
 
 #define MAX_SAFE_INTEGER ((UINT64_C(1) << 53) - 1)
 
-// One for the process, worker threads included. Only tests and benchmarks change it.
+// The vector path in use, shared by all threads. Only tests and benchmarks change it.
 static const struct path *_Atomic path;
 
 static napi_value number(napi_env env, double value) {
@@ -27,7 +27,7 @@ static uint64_t take_first_block(struct call *call) {
   return take_number(call, 0, UINT32_MAX, "not a block index");
 }
 
-// Takes a key and a first block. The block count comes from a buffer, later.
+// Takes a key and a first block index. The caller sets the block count later, from a buffer.
 static struct run take_run(struct call *call) {
   struct span key = take_bytes(call);
   require(call, key.length == KEY_BYTES, "a key has 24 bytes");
@@ -109,7 +109,7 @@ struct queued_encoding {
   struct encoding job;
   napi_async_work work;
   napi_deferred deferred;
-  // To an array of the call's arguments, which keeps their buffers alive.
+  // This reference to an array of the call's arguments keeps their buffers alive.
   napi_ref arguments;
 };
 

@@ -1,8 +1,9 @@
-// Reads a call's arguments in order. After the first refusal an exception is pending, `failed` is
-// set and the values are meaningless, so a function reads all, checks `failed`, and then works.
+// Reads a call's arguments in order. After the first invalid one, an exception is pending, `failed`
+// is set and the values are meaningless. So a function reads all its arguments, checks `failed`,
+// and only then does its work.
 //
-// Buffers come as separate arguments, never in an array. Nothing here then runs JavaScript, which
-// could detach a buffer that was already checked; it is also the fastest way in.
+// Buffers come as separate arguments, never in an array. Reading an array could run JavaScript,
+// which could detach a buffer that was already checked. Separate arguments are also the fastest.
 #pragma once
 
 #include <node_api.h>
@@ -10,7 +11,7 @@
 #include "grid.h"
 
 #define MAX_ARGUMENTS (2 * MAX_SHARDS + 8)
-// napi_get_cb_info fills every slot that it is offered, so most calls are offered only these.
+// napi_get_cb_info fills every slot that it is given, so it is first given only this many.
 #define USUAL_ARGUMENTS 16
 
 struct call {
@@ -47,7 +48,7 @@ static void begin(struct call *call, napi_env env, napi_callback_info info) {
 
 static size_t remaining(const struct call *call) { return call->count - call->next; }
 
-// NULL when there is none, which every Node-API function refuses.
+// Returns the next argument. If there is none it returns NULL, which all of Node-API refuses.
 static napi_value take(struct call *call) {
   return remaining(call) > 0 ? call->values[call->next++] : NULL;
 }
@@ -60,7 +61,7 @@ static uint64_t take_number(struct call *call, uint64_t least, uint64_t most, co
   return is_valid ? (uint64_t)value : least;
 }
 
-// The length counts elements.
+// Takes a typed array. The length of the result counts elements, not bytes.
 static struct span take_array(struct call *call, napi_typedarray_type wanted, const char *message) {
   napi_typedarray_type type;
   void *bytes;

@@ -40,7 +40,7 @@ void encode_stripes(const struct path *path, const struct grid *grid, size_t cel
       store_le64(target + PAYLOAD_BYTES, path->crc32c(0, target, PAYLOAD_BYTES));
       payload += cell_blocks;
     }
-    // The trailers are still bare CRCs, which are linear: encoding them gives those of the parity.
+    // The trailers are still bare CRCs, which are linear, so encoding them gives the parity's CRCs.
     grid_encode(path, grid, blocks, BLOCK_BYTES);
     for (size_t position = 0; position < grid->n; position++) {
       xor_trailer(blocks[position], tag(seeds[position], run.first_block + block));

@@ -14,11 +14,12 @@ struct run {
   size_t block_count;
 };
 
-// `run` is a whole number of cells, and `data` holds k payloads for each of its blocks.
+// Encodes `data` into all n shards. `run` is a whole number of cells, and `data` holds k payloads
+// for each of its blocks.
 void encode_stripes(const struct path *path, const struct grid *grid, size_t cell_blocks,
                     struct run run, const uint8_t *data, uint8_t *const *shards);
 
-// How many blocks pass their checksum before the first that fails.
+// Counts the blocks that pass their checksum before the first that fails.
 size_t count_good_blocks(const struct path *path, struct run run, uint64_t position,
                          const uint8_t *blocks);
 

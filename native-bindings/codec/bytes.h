@@ -1,4 +1,4 @@
-// Little-endian words at any alignment.
+// Loads and stores little-endian words at any alignment.
 #pragma once
 
 #include <endian.h>

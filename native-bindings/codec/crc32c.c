@@ -26,21 +26,29 @@ bool has_crc_instruction(void) { return false; }
 #define POLYNOMIAL 0x82f63b78u
 #define ONE 0x80000000u
 
-// Three lanes cover all but the last word of a block's payload.
+// A lane is a run of bytes with a CRC state of its own. Three lanes of this size cover all but the
+// last word of a block's payload.
 #define LANE_BYTES 1360
 
-static uint32_t by_slice[8][256];      // a byte, followed by 0 to 7 zero bytes
-static uint32_t past_lane[4][256];     // each byte of a state, followed by a lane of zeros
-static uint64_t past_one_vector[2];    // multipliers that carry 128 bits 64 bytes ahead
-static uint64_t past_four_vectors[2];  // 256 bytes ahead
-static uint64_t to_last_quarter[8];    // 48, 32 and 16 bytes ahead, and nothing for the last
+// by_slice[i][b] is the CRC of the byte b followed by i zero bytes (slicing-by-8).
+static uint32_t by_slice[8][256];
+// past_lane[i][b] is what the value b in byte i of a state becomes after a lane of zeros.
+static uint32_t past_lane[4][256];
+// These multipliers carry a 128-bit value 64 bytes ahead.
+static uint64_t past_one_vector[2];
+// These carry it 256 bytes ahead.
+static uint64_t past_four_vectors[2];
+// These carry a vector's first three quarters 48, 32 and 16 bytes ahead, onto its last quarter,
+// whose own multipliers are zero.
+static uint64_t to_last_quarter[8];
 
 static uint32_t times_x(uint32_t state, unsigned power) {
   while (power--) state = (state >> 1) ^ (state & 1 ? POLYNOMIAL : 0);
   return state;
 }
 
-// The product of two reflected values, read as 128 bits, is already x^33 too high.
+// Sets the multipliers that carry 128 bits ahead by `distance_bytes`. Each power is 33 less,
+// because the product of two reflected values, read as 128 bits, has an extra factor of x^33.
 static void set_multipliers(uint64_t pair[2], unsigned distance_bytes) {
   pair[0] = times_x(ONE, 8 * distance_bytes + 64 - 33);
   pair[1] = times_x(ONE, 8 * distance_bytes - 33);

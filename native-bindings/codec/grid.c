@@ -6,7 +6,8 @@
 bool grid_init(struct grid *grid, const uint16_t *sides, size_t m) {
   grid->n = grid->k = 1;
   grid->shards[0].helpers = grid->shards[0].stride = 0;
-  // Each axis, last first, repeats the grid so far and adds a layer that is the parity of those.
+  // The grid is built axis by axis, last first. Each axis repeats the grid so far in layers, and
+  // its final layer is the parity of the others.
   for (size_t axis = m; axis-- > 0;) {
     size_t side = sides[axis], layer = grid->n;
     if (side < 2 || side * layer > MAX_SHARDS) return false;

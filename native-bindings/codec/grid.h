@@ -9,16 +9,16 @@
 
 struct grid {
   size_t n, k;
-  // By position. A parity shard ends a line: it is the XOR of the `helpers` shards that come before
-  // it, `stride` apart. A data shard has no helpers.
+  // There is one entry for each position. A parity shard ends a line: it is the XOR of the
+  // `helpers` shards that come before it, `stride` positions apart. A data shard has no helpers.
   struct {
     uint8_t helpers, stride;
   } shards[MAX_SHARDS];
 };
 
-// False when the sides are not a shape.
+// Sets up a grid with m sides. Returns false if the sides are not a valid shape.
 bool grid_init(struct grid *grid, const uint16_t *sides, size_t m);
 
-// Fills the parity cells in one pass over the data cells. `cells` is by position.
+// Fills the parity cells in one pass over the data cells. `cells` is indexed by position.
 void grid_encode(const struct path *path, const struct grid *grid, uint8_t *const *cells,
                  size_t length);

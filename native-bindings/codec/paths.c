@@ -2,7 +2,7 @@
 
 #include "crc32c.h"
 
-// The compiler makes these SSE2, NEON or plain words, as the processor family allows.
+// The compiler turns these loops into SSE2, NEON or plain word operations, as the target allows.
 #define VECTOR_BYTES 16
 #define TARGET
 #define NAMED(name) name##_portable
@@ -30,7 +30,8 @@ size_t usable_paths(const struct path *paths[MAX_PATHS]) {
   size_t count = 0;
   if (has_crc_instruction()) {
 #if defined(__x86_64__)
-    // The AVX-512 processors without VPCLMULQDQ are also those that slow their clock for it.
+    // Older AVX-512 processors lack VPCLMULQDQ. They also lower their clock for AVX-512, so they
+    // use the AVX2 path.
     if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("vpclmulqdq")) {
       paths[count++] = &AVX512;
     }

@@ -5,9 +5,9 @@ import { MAX_SHARDS, Shape } from './shape.js';
 /**
  * The shapes that `pickShape` chooses from, smallest first.
  *
- * Below eight disks, surviving three losses takes three or four times the space, more than owners
- * of small pools expect to pay unasked, so those get single parity. Beyond 6x6 longer lines save
- * little space and make every repair read more; further disks serve as room and as spares.
+ * Below eight disks, surviving three losses takes three or four times the space. That is too costly
+ * for a default, so small pools get single parity. Beyond 6x6, longer lines save little space and
+ * make every repair read more, so further disks serve as room and as spares.
  */
 const DEFAULT_SHAPES = '2 3 4 5 6 7 2x4 3x3 3x4 3x5 4x4 4x5 4x6 5x5 5x6 6x6'.split(' ');
 
@@ -24,7 +24,10 @@ export function pickShape(diskCount: number): Shape {
   return present(shapes.findLast((shape) => shape.n <= diskCount));
 }
 
-/** Every shape of at most that many shards, with its sides ascending: by t, then by space used. */
+/**
+ * Lists every shape of at most `diskCount` shards, each with its sides ascending. They are sorted
+ * by losses survived, and then by space used.
+ */
 export function shapesThatFit(diskCount: number): Shape[] {
   return sideLists(Math.min(diskCount, MAX_SHARDS), 2)
     .map((sides) => Shape.of(sides))

@@ -24,7 +24,7 @@
  * A cell is `cellBlocks` consecutive blocks of one shard. A stripe holds
  * k * cellBlocks * PAYLOAD_BYTES data bytes, which fill data cell 0, then 1, and so on.
  *
- * Nothing here keeps a buffer once it has ended. What a call writes must not overlap what it reads.
+ * No function here keeps a buffer after it has ended. A call's output must not overlap its input.
  * A wrong length throws a RangeError before anything is written.
  */
 import { native, sidesOf } from './native.js';
@@ -37,7 +37,8 @@ export const PAYLOAD_BYTES = 4088;
  * Turns whole stripes of data into the blocks of all n shards, in one pass.
  *
  * @param firstBlock the index in the shard files at which these blocks will lie
- * @param shards by position, each of stripes * cellBlocks * BLOCK_BYTES; wholly overwritten
+ * @param shards one buffer for each position, of stripes * cellBlocks * BLOCK_BYTES bytes. Each is
+ *   wholly overwritten.
  */
 export function encodeStripes(
   shape: Shape,
@@ -50,14 +51,14 @@ export function encodeStripes(
   native().encodeStripes(sidesOf(shape), cellBlocks, key, firstBlock, data, ...shards);
 }
 
-/** The same on a thread of the pool. The buffers must be left alone until it has ended. */
+/** Runs `encodeStripes` on libuv's thread pool. Leave the buffers alone until it has ended. */
 export async function encodeStripesAside(
   ...[shape, cellBlocks, key, firstBlock, data, shards]: Parameters<typeof encodeStripes>
 ): Promise<void> {
   await native().encodeStripesAside(sidesOf(shape), cellBlocks, key, firstBlock, data, ...shards);
 }
 
-/** The indexes within `blocks`, which must be whole blocks, of those that fail their checksum. */
+/** Lists the indexes, within `blocks`, of those that fail their checksum. Pass whole blocks. */
 export function badBlocks(
   key: Uint8Array,
   position: number,
@@ -76,8 +77,8 @@ export function badBlocks(
 
 /**
  * Fills `target` with the blocks of `position`, given the verified blocks of the rest of one of its
- * lines. The trailers come from the sources' own, so a source that was damaged after it was
- * verified gives a block that fails, not one that vouches for wrong bytes.
+ * lines. The new trailers are derived from the sources' trailers, and not from the rebuilt bytes.
+ * So a source that was damaged after it was verified gives a block that fails its checksum.
  */
 export function rebuildBlocks(
   key: Uint8Array,

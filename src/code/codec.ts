@@ -1,6 +1,6 @@
 /**
- * The code on plain cells, without checksums. The cells of a call are equally long, belong to the
- * caller and must not overlap. A wrong count or length throws a RangeError.
+ * Encodes and repairs plain cells, without checksums. The cells of a call are equally long, belong
+ * to the caller and must not overlap. A wrong count or length throws a RangeError.
  */
 import { native, sidesOf } from './native.js';
 import type { Plan } from './planner.js';

@@ -15,14 +15,14 @@ interface CodecAddon {
     ...shards: readonly Uint8Array[]
   ): void;
   encodeStripesAside(...same: Parameters<CodecAddon['encodeStripes']>): Promise<unknown>;
-  /** How many blocks pass before the first that fails. */
+  /** Counts the blocks that pass their checksum before the first that fails. */
   countGoodBlocks(
     key: Uint8Array,
     firstBlock: number,
     position: number,
     blocks: Uint8Array,
   ): number;
-  /** @param line its positions and then their buffers, the target first in both */
+  /** @param line the line's positions and then their buffers, with the target first in both */
   rebuildBlocks(key: Uint8Array, firstBlock: number, ...line: (number | Uint8Array)[]): void;
   copyPayloads(
     target: Uint8Array,
@@ -33,23 +33,23 @@ interface CodecAddon {
     k: number,
     cellBlocks: number,
   ): void;
-  /** From the buffer's start to the next address that is a multiple of the block size. */
+  /** Counts the bytes from the buffer's start to the next block-aligned address. */
   bytesToBoundary(buffer: Uint8Array): number;
-  /** Undefined past the last path that this processor can run. */
+  /** Names a vector path. Returns undefined past the last that this processor can run. */
   pathName(index: number): string | undefined;
   selectPath(index: number): void;
 }
 
 let addon: CodecAddon | undefined;
 
-/** Loaded at first use, so that shapes and plans need no compiler. */
+/** Loads the addon at its first use, so that shapes and plans work even if it was never built. */
 export function native(): CodecAddon {
   return (addon ??= loadAddon<CodecAddon>('codec'));
 }
 
 const packedSides = new Map<Shape, Uint16Array>();
 
-/** A shape as the addon takes it. */
+/** Returns a shape's sides in the form that the addon takes. */
 export function sidesOf(shape: Shape): Uint16Array {
   let sides = packedSides.get(shape);
   if (!sides) packedSides.set(shape, (sides = Uint16Array.from(shape.sides)));

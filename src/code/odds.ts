@@ -15,7 +15,7 @@ export interface Scheme {
 
 export interface FailureModel {
   diskBytes: number;
-  /** Of one disk: 0.02 is 2% a year. */
+  /** The failure rate of one disk: 0.02 is 2% a year. */
   failuresPerYear: number;
   /** How fast a replacement fills. It is the same for every scheme, however much each reads. */
   rebuildBytesPerSecond: number;
@@ -29,17 +29,18 @@ export function gridScheme({ n, k, t, sides }: Shape): Scheme {
   return { n, k, t, fatalSets, repairReads: Math.min(...sides) - 1 };
 }
 
-/** With k = 1 it is a mirror of n copies. */
+/** Describes a Reed-Solomon code. With k = 1, that is a mirror of n copies. */
 export function reedSolomonScheme(k: number, parity: number): Scheme {
   const n = k + parity;
   return { n, k, t: parity, fatalSets: choose(n, parity + 1), repairReads: k };
 }
 
 /**
- * The exact shares of the losses of t + 1 and of t + 2 disks that a shape survives.
+ * Gives the exact share of all losses of t + 1 disks, and of t + 2 disks, that a shape survives.
  *
- * With two axes or more, a loss that blocks repair without holding a box has at least 1.5 times a
- * box's corners, and so do two boxes together. A fatal loss of t + 2 is thus one box and one more.
+ * With two axes or more, a fatal loss that contains no box has at least 1.5 times as many disks as
+ * a box has corners, and so do two boxes together. A fatal loss of t + 2 disks is therefore exactly
+ * one box and one more disk.
  */
 export function largerLossesSurvived(shape: Shape): { losses: number; share: number }[] {
   const { n, k, t, fatalSets } = gridScheme(shape);

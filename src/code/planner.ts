@@ -1,5 +1,5 @@
 /**
- * Finds the order of a repair: while some line has exactly one hole, fill it.
+ * Finds the order of a repair. A hole is a lost shard: while some line has exactly one, fill it.
  *
  * Filling a hole never blocks another, so every order rebuilds the same shards and the choice is
  * only about cost. The planner is greedy: it takes the wanted shard that is cheapest to reach,
@@ -12,14 +12,14 @@ import type { Line, Shape } from './shape.js';
 export interface Step {
   shard: number;
   from: number[];
-  /** Counted from 1. A step needs only survivors and the shards of earlier rounds. */
+  /** Rounds count from 1. A step needs only survivors and the shards of earlier rounds. */
   round: number;
 }
 
 export interface Plan {
-  /** Whether every wanted shard can be had. If not, `steps` rebuild those that can. */
+  /** Whether every wanted shard can be obtained. If not, `steps` rebuild those that can. */
   recoverable: boolean;
-  /** In an order in which they can run, round by round. */
+  /** The steps are sorted by round, so they can be run in this order. */
   steps: Step[];
   /** The surviving positions that the steps use, ascending, those already read included. */
   reads: number[];
@@ -32,13 +32,13 @@ export interface PlanOptions {
   wanted?: Iterable<number>;
   /** Survivors that are already read, and so free to use. */
   have?: Iterable<number>;
-  /** The price of reading a survivor; by default 1. Even Infinity is paid if need be. */
+  /** The price of reading a survivor, by default 1. One priced Infinity is still read if needed. */
   cost?: (position: number) => number;
   /** Successive turns break ties in favour of successive axes, which spreads the reads. */
   turn?: number;
 }
 
-/** The price of leaning on a rebuilt shard: enough to break a tie, far less than a read. */
+/** The price of using a rebuilt shard. It is enough to break a tie, and far less than a read. */
 const REBUILT_PRICE = 1 / 4096;
 
 /** Plans a sequential repair, in which a rebuilt shard may help the next. */
@@ -55,7 +55,7 @@ export function planParallelRepair(
   return new Planner(shape, lost, options, 'parallel').plan();
 }
 
-/** A line that would fill a hole, and the price of all that it needs. */
+/** A line that would fill a hole, and the price of all the shards that this needs. */
 interface RepairOption {
   shard: number;
   line: Line;
@@ -67,7 +67,7 @@ class Planner {
   readonly #approach: 'sequential' | 'parallel';
   readonly #holes: Set<number>;
   readonly #wantedHoles = new Set<number>();
-  /** By position, the price of using it now; undefined while it cannot be used. */
+  /** The current price of using each position, or undefined while it cannot be used. */
   readonly #prices: (number | undefined)[] = [];
   readonly #steps = new Map<number, Step>();
   readonly #reads = new Set<number>();
@@ -108,7 +108,10 @@ class Planner {
     };
   }
 
-  /** Prices holes, cheapest first as in Dijkstra's search, until it meets a wanted one to fill. */
+  /**
+   * Prices the holes, cheapest first as in Dijkstra's algorithm, until it reaches a wanted one, and
+   * fills that. Returns false if no wanted hole can be reached.
+   */
   #fillCheapestWanted(): boolean {
     const prices = this.#prices.slice();
     const options = new Map<number, RepairOption>();
@@ -138,7 +141,7 @@ class Planner {
     return best;
   }
 
-  /** Adds the step for an offer, after the steps for the holes that it leans on. */
+  /** Adds the step for an option, after the steps for the holes that it depends on. */
   #fill({ shard, line }: RepairOption, options: Map<number, RepairOption>): void {
     const from = line.filter((position) => position !== shard);
     let round = 1;
@@ -159,7 +162,7 @@ class Planner {
   }
 }
 
-/** Undefined when the line has another hole. */
+/** Sums the prices of the line's other shards. Returns undefined if one cannot be used. */
 function priceOfHelpers(line: Line, shard: number, prices: (number | undefined)[]) {
   let sum = 0;
   for (const position of line) {

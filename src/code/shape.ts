@@ -22,7 +22,7 @@ export class Shape {
   readonly n: number;
   /** Data shards in a stripe. */
   readonly k: number;
-  /** Axes, and so lines through each shard. */
+  /** The number of axes, which is also the number of lines through each shard. */
   readonly m: number;
   /** Any t losses can be repaired. */
   readonly t: number;
@@ -34,7 +34,7 @@ export class Shape {
   readonly #linesByPosition: readonly (readonly Line[])[];
 
   private constructor(
-    /** As `parse` reads it, such as `3x4`. */
+    /** The shape in the form that `parse` reads, such as `3x4`. */
     readonly name: string,
     readonly sides: readonly number[],
   ) {

@@ -1,6 +1,6 @@
 /**
- * The addon's plain twin: the same functions, written from their definitions with no thought of
- * speed. Tests hold every vector path to it. Nothing else calls it.
+ * A reference implementation of the addon's functions, written from their definitions with no
+ * thought of speed. Tests compare every vector path with it, and nothing else calls it.
  */
 import { present } from '../base/errors.js';
 import { BLOCK_BYTES, PAYLOAD_BYTES } from './blocks.js';
@@ -16,7 +16,7 @@ export function xorCells(target: Uint8Array, sources: readonly Uint8Array[]): vo
   }
 }
 
-/** Straight from H, where the addon goes along the lines. */
+/** Encodes from the parity-check matrix, whereas the addon encodes line by line. */
 export function encode(shape: Shape, cells: readonly Uint8Array[]): void {
   for (const row of parityCheckMatrix(shape)) {
     const data = cells.filter((_, position) => row[position]);
@@ -43,7 +43,7 @@ function mix(word: bigint): bigint {
   return word ^ (word >> 31n);
 }
 
-/** The block that holds a payload at a place. */
+/** Builds the block that holds a payload at this index of the shard at this position. */
 export function block(
   key: Uint8Array,
   position: number,

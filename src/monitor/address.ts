@@ -24,9 +24,9 @@ export function parseAddress(text: string): Address {
 }
 
 /**
- * Whether a Host header means this server. Any web site can point a name of its own at us and
- * then read the answers, so names are checked. An IP address cannot be used in that way. The port
- * is free to differ, as it does through a tunnel.
+ * Whether a Host header means this server. Names are checked to prevent DNS rebinding, in which a
+ * web site points a name of its own at this server and then reads the responses. An IP address
+ * cannot be used in that way. The port may differ, as it does through a tunnel.
  */
 export function isOurHost(header: string | undefined, listeningOn: string): boolean {
   const { ipv6, name } = HOST_HEADER.exec(header ?? '')?.groups ?? {};

@@ -12,11 +12,13 @@ export interface Alert extends PoolEvent {
 }
 
 const LIMITS = {
-  /** A run is killed after this. */
+  /** A run of the alert program is killed after this long. */
   runMs: 60_000,
-  /** Runs take turns, so that they see events in order, unless one takes longer than this. */
+  /** Each run waits for the one before, so that events arrive in order, but at most this long. */
   turnMs: 1000,
+  /** At most this many runs are under way at once. */
   running: 8,
+  /** At most this many alerts are queued. Beyond that, one is dropped for each new one. */
   waiting: 100,
   /** How long an unmount waits for the queue to empty. */
   closeMs: 2000,
@@ -56,7 +58,7 @@ export class Alerts {
     this.#sending ??= this.#sendAll();
   }
 
-  /** Runs that have begun go on after this, until their time limit. */
+  /** Waits briefly for the queue, and drops the rest. Runs under way go on to their time limit. */
   async close(): Promise<void> {
     await waitAtMost(this.#limits.closeMs, this.#sending);
     for (const alert of this.#waiting.splice(0)) this.#logDropped(alert);
@@ -84,7 +86,7 @@ export class Alerts {
     return run;
   }
 
-  /** Drops the oldest of the commonest type, so that a flood of one cannot crowd out another. */
+  /** Drops the oldest alert of the commonest type, so that a flood cannot crowd out other types. */
   #dropOne(): void {
     const types = this.#waiting.map(({ type }) => type);
     const counts = types.map((type) => types.filter((other) => other === type).length);

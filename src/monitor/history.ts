@@ -5,7 +5,7 @@ export interface TimedEvent extends PoolEvent {
 }
 
 export interface RecentEvent extends TimedEvent {
-  /** How many events in a row, of this type and disk, this latest one stands for. */
+  /** How many consecutive events had this type and disk. Only the latest of them is kept. */
   count: number;
 }
 
@@ -13,7 +13,7 @@ const RECENT_LIMIT = 20;
 
 /** What has happened since the mount, for the page and the metrics. */
 export class History {
-  /** Newest first. */
+  /** The latest events, newest first. */
   readonly recent: RecentEvent[] = [];
   readonly counts = new Map<PoolEvent['type'], number>(ALERT_TYPES.map((type) => [type, 0]));
 

@@ -21,8 +21,9 @@ const LINE_LIMIT_CHARACTERS = 64 << 10;
 export const logPath = (poolDir: string) => join(poolDir, 'mendfs.log');
 
 /**
- * The pool's log: one JSON document a line, in at most two files of `limitBytes`. It never throws.
- * Lines that cannot be written are counted, and the next that can carries the count.
+ * Opens the pool's log, which has one JSON document a line, in at most two files of `limitBytes`.
+ * Logging never throws. Lines that cannot be written are counted, and the next line that is written
+ * carries the count as `linesLost`.
  */
 export function openLog(poolDir: string, echo: boolean, limitBytes = FILE_LIMIT_BYTES): Log {
   const path = logPath(poolDir);
@@ -58,7 +59,7 @@ function toJson(entry: object): string {
   return escapeControls(JSON.stringify(entry, plain));
 }
 
-/** JSON leaves some characters alone that a terminal obeys. */
+/** Escapes the characters that a terminal would obey, some of which JSON leaves unescaped. */
 export function escapeControls(text: string): string {
   return text.replace(
     UNPRINTABLE,
@@ -66,7 +67,10 @@ export function escapeControls(text: string): string {
   );
 }
 
-/** Opens the file anew each time, so that it may be moved or deleted. Returns its new size. */
+/**
+ * Appends a line and returns the file's new size in bytes. The file is opened anew each time, so
+ * that it may be moved or deleted.
+ */
 function append(path: string, line: string): number {
   const file = openSync(path, O_RDWR | O_APPEND | O_CREAT | O_NOFOLLOW | O_NONBLOCK, 0o600);
   try {
@@ -79,7 +83,9 @@ function append(path: string, line: string): number {
   }
 }
 
-/** A full filesystem or a power cut leaves half a line, which must not spoil the next. */
+/**
+ * Detects the half line that a full filesystem or a power cut leaves, which would spoil the next.
+ */
 function endsMidLine(file: number, sizeBytes: number): boolean {
   const last = Buffer.alloc(1);
   return (

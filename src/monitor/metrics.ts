@@ -11,7 +11,10 @@ type Metric = [name: string, help: string, samples: number | Sample[]];
 const POOL_STATES: PoolStatus['state'][] = ['healthy', 'degraded', 'damaged'];
 const DISK_STATES: DiskState[] = ['online', 'wiped', 'offline', 'hung', 'foreign'];
 
-/** One status in Prometheus's text format. Made anew each time, so a removed disk leaves nothing. */
+/**
+ * Renders a status in Prometheus's text format. The registry is made anew each time, so that a
+ * removed disk leaves no series behind.
+ */
 export function renderMetrics(status: PoolStatus, history: History): Promise<string> {
   const registry = new Registry();
   const metrics = [

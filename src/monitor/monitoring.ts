@@ -17,11 +17,11 @@ export interface MonitoringOptions {
   echo: boolean;
 }
 
-/** All the ways in which a mounted pool tells its owner how it is. */
+/** The log, the alerts and the HTTP server, through which a mounted pool reports its health. */
 export interface Monitoring {
-  /** Never throws and never waits. */
+  /** Logs an event, and queues an alert if its type calls for one. It never throws or waits. */
   notify: Notify;
-  /** Never throws. */
+  /** Writes a line to the pool's log. It never throws. */
   log: Log;
   /** Call once the mount is usable: the HTTP server begins to answer, and systemd is told. */
   serve(status: () => PoolStatus): Promise<void>;

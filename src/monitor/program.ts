@@ -3,7 +3,7 @@ import { access, constants, stat } from 'node:fs/promises';
 import { delimiter, resolve } from 'node:path';
 import { errorMessage } from '../base/errors.js';
 
-/** Searched after PATH, which mount(8) takes away from its helpers. */
+/** These folders are searched after PATH, because mount(8) runs its helpers without a PATH. */
 const SYSTEM_FOLDERS = ['/usr/local/bin', '/usr/bin', '/bin'];
 const STDERR_LIMIT_CHARACTERS = 500;
 
@@ -29,8 +29,8 @@ async function isExecutable(path: string): Promise<boolean> {
 /**
  * Runs a program with no shell. Resolves with what went wrong, if anything did, and never rejects.
  *
- * It runs under timeout(1), because Node waits for its child's exec: a program that lies on a
- * hung filesystem would hold up every other.
+ * The program is started through timeout(1), because Node blocks until its own child has called
+ * exec. Started directly, a program on a hung filesystem would hold up every other run.
  */
 export function runProgram(
   program: string,
@@ -61,7 +61,7 @@ export function runProgram(
       settle(stderrTail.trim() ? `${cause}: ${stderrTail.trim()}` : cause);
     };
     child.on('close', report);
-    // What it left in the background may hold the pipe open for ever.
+    // A process that the program left in the background may hold the pipe open for ever.
     child.on('exit', () => setTimeout(() => child.stderr.destroy(), 200).unref());
   }).catch((error) => `could not be started: ${errorMessage(error)}`);
 }

@@ -1,4 +1,4 @@
-/** The process behind `Runner`. */
+/** The entry point of the child process that `Runner` starts. */
 import { createInterface } from 'node:readline';
 import { runProgram } from './program.js';
 import type { RunReply, RunRequest } from './runner.js';

@@ -5,7 +5,7 @@ import type { Readable, Writable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { errorMessage } from '../base/errors.js';
 
-/** One line of JSON each. */
+/** Requests and replies pass over the child's standard input and output, as lines of JSON. */
 export interface RunRequest {
   id: number;
   program: string;
@@ -25,9 +25,11 @@ const UNSET_VARIABLES = {
 };
 
 /**
- * Runs programs from a small process that is started beforehand. The daemon must not start them
- * itself: a new child closes its copies of the open shard files, closing one on a hung network or
- * FUSE disk hangs, and Node waits for that. So the alert for a hung disk would stop the pool.
+ * Runs programs from a small process that is started beforehand.
+ *
+ * The daemon must not start them itself. A new child closes its copies of the open shard files, and
+ * Node blocks until it has done so. Closing a file on a hung network or FUSE disk hangs, so the
+ * alert about a hung disk would stop the whole pool.
  */
 export class Runner {
   readonly #pending = new Map<number, (problem?: string) => void>();
@@ -43,7 +45,7 @@ export class Runner {
     }).catch((error: unknown) => `could not be started: ${errorMessage(error)}`);
   }
 
-  /** The process ends by itself, after the runs that it has begun. */
+  /** Lets the child process exit once the runs that it has begun are over. */
   close(): void {
     this.#child?.stdin.end();
   }

@@ -113,7 +113,9 @@ async function metrics({ status, history }: MonitoredPool): Promise<HttpResponse
   return { type: 'text/plain; version=0.0.4', body: await renderMetrics(status(), history) };
 }
 
-/** Read at the start, so that an upgrade under a running daemon cannot mix two versions. */
+/**
+ * Reads a static file at startup, so that an upgrade under a running daemon cannot mix versions.
+ */
 function asset(name: string, type: string): () => HttpResponse {
   const body = readFileSync(new URL(`../../../share/page/${name}`, import.meta.url), 'utf8');
   return () => ({ type, body });

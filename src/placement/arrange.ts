@@ -1,4 +1,4 @@
-/** Gives n chosen disks their positions. */
+/** Decides which of n selected disks takes which position. */
 import { present } from '../base/errors.js';
 import type { Shape } from '../code/shape.js';
 import { groupKey, groupRisk, localLines, positionsByGroup, Risk, riskOfLosing } from './groups.js';
@@ -6,7 +6,10 @@ import { partitionBy, range, sortedBy, sum } from './lists.js';
 import { memoize } from './memoize.js';
 import type { DiskRoom, Placement } from './types.js';
 
-/** Seats the disks from scratch: groups by their pattern, and otherwise in order of number. */
+/**
+ * Orders the disks without regard to existing grids. Failure groups get the positions where their
+ * loss does least harm. Otherwise the disks are in order of number.
+ */
 export function arrangeFromScratch(shape: Shape, disks: readonly DiskRoom[]): DiskRoom[] {
   const assignment = sortedBy(disks, (disk) => disk.number);
   const groups = sortedBy(partitionBy(assignment, groupKey), (group) => -group.length);
@@ -21,8 +24,9 @@ export function arrangeFromScratch(shape: Shape, disks: readonly DiskRoom[]): Di
 }
 
 /**
- * Seats the disks like the grid in use that has most of them, unless a fresh start is better for
- * the groups. Grids that differ in few disks share most of their fatal losses.
+ * Orders the disks like the existing grid that has most of them, because grids that differ in few
+ * disks share most of their fatal losses. They are ordered from scratch instead if that makes the
+ * loss of a group safer or, for a new set of disks, puts more lines inside groups.
  */
 export function arrange(
   shape: Shape,
@@ -52,8 +56,9 @@ export function isWritable(shape: Shape, assignment: readonly DiskRoom[]): boole
 }
 
 /**
- * Reseats the disks so that the unusable ones hold only parity, which can always be decoded.
- * Undefined when they are too many, or when it would be worse for the groups.
+ * Reorders the disks so that unusable ones move to parity positions, whose loss can always be
+ * decoded. Returns undefined if too many are unusable, or if the loss of a group would become more
+ * harmful.
  */
 export function withUnusableOnParity(
   shape: Shape,
@@ -72,15 +77,15 @@ export function withUnusableOnParity(
   return groupRisk(shape, result) <= groupRisk(shape, assignment) ? result : undefined;
 }
 
-/** The positions of each group. */
+/** For each failure group, the positions that it holds. */
 type GroupPositions = number[][];
 
-/** Bounds the search for a safer pattern: swaps tried, times n. */
+/** `reduceRiskBySwaps` tries at most this many swaps, divided by n. */
 const MAX_SWAP_WORK = 100_000;
 
 /**
- * Lays groups of these sizes (descending, n in all) on the grid: safety first, and then as many
- * lines as possible inside one group.
+ * Shares out the positions among groups of the given sizes, which descend and add up to n. It aims
+ * first for the least risk, and then for the most lines that lie inside one group.
  */
 const positionsForGroups = memoize((shape, sizes: readonly number[]): GroupPositions => {
   const risk = (groups: GroupPositions) => sum(groups, (group) => riskOfLosing(shape, group));
@@ -91,7 +96,10 @@ const positionsForGroups = memoize((shape, sizes: readonly number[]): GroupPosit
   return risk(best) === Risk.none ? best : bestOf([best, reduceRiskBySwaps(shape, best)]);
 });
 
-/** Puts each group into the first slice across `axis` that can hold it, or else where it can. */
+/**
+ * Puts each group into the first slice across `axis` that can hold it. A group that fits in none is
+ * spread over the slices with the most free positions.
+ */
 function packSlices(shape: Shape, axis: number, sizes: readonly number[]): GroupPositions {
   const slices = partitionBy(range(shape.n), (position) => shape.coordinates(position)[axis]);
   return sizes.map((size) => {
@@ -107,8 +115,9 @@ function packSlices(shape: Shape, axis: number, sizes: readonly number[]): Group
 }
 
 /**
- * Swaps positions between groups while that does no harm. This is how groups too large for a
- * slice become survivable: two groups share 3x3 as two staircases.
+ * Swaps random pairs of positions between groups, and keeps each swap that does not raise the risk.
+ * This can make the loss of a group survivable even if it is larger than a slice: two groups share
+ * 3x3 as two staircases.
  */
 function reduceRiskBySwaps(shape: Shape, start: GroupPositions): GroupPositions {
   // A group with more shards than there is parity is fatal wherever it lies, so it is left out.

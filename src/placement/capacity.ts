@@ -7,14 +7,14 @@ import { utilization } from './select.js';
 import { type CandidateSet, candidateSets, groupSurplus, maxDepth, roomInBytes } from './supply.js';
 import type { DiskRoom, GridUse } from './types.js';
 
-/** Stand-in segments by which the choices inside a group are foreseen. */
+/** `simulateSelection` divides the bytes to be written into this many segments. */
 const SIMULATED_SEGMENTS = 64;
 
 /**
- * The users' bytes that `place` can still find room for, were shards as small as need be.
+ * The bytes of user data that `place` can still find room for, if shards could be of any size.
  *
- * @param grids matter only when more than t disks are unusable: it then depends on their positions
- *   whether anything can be written
+ * @param grids matter only when more than t shards would go to unusable disks. Their positions then
+ *   decide whether anything can be written.
  */
 export function capacityBytes(
   shape: Shape,
@@ -25,7 +25,8 @@ export function capacityBytes(
   const groups = groupsWithLimits(shape, copies);
   let depthBytes = 0;
 
-  // Each stage ends when a tier is spent. Unusable disks may then take more seats in the next.
+  // Each stage writes until one candidate set is full. Unusable disks may then take more shards of
+  // each stripe in the next stage.
   for (let sets; (sets = candidateSets(shape, groups, roomInBytes));) {
     const unusableShards = sets[1]?.shardCount ?? 0;
     if (
@@ -42,7 +43,7 @@ export function capacityBytes(
   return depthBytes * shape.k;
 }
 
-/** Takes from each disk its part in writing the tier to this depth. */
+/** Charges each disk of the set its share of writing `depthBytes` to each position. */
 function simulateWrites(candidates: CandidateSet, depthBytes: number): void {
   const fullBytes = maxDepth(candidates, roomInBytes);
   for (const group of candidates.groups) {
@@ -56,7 +57,10 @@ function simulateWrites(candidates: CandidateSet, depthBytes: number): void {
   }
 }
 
-/** A group that offers more than its limit lets through has a choice, and makes it as `place` does. */
+/**
+ * Charges a group that has more room than its limit lets it use. Which of its disks fill first
+ * depends on what `place` selects, so this selects in the same order, segment by segment.
+ */
 function simulateSelection(group: Group, depthBytes: number, fullBytes: number): void {
   const stepBytes = Math.ceil(depthBytes / SIMULATED_SEGMENTS);
   for (let doneBytes = 0; doneBytes < depthBytes; doneBytes += stepBytes) {

@@ -1,6 +1,7 @@
 /**
- * A grid is a placement up to cyclic shifts. Shifts keep each line on the same disks, so all
- * placements of one grid die of the same losses, and each further grid adds ways to lose data.
+ * A grid is a placement together with all its cyclic shifts. A shift keeps each line on the same
+ * disks, so the same disk losses are fatal to all placements of one grid. Each further grid adds
+ * ways to lose data.
  */
 import { present } from '../base/errors.js';
 import type { Shape } from '../code/shape.js';
@@ -8,12 +9,12 @@ import { partitionBy, range, sortedBy, sum } from './lists.js';
 import { memoize } from './memoize.js';
 import type { GridUse, Placement } from './types.js';
 
-/** For each position, where it lands at this turn. */
+/** For each position, the position to which the shift numbered `turn` moves it. */
 const shiftTargets = memoize((shape, turn: number) =>
   range(shape.n).map((position) => shape.shifted(position, turn)),
 );
 
-/** Moves each disk to where its position lands at this turn. */
+/** Shifts a placement cyclically along its axes. Turns 0 to n-1 give each shift once. */
 export function shiftPlacement(shape: Shape, placement: Placement, turn: number): Placement {
   const result = [...placement];
   shiftTargets(shape, turn % shape.n).forEach(
@@ -22,18 +23,18 @@ export function shiftPlacement(shape: Shape, placement: Placement, turn: number)
   return result;
 }
 
-/** The shift that stands for the whole grid: the one with the lowest disk number first. */
+/** Returns the canonical form of a placement's grid: the shift with the lowest disk first. */
 export function upright(shape: Shape, placement: Placement): Placement {
   const turn = placement.indexOf(Math.min(...placement));
   return shiftTargets(shape, turn).map((from) => present(placement[from]));
 }
 
-/** Equal for placements of one grid. */
+/** Returns a key that is equal for all placements of one grid. */
 export function gridKey(shape: Shape, placement: Placement): string {
   return `${shape.name} ${upright(shape, placement).join()}`;
 }
 
-/** The grids of this shape, upright, the most used first. */
+/** Lists the grids of this shape in canonical form, those with the most segments first. */
 export function distinctGrids(shape: Shape, uses: readonly GridUse[]): Placement[] {
   const ofShape = uses.filter((use) => use.shape === shape);
   const grids = partitionBy(ofShape, (use) => gridKey(shape, use.placement)).map((shifted) => ({

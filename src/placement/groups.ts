@@ -5,22 +5,25 @@ import type { DiskRoom, Placement } from './types.js';
 
 export interface Group {
   disks: readonly DiskRoom[];
-  /** The most shards of one stripe that it may hold. */
+  /** The most shards of one stripe that the group may hold. */
   limit: number;
 }
 
-/** Equal for disks that fail together. A disk in no group is a group of its own. */
+/** Returns a key that is equal for disks that fail together. A disk with no group is its own. */
 export function groupKey(disk: DiskRoom): string | number {
   return disk.group ?? disk.number;
 }
 
 /**
- * A group may hold one slice of the grid: a line in two dimensions, a plane in three, one shard
- * under single parity. When the groups are too few for that, they share the grid as evenly as they
- * can. If even that share is more than the parity, no limit would make the loss of the large
- * groups survivable, and they get none.
+ * Sorts the disks into their failure groups, and gives each group its limit.
  *
- * Limits follow from who is in the pool, not from room or health, so they hold as the pool fills.
+ * A group may hold one slice of the grid: a line in two dimensions, a plane in three, or one shard
+ * under single parity. When there are too few groups for that, they share the grid as evenly as
+ * they can. If even that share is more than the n-k parity shards, no limit would make the loss of
+ * the large groups survivable, so they get no limit.
+ *
+ * Limits depend only on which disks are in the pool, and not on their room or health, so they do
+ * not change as the pool fills.
  */
 export function groupsWithLimits(shape: Shape, disks: readonly DiskRoom[]): Group[] {
   const groups = partitionBy(disks, groupKey);
@@ -40,13 +43,13 @@ export function groupsWithLimits(shape: Shape, disks: readonly DiskRoom[]): Grou
   }
 }
 
-/** What the loss of a whole group does to a stripe. Sums of these order layouts by safety. */
+/** What the loss of a whole group does to a stripe. A lower sum over the groups is safer. */
 export const Risk = {
-  /** Any one more disk may be lost as well. */
+  /** The stripe survives the loss of the group and of any one more disk. */
   none: 0,
-  /** It is survived, but some further disk would be fatal. */
+  /** The stripe survives the loss of the group, but some further disk would be fatal. */
   noMargin: 1,
-  /** More than all the groups of a grid being brittle. */
+  /** Data is lost. The value outweighs `noMargin` for all the groups of a grid together. */
   fatal: 1000,
 } as const;
 
@@ -72,12 +75,12 @@ export function positionsByGroup(assignment: Assignment): number[][] {
   });
 }
 
-/** The risks of all groups, summed. */
+/** Sums the risk of losing each group that holds a position. */
 export function groupRisk(shape: Shape, assignment: Assignment): number {
   return sum(positionsByGroup(assignment), (positions) => riskOfLosing(shape, positions));
 }
 
-/** The lines that lie inside one group, so that a repair along them need not leave it. */
+/** Counts the lines that lie inside one group. A repair along such a line stays in the group. */
 export function localLines(shape: Shape, positionsOfGroups: readonly number[][]): number {
   return sum(positionsOfGroups, (positions) => {
     if (positions.length < 2) return 0;
@@ -87,13 +90,13 @@ export function localLines(shape: Shape, positionsOfGroups: readonly number[][])
 }
 
 export interface MoveEffect {
-  /** The group would gain a shard beyond its limit. */
+  /** Whether the receiving group would gain a shard beyond its limit. */
   isOverLimit: boolean;
-  /** The group's risk if the move would raise it, and otherwise none. */
+  /** The receiving group's `Risk` after the move if the move raises it, and otherwise `none`. */
   newRisk: number;
 }
 
-/** What moving one shard to another disk would do to a segment's safety from its groups. */
+/** Judges how moving one shard to another disk affects a segment's safety from group losses. */
 export class MoveRules {
   readonly #disks: readonly DiskRoom[];
   readonly #byNumber: Map<number, DiskRoom>;
@@ -108,7 +111,7 @@ export class MoveRules {
     return placement.map((number) => this.#byNumber.get(number));
   }
 
-  /** What it means for the group of `to` to take the shard at `position`. */
+  /** Judges the move of the shard at `position` to the disk `to`. */
   effect(shape: Shape, placement: Placement, position: number, to: DiskRoom): MoveEffect {
     const held = this.assignment(placement).flatMap((disk, at) =>
       disk && groupKey(disk) === groupKey(to) ? [at] : [],

@@ -2,12 +2,12 @@ export function sum<T>(items: readonly T[], valueOf: (item: T) => number): numbe
   return items.reduce((total, item) => total + valueOf(item), 0);
 }
 
-/** 0 to `length` - 1. */
+/** Lists the numbers from 0 to `length` - 1. */
 export function range(length: number): number[] {
   return [...Array(length).keys()];
 }
 
-/** A copy, ascending by the first key, then by the next. Ties keep their order. */
+/** Returns a copy in ascending order of the first key, then of the next. Ties keep their order. */
 export function sortedBy<T>(items: readonly T[], ...keys: ((item: T) => number)[]): T[] {
   return items.toSorted((a, b) => {
     for (const key of keys) {
@@ -18,7 +18,7 @@ export function sortedBy<T>(items: readonly T[], ...keys: ((item: T) => number)[
   });
 }
 
-/** The items that share a key, in order of first appearance. */
+/** Splits the items into lists that share a key, in the order in which the keys first appear. */
 export function partitionBy<T>(items: readonly T[], keyOf: (item: T) => unknown): T[][] {
   const parts = new Map<unknown, T[]>();
   for (const item of items) {

@@ -1,8 +1,8 @@
 /**
- * How near the pool is to losing data.
+ * How many more disks the pool can lose before it loses data.
  *
- * Answers are exact, but for shapes of three or more axes and over 27 shards under heavy damage,
- * where the search may be cut short. The count is then a sure lower bound, and never 0.
+ * Answers are exact, except under heavy damage to a shape with three or more axes and over 27
+ * shards, where the search may be cut short. The count is then a lower bound, and is never 0.
  */
 import { present } from '../base/errors.js';
 import type { Shape } from '../code/shape.js';
@@ -13,9 +13,15 @@ import { cheapestFatalLoss } from './stopping-set.js';
 import type { GridUse } from './types.js';
 
 export interface Margin {
-  /** The fewest further disk losses that lose data: 0 if some is lost, Infinity if none is kept. */
+  /**
+   * The fewest further disk losses that would lose data. It is 0 if data is already lost, and
+   * Infinity if the pool stores nothing.
+   */
   losses: number;
-  /** Disks whose loss would, ascending. More than `losses` only when that is a lower bound. */
+  /**
+   * One set of disks whose loss would lose data, in ascending order. It has more than `losses`
+   * disks only when `losses` is a lower bound.
+   */
   disks: number[];
 }
 

@@ -1,12 +1,15 @@
 import { sum } from './lists.js';
 
-/** Bytes that may go to any of some disks, and be split among them. */
+/** Bytes that need room. They may be split in any way among the disks numbered in `targets`. */
 export interface Demand {
   bytes: number;
   targets: readonly number[];
 }
 
-/** The bytes that find no room however the loads are shared out: a maximum flow. */
+/**
+ * Returns the bytes that find no room however the demands are shared out among the disks. This is a
+ * maximum flow problem, solved with augmenting paths.
+ */
 export function shortfall(
   demands: readonly Demand[],
   roomBytes: ReadonlyMap<number, number>,
@@ -14,7 +17,7 @@ export function shortfall(
   const room = new Map(roomBytes);
   const assigned = new Map([...room.keys()].map((disk) => [disk, new Map<Demand, number>()]));
 
-  /** Finds room for some bytes of a load, pushing other loads aside, and says for how many. */
+  /** Finds room for up to `maxBytes` of a demand, moving others if need be. Returns the bytes. */
   function assign(demand: Demand, maxBytes: number, tried: Set<number>): number {
     const untried = demand.targets.filter((disk) => !tried.has(disk));
     for (const disk of untried) tried.add(disk);
@@ -30,6 +33,7 @@ export function shortfall(
     return 0;
   }
 
+  /** Claims up to `maxBytes` on a disk, from free room or by reassigning. Returns the bytes. */
   function makeRoom(disk: number, maxBytes: number, tried: Set<number>): number {
     const freeBytes = room.get(disk) ?? 0;
     if (freeBytes > 0) {

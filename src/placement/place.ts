@@ -1,3 +1,22 @@
+/**
+ * Placement decides which disk takes which shard. All of it is pure functions of disk sizes and of
+ * the placements in use, with no I/O.
+ *
+ * A segment has n shards, each at a position of its shape and each on a different disk. Every
+ * distinct way of laying disks on the positions (a "grid", much like a copyset) adds sets of disks
+ * whose loss is fatal, so the aim is to use few grids without wasting capacity. For a new segment:
+ *
+ * 1. Limit the shards that each failure group may hold (groups.ts).
+ * 2. Find the disks with room, and how many more segments they can take (supply.ts).
+ * 3. Select the n emptiest disks whose use lowers that number by only one (select.ts).
+ * 4. Reuse an existing grid if it is safe, wastes no capacity and is nearly as empty.
+ * 5. Otherwise make a new grid of the selected disks, close to an existing one (arrange.ts).
+ * 6. Shift the grid cyclically, so that parity rotates over the disks (grids.ts).
+ *
+ * The same model gives the free space for `df` (capacity.ts), the disks that take over from a dead
+ * or leaving one (spare.ts) and the moves of a rebalance (rebalance.ts). margin.ts counts how many
+ * more disks may be lost.
+ */
 import type { Shape } from '../code/shape.js';
 import { arrange, arrangeFromScratch, isWritable, withUnusableOnParity } from './arrange.js';
 import { distinctGrids, shiftPlacement, upright } from './grids.js';
@@ -8,23 +27,26 @@ import { candidateSets, roomInBytes, type RoomOf } from './supply.js';
 import type { DiskRoom, GridUse, Placement } from './types.js';
 
 /**
- * How far a grid in use may be from the emptiest disks before a new grid is made: the difference
- * of their summed fills, as a share of the mean fill. More gives fewer grids, less a more even fill.
+ * How much fuller than the emptiest disks an existing grid may be and still be reused: the
+ * difference of their summed utilizations, as a share of the pool's utilization. A higher value
+ * gives fewer grids, and a lower one fills the disks more evenly.
  */
 const MAX_IMBALANCE = 0.1;
 
 /**
- * Chooses the disks for a new segment that may grow to `shardBytes` on each. In order of weight:
+ * Chooses the disks for a new segment that may grow to `shardBytes` on each. The rules, most
+ * important first:
  *
  * 1. Each disk has room, each group keeps to its limit, and what is written can be decoded.
  * 2. As few disks as possible are unusable.
  * 3. No capacity is wasted.
- * 4. A grid in use is used again, unless the disks would fill too unevenly.
+ * 4. An existing grid is reused, unless the disks would fill too unevenly.
  *
- * A pool of exactly n disks keeps to one grid, with disk i at position i if nothing speaks against it.
+ * A pool of exactly n disks keeps to one grid. Disk i is at position i, unless failure groups or an
+ * existing grid call for another order.
  *
- * @param disks the pool's disks, but for those that are leaving
- * @param turn any whole number; successive turns shift the grid, so that parity moves round
+ * @param disks the pool's disks, without those that are leaving
+ * @param turn any whole number; successive turns shift the grid, so that parity rotates
  * @returns undefined when nothing meets rule 1. A smaller `shardBytes` may still fit.
  */
 export function place(
@@ -40,7 +62,11 @@ export function place(
   return shiftPlacement(shape, upright(shape, numbers), turn);
 }
 
-/** `place` before the shift, given the distinct grids. */
+/**
+ * Does steps 1 to 5 of the overview, and returns the disk for each position.
+ *
+ * @param grids the existing grids, from `distinctGrids`
+ */
 export function chooseAssignment(
   shape: Shape,
   disks: readonly DiskRoom[],
@@ -66,14 +92,22 @@ export function chooseAssignment(
   const reused = inUse.find((assignment) => isEfficient(assignment) && isSafe(assignment));
   if (reused) return reused;
 
+  // Disks from few groups are preferred, because a repair can then stay inside one group.
   const wholeGroups = selectors.flatMap((selector) => selector.emptiestGroups());
   const newGrid = arrange(shape, isEfficient(wholeGroups) ? wholeGroups : emptiest, grids);
   if (isWritable(shape, newGrid)) return newGrid;
+  // Too many of the new grid's disks are unusable. A pool of exactly n disks refuses the write
+  // rather than start a second grid. A larger pool accepts an inefficient grid, or else reorders
+  // the new one.
   if (disks.length === shape.n) return undefined;
   return inUse.find(isSafe) ?? withUnusableOnParity(shape, newGrid);
 }
 
-/** The highest summed fill that is near enough to that of the emptiest disks. */
+/**
+ * The highest summed utilization at which a set of disks counts as nearly as empty as `emptiest`.
+ * One shard on each disk is allowed on top of `MAX_IMBALANCE`, which alone would allow nothing in
+ * an empty pool.
+ */
 function utilizationLimit(
   emptiest: readonly DiskRoom[],
   disks: readonly DiskRoom[],
@@ -85,7 +119,7 @@ function utilizationLimit(
   return sum(emptiest, utilization) + (MAX_IMBALANCE * usedBytes + oneShardEach) / sizeBytes;
 }
 
-/** The grids whose disks are all still in the pool. */
+/** Looks up the disks of each grid, and leaves out grids that have a disk no longer in the pool. */
 function assignmentsOf(grids: readonly Placement[], disks: readonly DiskRoom[]): DiskRoom[][] {
   const byNumber = new Map(disks.map((disk) => [disk.number, disk]));
   return grids
@@ -93,6 +127,7 @@ function assignmentsOf(grids: readonly Placement[], disks: readonly DiskRoom[]):
     .filter((assignment) => assignment.every((disk) => disk !== undefined));
 }
 
+/** Whether losing a failure group would do no more harm than if the disks were arranged anew. */
 function isAsSafeAsFresh(shape: Shape, assignment: readonly DiskRoom[]): boolean {
   const risk = groupRisk(shape, assignment);
   return risk === Risk.none || risk <= groupRisk(shape, arrangeFromScratch(shape, assignment));

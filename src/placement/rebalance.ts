@@ -12,25 +12,28 @@ import {
 } from './supply.js';
 import type { DiskRoom, GridUse, ShardMove } from './types.js';
 
-/** A smaller gain in capacity is not worth moving anything for. */
+/** Nothing is moved unless capacity grows by at least this share. */
 const MIN_GAIN = 0.02;
 
-/** The search for the best reachable depth stops when it is this close. */
+/** The binary search for the best reachable depth stops within this share of it. */
 const SEARCH_PRECISION = 0.002;
 
 /**
- * Moves of single shards that turn stranded room into capacity. Room is stranded on a disk, or in a
- * group, that has more of it than the others can match.
+ * Plans moves of single shards that turn stranded room into capacity. Room is stranded on a disk,
+ * or in a group, that has more of it than the others can match. The plan is for the greatest depth
+ * (see supply.ts) that `MovePlanner` can reach, and is empty when little would be gained.
  *
- * The moves are to be made in order: a segment may move twice, and the second move then names the
- * placement that the first one gave it. None makes the loss of a group worse, touches an unusable
- * disk or takes a missing shard. The plan is empty when little would be gained.
+ * The moves must be made in order: a segment may move twice, and the second move then names the
+ * placement that the first one gave it. No move makes the loss of a group worse, touches an
+ * unusable disk or takes a missing shard.
  */
 export function planRebalance(
   shape: Shape,
   disks: readonly DiskRoom[],
   grids: readonly GridUse[],
 ): ShardMove[] {
+  // The placements of one grid are kept together, so that they tend to move to the same disk and
+  // add fewer grids.
   const uses = partitionBy(grids, (use) => gridKey(use.shape, use.placement))
     .flat()
     .filter((use) => use.segments > 0 && use.shardBytes > 0);
@@ -53,7 +56,10 @@ export function planRebalance(
   return best;
 }
 
-/** The usable disks if they can fill a grid, and otherwise all, as new segments would have it. */
+/**
+ * Picks the disks whose room counts: the usable ones if they can hold a whole stripe, and otherwise
+ * all, as for a new segment.
+ */
 function candidatesOf(shape: Shape, disks: readonly DiskRoom[]): CandidateSet {
   const all = groupsWithLimits(shape, disks);
   const usable = all.map((group) => ({ ...group, disks: group.disks.filter((d) => d.usable) }));
@@ -67,8 +73,9 @@ interface DiskInGroup {
 }
 
 /**
- * Moves made on a copy of the pool, each adding to the supply towards one depth. A lot is the
- * segments of one placement, taken to be of equal size.
+ * Plans the moves that make one depth reachable, working on a copy of the pool. Each move takes
+ * shards from a disk that is short of room to one with stranded room. The segments of one placement
+ * are assumed to be of equal size.
  */
 class MovePlanner {
   readonly #depthBytes: number;
@@ -76,6 +83,7 @@ class MovePlanner {
   readonly #uses: GridUse[];
   readonly #rules: MoveRules;
   readonly #members: DiskInGroup[];
+  /** The supply that is still missing for the depth. */
   #deficitBytes: number;
 
   constructor(
@@ -95,7 +103,7 @@ class MovePlanner {
     this.#deficitBytes = -totalSurplus(candidates, depthBytes, roomInBytes);
   }
 
-  /** The moves that reach the depth, or undefined. */
+  /** Returns the moves that reach the depth, or undefined if it finds none that do. */
   plan(): ShardMove[] | undefined {
     for (const to of sortedBy(this.#members, ({ disk }) => -disk.freeBytes)) {
       if (this.#deficitBytes <= 0) break;
@@ -115,7 +123,7 @@ class MovePlanner {
     return this.#deficitBytes <= 0 ? this.#moves : undefined;
   }
 
-  /** Tells the lots of which a shard fits into the disk's stranded room. */
+  /** Returns a test for whether one shard of a `GridUse` fits into the disk's stranded room. */
   #fitsOn(to: DiskInGroup): (use: GridUse) => boolean {
     const roomBytes = this.#strandedBytes(to);
     return (use) => use.segments > 0 && use.shardBytes / use.segments <= roomBytes;
@@ -166,13 +174,13 @@ class MovePlanner {
     this.#deficitBytes += unsuppliedBytes();
   }
 
-  /** What a disk can take in without supplying less. */
+  /** The bytes that a disk can receive without lowering the supply. */
   #strandedBytes({ disk, group }: DiskInGroup): number {
     const ownBytes = Math.max(0, disk.freeBytes - this.#depthBytes);
     return Math.min(disk.freeBytes, ownBytes + Math.max(0, this.#surplusBytes(group)));
   }
 
-  /** How much more room on a disk would all add to the supply. */
+  /** The most bytes that could be freed on a disk with every one of them adding to the supply. */
   #wantedBytes({ disk, group }: DiskInGroup): number {
     return Math.min(this.#depthBytes - disk.freeBytes, -this.#surplusBytes(group));
   }

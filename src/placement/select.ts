@@ -9,12 +9,15 @@ export function utilization(disk: DiskRoom): number {
 }
 
 /**
- * Chooses the disks of one tier for a segment, with room counted in whole shards.
+ * Selects disks from one candidate set for a segment. Room is counted in whole shards, so a depth
+ * (see supply.ts) is a number of segments.
  *
- * A choice is thrifty when the tier can take only one segment fewer after it. There always is one,
- * so making no others reaches the best possible capacity. What a choice spends is supply towards the
- * depth that is to remain: nothing for a disk that has room beyond that depth or whose group offers
- * more than its limit lets through, and otherwise one shard a disk. It may spend the slack.
+ * A selection preserves capacity if it lowers the set's maximum depth by only one. Such a selection
+ * always exists, so a pool that makes no others reaches the best possible capacity.
+ *
+ * To test for this, take the depth that must remain afterwards. A disk with more room than that
+ * depth costs nothing. Any other disk costs one shard of supply, which is paid from its group's
+ * surplus, or else from the set's total surplus. Capacity is preserved if all can be paid for.
  */
 export class DiskSelector {
   readonly #candidates: CandidateSet;
@@ -33,7 +36,7 @@ export class DiskSelector {
     }
   }
 
-  /** A thrifty choice of the least filled disks. */
+  /** Selects the least utilized disks that preserve capacity. */
   emptiest(): DiskRoom[] {
     const disks = sortedBy(
       [...this.#groupByDisk.keys()],
@@ -44,7 +47,10 @@ export class DiskSelector {
     return this.#select(disks, this.#totalSurplus);
   }
 
-  /** A choice from as few groups as their fill suggests, which keeps lines inside groups. */
+  /**
+   * Selects disks group by group, the emptiest group first, so that lines can lie inside groups.
+   * The result may not preserve capacity.
+   */
   emptiestGroups(): DiskRoom[] {
     const groups = this.#candidates.groups
       .filter((group) => group.disks.length > 0 && group.limit > 0)
@@ -53,7 +59,7 @@ export class DiskSelector {
     return sortedBy(groups, meanUtilization).flat().slice(0, this.#candidates.shardCount);
   }
 
-  /** Whether these disks fill the tier's seats within the groups' limits. */
+  /** Whether these disks can hold all the set's shards within the limits of their groups. */
   allows(disks: readonly DiskRoom[]): boolean {
     return this.#select(disks, Infinity).length === this.#candidates.shardCount;
   }
@@ -66,7 +72,7 @@ export class DiskSelector {
     return this.#roomOf(disk) > this.#depthAfter;
   }
 
-  /** Seats the disks in order, passing over those that would break a limit or the budget. */
+  /** Takes disks in order, and skips any that would exceed its group's limit or the surplus. */
   #select(disks: readonly DiskRoom[], surplusLeft: number): DiskRoom[] {
     const selected: DiskRoom[] = [];
     const remaining = new Map<Group, { shardCount: number; surplus: number }>();

@@ -1,4 +1,4 @@
-/** Where the shards of a dead or leaving disk go. */
+/** Chooses the disks that take over the shards of a dead or leaving disk, called the source. */
 import { present } from '../base/errors.js';
 import type { Shape } from '../code/shape.js';
 import { gridKey } from './grids.js';
@@ -9,13 +9,13 @@ import { roomInBytes } from './supply.js';
 import type { DiskRoom, GridUse, Placement } from './types.js';
 
 /**
- * The disk that is to take the shard at `position`: usable, with room, and not in the placement.
- * Within the groups' limits, leaving room for the source's other shards comes first, then safety
- * from the loss of a group, then few grids.
+ * Chooses the disk to take the shard at `position`. It is usable, has room and is not in the
+ * placement. Among such disks, the first aim is to leave room for the source's other shards, the
+ * second is safety from the loss of a group, and the third is to keep the grids few.
  *
  * A leaving disk's shards stay within the groups' limits. A dead disk (one that is in `disks` and
- * not usable) has lost its shards already, so a group may go over its limit for them, as long as its
- * own loss stays survivable.
+ * not usable) has lost its shards already, so a group may exceed its limit to take them, as long as
+ * the loss of that group stays survivable.
  */
 export function chooseSpare(
   shape: Shape,
@@ -54,6 +54,7 @@ export function chooseSpare(
   const own = demands.get(gridKey(shape, placement));
   if (!own) return ranked[0]?.number;
 
+  // Take the best disk that does not use up room which the source's other shards need.
   const room = drain.room(grids);
   const shortfallBytes = shortfall([...demands.values()], room);
   own.bytes = Math.max(0, own.bytes - shardBytes);
@@ -79,7 +80,7 @@ export function drainShortfall(
   return shortfall([...drain.demands(grids).values()], drain.room(grids));
 }
 
-/** The emptying of one disk. */
+/** Works out what must move off one source disk, and where it may go. */
 class Drain {
   readonly rules: MoveRules;
   readonly #source: number;
@@ -94,7 +95,7 @@ class Drain {
     this.#usableDisks = members.filter((disk) => disk.usable);
   }
 
-  /** The disks that may take the source's shard of this placement, room aside. */
+  /** Lists the disks that may take the source's shard of this placement, if they have room. */
   targets(shape: Shape, placement: Placement): DiskRoom[] {
     const position = placement.indexOf(this.#source);
     const outside = this.#usableDisks.filter((disk) => !placement.includes(disk.number));
@@ -105,7 +106,7 @@ class Drain {
     return outside.filter(isAllowed);
   }
 
-  /** What the source holds, by grid. */
+  /** For each grid, gives the bytes that the source holds and the disks that may take them. */
   demands(grids: readonly GridUse[]): Map<string, Demand> {
     const keyOf = (use: GridUse) => gridKey(use.shape, use.placement);
     return new Map(
@@ -117,7 +118,7 @@ class Drain {
     );
   }
 
-  /** Each disk's room, less the end that is too short for a shard, since shards move whole. */
+  /** Gives each disk's room in bytes, rounded down to whole shards of the source's mean size. */
   room(grids: readonly GridUse[]): Map<number, number> {
     const usesOfSource = this.#usesOfSource(grids);
     const meanBytes =

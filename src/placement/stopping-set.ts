@@ -1,12 +1,15 @@
 /**
+ * Finds the smallest further loss that would make a stripe undecodable.
+ *
  * A stopping set is a set of positions that meets no line exactly once, so that no repair can
- * begin. Data is lost exactly when the lost positions hold one.
+ * begin. Data is lost exactly when the lost positions contain a stopping set. The smallest ones are
+ * boxes: the 2^m corners given by two coordinates on each axis.
  */
 import { present } from '../base/errors.js';
 import { Shape } from '../code/shape.js';
 import { range, sortedBy, sum } from './lists.js';
 
-/** Steps that searches may still take between them. Below zero, one was cut short. */
+/** The steps left to the searches that share this limit. Below zero, a search was cut short. */
 export interface StepLimit {
   steps: number;
 }
@@ -15,7 +18,7 @@ export interface StepLimit {
  * Searches for the cheapest stopping set that costs less than `ceiling`, by branch and bound: a
  * line that the set meets once needs one more of its positions, and each is tried in turn.
  *
- * @param costs by position, none negative
+ * @param costs the cost of each position, none negative
  */
 export function searchStoppingSet(
   shape: Shape,
@@ -31,7 +34,7 @@ export function searchStoppingSet(
     shape.linesThrough(position).map((line) => present(lineStates.get(line))),
   );
   const members: number[] = [];
-  /** Members, and positions that an earlier branch has dealt with. */
+  /** True for the set's members, and for positions that an earlier branch has covered. */
   const isDecided = costs.map(() => false);
   let cheapest: number[] | undefined;
 
@@ -52,7 +55,8 @@ export function searchStoppingSet(
     let narrowest: number[] | undefined;
     let narrowestCost = 0;
     for (let axis = 0; axis < shape.m; axis++) {
-      // Lines along one axis share no position, so each lone one is paid for apart.
+      // Lines along one axis share no position, so each line that has only one member adds its own
+      // cheapest option to the bound.
       let bound = cost;
       for (const member of members) {
         const lineState = present(lineStatesAt[member]?.[axis]);
@@ -74,27 +78,34 @@ export function searchStoppingSet(
   return cheapest;
 }
 
-/** Shapes up to this size are searched to the end, and larger ones for so many steps. */
+/** Shapes up to this many shards are searched fully, and larger ones for `SEARCH_STEPS` steps. */
 const SMALL_SHAPE_SHARDS = 27;
 const SEARCH_STEPS = 100_000;
 
 export interface FatalLoss {
-  /** No fewer further losses lose data. */
+  /** A lower bound on the further losses that would lose data. */
   losses: number;
-  /** Further losses that do. As many as `losses`, unless the search was cut short. */
+  /** Positions whose loss would lose data: `losses` of them, unless the search was cut short. */
   positions: number[];
 }
 
-/** For each axis, the one or two coordinates that it is held to, or none while it is open. */
+/**
+ * Restricts a search to part of the grid. Each axis is held to one or two coordinates, or is "open"
+ * (an empty list). The positions that differ only on the held axes count as one position of a
+ * smaller, folded grid.
+ */
 type Fold = readonly (readonly number[])[];
 
 /**
- * The fewest further losses that complete a stopping set.
+ * Finds the fewest further losses that complete a stopping set. A lost position costs 0, and an
+ * intact one costs 1.
  *
- * Across any axis, each slice of a stopping set is empty or a stopping set itself, and at least two
- * are not empty. If exactly two, they are equal, and the pair can be folded into one slice whose
- * positions cost what both did. Folding every axis gives a box. On an axis that does not fold, the
- * set pays for three slices or more, which rules out most such sets without looking for them.
+ * Searching a large grid directly is too slow, so the search is split by this fact. Across any
+ * axis, each slice of a stopping set is either empty or a stopping set itself, and at least two
+ * slices are not empty. If exactly two are not, they are equal, and can be folded into one slice
+ * whose positions cost the sum of both. Folding every axis gives a box. On an axis that does not
+ * fold, the set pays for at least three slices, and that bound rules out most such sets without a
+ * search.
  */
 export function cheapestFatalLoss(shape: Shape, lost: ReadonlySet<number>): FatalLoss {
   if (!shape.decodable(lost)) return { losses: 0, positions: [] };
@@ -104,8 +115,9 @@ export function cheapestFatalLoss(shape: Shape, lost: ReadonlySet<number>): Fata
   const box = bounds.cheapestBox();
   let positions = intact(present(unfold(shape, box)[0]));
 
-  // In two dimensions, the losses that bring a longer cycle within reach bring a box as near.
-  // In any, a stopping set that is no box has at least half as many positions again.
+  // The cheapest box is often the answer. In two dimensions, no other stopping set needs fewer
+  // further losses. In any number of dimensions, a stopping set that is not a box has at least 1.5
+  // times as many positions as a box.
   const nonBoxBound = 1.5 * (shape.t + 1) - lost.size;
   if (shape.m <= 2 || positions.length <= nonBoxBound) {
     return { losses: positions.length, positions };
@@ -126,7 +138,7 @@ export function cheapestFatalLoss(shape: Shape, lost: ReadonlySet<number>): Fata
   return { losses: Math.min(positions.length, unsearchedBound), positions };
 }
 
-/** For each position of the folded grid, in order, the positions that it stands for. */
+/** For each position of the folded grid, in order, lists the original positions that it covers. */
 function unfold(shape: Shape, fold: Fold): number[][] {
   return shape.sides.reduce(
     (originals, side, axis) => {
@@ -144,18 +156,20 @@ function unfold(shape: Shape, fold: Fold): number[][] {
 
 interface FoldAxis {
   side: number;
-  /** What it may be held to: each single coordinate, then each pair, and last nothing. */
+  /** The coordinates that the axis may be held to: each single one, each pair, and last none. */
   states: number[][];
   stride: number;
 }
 
 /**
- * For every fold, a lower bound on the cost of a stopping set in it. A fold's number has its axes'
- * states as digits, so that all the folds it depends on have lower numbers. There are at most n^2.
+ * Computes, for every fold, a lower bound on the cost of a stopping set in it, by dynamic
+ * programming. A fold's number has the states of its axes as digits, so the folds that it depends
+ * on all have lower numbers. There are at most n^2 folds.
  */
 class FoldBounds {
   readonly #axes: FoldAxis[] = [];
   readonly #bounds: number[] = [];
+  /** The folds in which every axis is held to a pair or is open. `open` counts the open axes. */
   readonly #paired: { number: number; open: number; bound: number }[] = [];
 
   constructor(shape: Shape, lost: ReadonlySet<number>) {
@@ -177,7 +191,10 @@ class FoldBounds {
     return this.#fold(boxes.reduce((best, box) => (box.bound < best.bound ? box : best)).number);
   }
 
-  /** Folds into pairs that leave axes open, each with a bound for the sets that fold no further. */
+  /**
+   * Lists the folds that have two or more open axes and hold the rest to pairs, lowest bound first.
+   * Each bound is for the stopping sets that cannot be folded further.
+   */
   openFolds(): { fold: Fold; bound: number }[] {
     const folds = this.#paired.filter(({ open, bound }) => open >= 2 && bound < Infinity);
     return sortedBy(
@@ -191,7 +208,10 @@ class FoldBounds {
     return this.#axes.map((axis) => stateOf(axis, number));
   }
 
-  /** Undefined for a fold that is a single position. Those come in the order of the positions. */
+  /**
+   * Computes one fold's bound. Returns undefined for a fold that is a single position; those folds
+   * are numbered in the order of the positions.
+   */
   #compute(number: number): number | undefined {
     let [open, singles] = [0, 0];
     let [folded, unfolded] = [Infinity, 0];

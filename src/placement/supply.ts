@@ -1,29 +1,34 @@
 /**
  * How much can be written to a set of disks.
  *
- * Depth is room counted per position: writing to a depth of d puts d on each of the grid's
- * positions. A disk holds one position of a stripe, so it can supply at most d of that, and a group
- * at most its limit times d. A depth can be reached exactly when the supplies add up to n times d.
+ * "Depth" is the amount written per position: writing to a depth of d puts d on each of the n
+ * positions. A disk holds only one position of a stripe, so it can supply at most d of that,
+ * however much room it has. A failure group can supply at most its limit times d. A depth can be
+ * reached exactly when the supplies add up to n times d.
+ *
+ * For example, disks with room 10, 2, 2 and 2 give three positions a depth of 3, since they supply
+ * 3 + 2 + 2 + 2 = 3 * 3. The other 7 on the large disk are stranded.
  */
 import type { Shape } from '../code/shape.js';
 import type { Group } from './groups.js';
 import { sum } from './lists.js';
 import type { DiskRoom } from './types.js';
 
-/** Disks that together hold `shardCount` positions of each stripe. */
+/** Disks, by failure group, that together must hold `shardCount` shards of each stripe. */
 export interface CandidateSet {
   shardCount: number;
   groups: readonly Group[];
 }
 
-/** A disk's room as a whole number, in the unit that depths are then counted in. */
+/** Gives a disk's room as a whole number of bytes or of shards. Depths are in the same unit. */
 export type RoomOf = (disk: DiskRoom) => number;
 
 export const roomInBytes: RoomOf = (disk) => Math.max(0, Math.floor(disk.freeBytes));
 
 /**
- * Splits the disks that have room. The usable ones take all the seats that they can, and a second
- * tier of unusable ones takes the rest, if any. Undefined when seats would stay empty.
+ * Splits the disks that have room into one or two sets. The usable disks take as many shards of a
+ * stripe as they can, and a second set of unusable disks takes the rest, if any. Returns undefined
+ * if some shard would have no disk, or fewer than k would have a usable one.
  */
 export function candidateSets(
   shape: Shape,
@@ -49,12 +54,15 @@ export function candidateSets(
   ];
 }
 
-/** What a group's disks could supply towards a depth if the group had no limit. */
+/**
+ * How much more a group's disks could supply towards a depth than its limit allows. It is negative
+ * when the disks, and not the limit, bound the group's supply.
+ */
 export function groupSurplus(group: Group, depth: number, roomOf: RoomOf): number {
   return sum(group.disks, (disk) => Math.min(roomOf(disk), depth)) - group.limit * depth;
 }
 
-/** Supply beyond what the depth needs. Negative when the depth is out of reach. */
+/** How much more the set supplies than a depth needs. It is negative if that is out of reach. */
 export function totalSurplus(candidates: CandidateSet, depth: number, roomOf: RoomOf): number {
   const supply = (group: Group) =>
     group.limit * depth + Math.min(0, groupSurplus(group, depth, roomOf));
@@ -66,8 +74,9 @@ export function idealDepth({ groups, shardCount }: CandidateSet, roomOf: RoomOf)
   return Math.floor(sum(groups, (group) => sum(group.disks, roomOf)) / shardCount);
 }
 
+/** The greatest depth that the set can supply. */
 export function maxDepth(candidates: CandidateSet, roomOf: RoomOf): number {
-  // Slack is concave in the depth, so Newton's method comes down to its root in a few steps.
+  // The surplus is concave in the depth, so Newton's method descends to its root in a few steps.
   let depth = idealDepth(candidates, roomOf);
   for (let surplus; (surplus = totalSurplus(candidates, depth, roomOf)) < 0;) {
     const supplySlope = (group: Group) =>

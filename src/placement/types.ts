@@ -1,18 +1,23 @@
 import type { Shape } from '../code/shape.js';
 
-/** The disk number at each grid position. No disk stands twice. */
+/** The disk number at each position of a shape. No disk appears twice. */
 export type Placement = readonly number[];
 
 /** A disk, as placement sees it. */
 export interface DiskRoom {
   number: number;
-  /** Room for shards, with the reserve already taken off. Last known, if it is not `usable`. */
+  /**
+   * Bytes free for shards, after the reserve. For an unusable disk, this is the last known value.
+   */
   freeBytes: number;
-  /** What the pool keeps on it. */
+  /** Bytes that the pool stores on the disk. */
   usedBytes: number;
-  /** The host, controller or enclosure that it shares with others. */
+  /** The disk's failure group: the host, controller or enclosure that it shares with others. */
   group: string | null;
-  /** False while it is lost, hung or filled by something else: a shard put there is missing. */
+  /**
+   * False while the disk is lost, hung or filled by something else. A shard that is placed on it is
+   * recorded as missing.
+   */
   usable: boolean;
 }
 
@@ -23,17 +28,17 @@ export interface GridUse {
   /** Positions whose shards are known to be missing or bad. */
   missing: readonly number[];
   segments: number;
-  /** What these segments take on each of their disks. */
+  /** Bytes that these segments, taken together, occupy on each of their disks. */
   shardBytes: number;
 }
 
 /** An order to move the shards at one position of some segments to another disk. */
 export interface ShardMove {
   shape: Shape;
-  /** Where the segments are once the moves before this one are done. */
+  /** The placement that the segments have after the earlier moves of the plan. */
   placement: Placement;
   position: number;
   to: number;
-  /** About this much is to arrive on `to`. */
+  /** About this many bytes are to be moved to the disk `to`. */
   shardBytes: number;
 }

@@ -14,7 +14,7 @@ const smallShape = fc.array(fc.integer({ min: 2, max: 5 }), { minLength: 1, maxL
 const anyLength = fc.oneof(fc.nat(600), fc.nat(9000));
 const LARGE_SHAPES = ['256', '2x128', '16x16', '3x3x3x3', '3x3x3x3x3', '2x2x2x2x2x2x2x2'];
 
-/** Cells of junk at assorted addresses. */
+/** Makes cells of arbitrary bytes at assorted alignments. */
 const cellsOf = (count, length, seed) =>
   range(count).map((index) => seededBytes(seed + index, length, (seed + 7 * index) % 64));
 

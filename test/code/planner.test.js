@@ -6,7 +6,7 @@ import { assertSound, countLosses, forEachLoss, range } from './losses.js';
 
 const square = Shape.parse('3x3');
 
-/** The positions known in the end, given these at the start. */
+/** Returns all the positions that repair can reach from the known ones. */
 function closure(shape, known) {
   const all = new Set(known);
   for (let before = -1; before < all.size;) {
@@ -19,7 +19,7 @@ function closure(shape, known) {
   return all;
 }
 
-/** By trying every set of survivors, smallest first. */
+/** Finds the fewest reads that suffice, by trying every set of survivors, smallest first. */
 function fewestReads(shape, lost, wanted) {
   const suffices = (reads) =>
     !reads.some((position) => lost.includes(position)) &&

@@ -10,14 +10,17 @@ import {
 } from '../support/model-pool.js';
 import { checkProperty, fc } from '../support/property.js';
 
-/** The greatest depth d for which the disks, giving at most d each, give n times d. */
+/**
+ * The best capacity in bytes: k times the greatest d for which the disks, giving at most d each,
+ * give n times d.
+ */
 function bestBytes({ n, k }, sizes) {
   const descending = sizes.toSorted((a, b) => b - a);
   const depths = range(n).map((large) => total(descending.slice(large)) / (n - large));
   return Math.min(...depths) * k * SHARD_BYTES;
 }
 
-/** Segment sizes in turn: mostly full, some far smaller. */
+/** Generates a cycle of segment sizes, most of them full and some far smaller. */
 const segmentSizes = fc
   .array(fc.constantFrom(1, 1, 1, 0.5, 0.125, 1 / 64), { minLength: 1, maxLength: 7 })
   .map((shares) => [1, ...shares].map((share) => share * SHARD_BYTES));

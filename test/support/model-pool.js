@@ -1,4 +1,4 @@
-// A pool that is only numbers, driven by the placement algorithms as the store drives them.
+// A model pool with no real disks or data. It calls the placement functions as the store does.
 import assert from 'node:assert/strict';
 import { Shape } from '../../dist/code/shape.js';
 import { capacityBytes } from '../../dist/placement/capacity.js';
@@ -19,7 +19,7 @@ export class ModelPool {
   #turn = 0;
   #nextNumber = 0;
 
-  /** @param sizes of the disks, in full shards */
+  /** @param sizes the size of each disk, in full shards */
   constructor(shapeName, sizes, groups = []) {
     this.shape = Shape.parse(shapeName);
     sizes.forEach((size, index) => this.add(size, groups[index]));
@@ -144,13 +144,13 @@ export class ModelPool {
   }
 }
 
-/** `count` groups of `size` disks each, as the group of each disk. */
+/** Lists the group of each disk, for `count` groups of `size` disks each. */
 export const inGroups = (count, size) =>
   range(count * size).map((disk) => `host${Math.floor(disk / size)}`);
 
 export const equalDisks = (count, size = 128) => Array(count).fill(size);
 
-/** Shapes with up to 8 disks more than shards, the largest up to four times the smallest. */
+/** Generates pools with up to 8 more disks than shards, whose sizes differ by up to four times. */
 export function arbitraryPool({ grouped = false, leastExtra = 0, smallest = 128 } = {}) {
   return fc
     .record({
@@ -169,7 +169,10 @@ export function arbitraryPool({ grouped = false, leastExtra = 0, smallest = 128 
     });
 }
 
-/** What a group's loss does to a placement: 0 loses data, 2 survives any one more disk. */
+/**
+ * Rates the loss of a group for a placement: 0 if it loses data, 1 if it is survived, and 2 if the
+ * loss of any one more disk is survived as well.
+ */
 export function groupSafety(pool, placement, group) {
   const lost = pool.positions(placement, (disk) => disk?.group === group);
   if (!pool.shape.decodable(lost)) return 0;

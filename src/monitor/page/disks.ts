@@ -3,8 +3,9 @@ import type { DiskStatus, PoolStatus } from '../../pool/status.js';
 import { type Html, html } from './html.js';
 
 /**
- * The disks as their grid. The last coordinate runs across and the one before it down; any before
- * those choose a plane. The page's script draws each repair's line, from `data-from`.
+ * Renders the disks as their grid. The last coordinate runs across, the one before it runs down,
+ * and any earlier ones choose a plane. The page's script draws each repair's line from the
+ * `data-from` attribute.
  */
 export function diskGrid(status: PoolStatus): Html {
   const names = diskNames(status.disks);
@@ -60,7 +61,10 @@ export function diskTable(status: PoolStatus): Html {
   </table>`;
 }
 
-/** Short names by disk number: the paths, less the folders that they all begin or end with. */
+/**
+ * Gives each disk number a short name: its path, without the folders that all paths begin or end
+ * with.
+ */
 export function diskNames(disks: DiskStatus[]): Map<number, string> {
   const paths = disks.map(({ path }) => path.split('/'));
   const shared = (at: number) =>

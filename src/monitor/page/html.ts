@@ -1,6 +1,6 @@
 import { escapeControls } from '../log.js';
 
-/** Markup. Only the `html` tag makes it, so anything else that reaches a page is text. */
+/** Trusted markup. Only the `html` tag makes it, and all else that reaches a page is escaped. */
 class Html {
   constructor(readonly markup: string) {}
 }

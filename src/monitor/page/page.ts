@@ -12,7 +12,7 @@ const STATES = {
 };
 const LEVEL_TONES = { info: 'good', warning: 'warn', error: 'bad' };
 
-/** The whole page. Its script fetches it again and swaps in each section that has changed. */
+/** Renders the whole page. Its script fetches it again and swaps in each section that changed. */
 export function renderPage(poolDir: string, status: PoolStatus, events: RecentEvent[]): string {
   const { shape, n, k } = status.code;
   return html`<!doctype html>
