@@ -32,8 +32,9 @@ export function capacityBytes(
     if (
       unusableShards > shape.t &&
       !chooseAssignment(shape, copies, distinctGrids(shape, grids), 1)
-    )
+    ) {
       break;
+    }
 
     const stageBytes = Math.min(...sets.map((candidates) => maxDepth(candidates, roomInBytes)));
     depthBytes += stageBytes;

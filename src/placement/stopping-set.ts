@@ -132,8 +132,9 @@ export function cheapestFatalLoss(shape: Shape, lost: ReadonlySet<number>): Fata
     const costs = originals.map((original) => intact(original).length);
     const found = searchStoppingSet(folded, costs, positions.length, limit);
     if (found) positions = intact(found.flatMap((original) => present(originals[original])));
-    if (limit.steps < 0)
+    if (limit.steps < 0) {
       unsearchedBound = Math.min(unsearchedBound, Math.max(1, nonBoxBound, bound));
+    }
   }
   return { losses: Math.min(positions.length, unsearchedBound), positions };
 }
