@@ -117,7 +117,7 @@ async function metrics({ status, history }: MonitoredPool): Promise<HttpResponse
  * Reads a static file at startup, so that an upgrade under a running daemon cannot mix versions.
  */
 function asset(name: string, type: string): () => HttpResponse {
-  const body = readFileSync(new URL(`../../../share/page/${name}`, import.meta.url), 'utf8');
+  const body = readFileSync(new URL(`../../share/page/${name}`, import.meta.url), 'utf8');
   return () => ({ type, body });
 }
 
