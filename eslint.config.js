@@ -46,7 +46,16 @@ export default defineConfig(
     files: ['src/**/*.ts', 'scripts/**/*.ts'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
-    rules: { '@typescript-eslint/no-non-null-assertion': 'error' },
+    rules: {
+      '@typescript-eslint/no-non-null-assertion': 'error',
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: '[accessibility="private"]:not([kind="constructor"])',
+          message: 'Mark a private member with #.',
+        },
+      ],
+    },
   },
   layering,
 );
