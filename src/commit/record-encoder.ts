@@ -17,12 +17,12 @@ const Tag = {
   STR8: 0xd9,
   ARRAY16: 0xdc,
 } as const;
-const MOST_FIXINT = 0x7f;
-const MOST_FIXARRAY = 15;
-const MOST_FIXSTR = 31;
+const MAX_FIXINT = 0x7f;
+const MAX_FIXARRAY = 15;
+const MAX_FIXSTR = 31;
 const HIGH_UNIT = 2 ** 32;
 /** No number, and no header of another value, is longer. */
-const MOST_HEADER_BYTES = 9;
+const MAX_HEADER_BYTES = 9;
 const USUAL_CHANGE_BYTES = 48;
 
 function putWord(target: Buffer, at: number, word: number): number {
@@ -51,7 +51,7 @@ function putInteger(target: Buffer, at: number, value: number): number {
     target[at] = value < 0 ? Tag.INT64 : Tag.UINT64;
     return putWord(target, putWord(target, at + 1, Math.floor(value / HIGH_UNIT)), value);
   }
-  if (value > MOST_FIXINT) return putCount(target, at, Tag.UINT8, value);
+  if (value > MAX_FIXINT) return putCount(target, at, Tag.UINT8, value);
   target[at] = value;
   return at + 1;
 }
@@ -65,15 +65,15 @@ function putOther(target: Buffer, at: number, value: Exclude<Value, number>): nu
   }
   const length = Buffer.byteLength(value);
   const start =
-    length > MOST_FIXSTR
+    length > MAX_FIXSTR
       ? putCount(target, at, Tag.STR8, length)
       : target.writeUInt8(Tag.FIXSTR + length, at);
   return start + target.write(value, start);
 }
 
 function putArrayHeader(target: Buffer, at: number, length: number): number {
-  target[at] = length > MOST_FIXARRAY ? Tag.ARRAY16 : Tag.FIXARRAY + length;
-  if (length <= MOST_FIXARRAY) return at + 1;
+  target[at] = length > MAX_FIXARRAY ? Tag.ARRAY16 : Tag.FIXARRAY + length;
+  if (length <= MAX_FIXARRAY) return at + 1;
   target[at + 1] = length >>> 8;
   target[at + 2] = length;
   return at + 3;
@@ -92,7 +92,7 @@ export function encodeRecord(changes: readonly Change[]): Buffer {
   let at = 0;
   for (const change of changes) {
     const values = change[1];
-    const headersBytes = (values.length + 1) * MOST_HEADER_BYTES;
+    const headersBytes = (values.length + 1) * MAX_HEADER_BYTES;
     target = withRoom(target, at, headersBytes);
     at = putInteger(target, putArrayHeader(target, at, change.length), change[0]);
     at = putArrayHeader(target, at, values.length);

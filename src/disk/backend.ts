@@ -3,7 +3,7 @@ export interface Write {
   offset: number;
 }
 
-/** An open file on a medium. The caller closes it only once its other calls have ended. */
+/** An open file of a backend. The caller closes it only once its other calls have ended. */
 export interface BackendFile {
   /** Whether each read and write goes to the device, and so shows that it is awake. */
   readonly reachesDevice: boolean;
@@ -32,7 +32,7 @@ export interface FileOptions {
 export interface DiskSpace {
   sizeBytes: number;
   freeBytes: number;
-  /** Equal for local media that draw on the same room, and for remote ones on the same mount. */
+  /** Equal for local backends that share free space, and for remote ones on the same mount. */
   device: string;
   /** Whether another process or host serves it. */
   isRemote: boolean;
@@ -55,8 +55,8 @@ export interface DiskLock {
 }
 
 /**
- * The place where a disk may lie: all the I/O that mendfs does on it. Names are relative to it,
- * and '' is the place itself. Errors carry an errno `code`. Any call may hang for ever. Nothing
+ * All the I/O that mendfs does at one disk's path, whatever lies there now. Names are relative to
+ * that path, and '' is the path itself. Errors carry an errno `code`. Any call may hang for ever. Nothing
  * is durable until it is synced: bytes by their file, names by their folder.
  */
 export interface Backend {
@@ -72,9 +72,9 @@ export interface Backend {
   syncFolder(name: string): Promise<void>;
   list(folder: string): Promise<string[]>;
   sizeOf(name: string): Promise<number>;
-  /** Of the filesystem that the place lies on, or would if it were made. */
+  /** The space of the filesystem that the path lies on, or would if it were made. */
   space(): Promise<DiskSpace>;
-  /** The mount point that the place lies under, or would if it were made. */
+  /** The mount point that the path lies under, or would if it were made. */
   mountPoint(): Promise<string>;
   /** Waits for a sign of life from the server, if there is one. It needs no disk to be awake. */
   ping(): Promise<void>;
@@ -84,5 +84,5 @@ export interface Backend {
   lock(folder: string, label: string): Promise<DiskLock | undefined>;
 }
 
-/** Gives the medium at a path as the configuration has it: maybe relative to the pool directory. */
+/** Gives the backend at a path as the configuration has it: maybe relative to the pool directory. */
 export type BackendAt = (location: string) => Backend;

@@ -1,5 +1,6 @@
 /**
- * A file that only holds room. The reserve keeps the pool's own writes from filling a disk, but
+ * The ballast file holds some room on each disk, to be given up when the disk is full. The reserve
+ * keeps the pool's own writes from filling a disk, but
  * something else may fill it, and even a removal has to be committed before it frees anything.
  */
 import { randomBytes } from 'node:crypto';
@@ -22,7 +23,7 @@ export async function createBallast(disk: Disk): Promise<void> {
   try {
     const bytes = ballastBytes(disk);
     if (disk.space.freeBytes < 8 * bytes || disk.health.isOutOfRoom) return;
-    // Random, since zeros take no room on a filesystem that compresses.
+    // The bytes are random, since zeros take no room on a filesystem that compresses.
     if ((await disk.shardBytes(NAME)) !== bytes) {
       await file.sync({ bytes: randomBytes(bytes), offset: 0 });
     }

@@ -5,7 +5,7 @@ import type { DiskState } from './state.js';
 /** `found` is the number of another member that lies whole at this one's path. */
 export type Classification = [state: DiskState, reason: string, found?: number];
 
-export interface Membership {
+export interface PoolIdentity {
   readonly pool: string;
   readonly state: PoolState;
 }
@@ -18,7 +18,7 @@ export function classify(
   seen: Exclude<Identity, { kind: 'hung' | 'unreadable' }>,
   member: Member,
   mountPoint: string,
-  { pool, state }: Membership,
+  { pool, state }: PoolIdentity,
 ): Classification {
   switch (seen.kind) {
     case 'occupied':

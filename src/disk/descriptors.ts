@@ -9,7 +9,7 @@ const RESERVED_PER_DISK = 10;
 const RESERVED_FOR_PROCESS = 64;
 const FIRST_RETRY_MS = 5;
 const MAX_RETRY_MS = 500;
-const SHORTAGE_PATIENCE_MS = 10_000;
+const SHORTAGE_TIMEOUT_MS = 10_000;
 
 /** How many shard files of each disk may stay open between reads. Half of what is spare stays free. */
 export function cachedFilesPerDisk(descriptorLimit: number, diskCount: number): number {
@@ -31,7 +31,7 @@ export async function outlastShortage<Result>(
     try {
       return await call();
     } catch (error) {
-      if (!isPassingShortage(error, kind) || waitedMs >= SHORTAGE_PATIENCE_MS) throw error;
+      if (!isPassingShortage(error, kind) || waitedMs >= SHORTAGE_TIMEOUT_MS) throw error;
     }
     relieve?.();
     const delayMs = Math.min(MAX_RETRY_MS, waitedMs + FIRST_RETRY_MS);

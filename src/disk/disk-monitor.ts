@@ -6,13 +6,14 @@ import { LABEL_NAME } from './label.js';
 import type { DiskLock, Condition, Backend } from './backend.js';
 import { type Identity, identify } from './identify.js';
 import type { DiskState } from './state.js';
-import { type Membership, type Classification, classify } from './classify.js';
+import { type PoolIdentity, type Classification, classify } from './classify.js';
 
 /** A server answers a ping from memory, so that needs no time for a disk to spin up. */
-const PING_PATIENCE_MS = 5000;
+const PING_TIMEOUT_MS = 5000;
 /** A call that began this long after a ping may still have reached the server before it. */
 const PING_OVERTAKEN_MS = 100;
-const CRAWLER_REST_MS = 60_000;
+/** A disk that was given up for being slow, and not for hanging, is left alone this long. */
+const SLOW_DISK_BACKOFF_MS = 60_000;
 const STOPPED = 'it stopped answering';
 
 export const IN_USE = 'another process is using it';
@@ -21,7 +22,7 @@ export const IN_USE = 'another process is using it';
 export type DiskEvent = 'lost' | 'back' | 'read-only' | 'writable' | 'failing';
 
 /** What a monitor needs of the set that its disk is in. */
-export interface MonitorContext extends Membership {
+export interface MonitorContext extends PoolIdentity {
   readonly all: readonly Disk[];
   /** The disk's state or its space has been seen anew. */
   noteSeen(disk: Disk, event?: DiskEvent): void;
@@ -32,7 +33,8 @@ export interface MonitorContext extends Membership {
 }
 
 /**
- * Keeps one disk's state true. This is where a disk is judged lost, and found again.
+ * Keeps one disk's state true. This is where a disk is judged lost, and found again. `awaitQuorum` and
+ * `DiskSet` also call `giveUp`, for a write or any other call that takes too long.
  *
  * Probing a disk that is online and unchanged does no I/O on it, so it can sleep. While a disk is
  * out of use or read-only, nothing on it is held open, so it can be unmounted.
@@ -65,7 +67,7 @@ export class DiskMonitor {
     await this.probeOnce(seen);
   }
 
-  /** Like `probe`, but content with one that is already under way. */
+  /** Like `probe`, but joins a probe that is already under way. */
   probeOnce(seen?: Identity): Promise<void> {
     const disk = this.#disk;
     const { clock, diskTimeoutMs } = disk.context;
@@ -76,7 +78,7 @@ export class DiskMonitor {
       let hasPinged = seen !== undefined;
       const deadlineMs = () => {
         const mayWait = disk.state !== 'hung' && (hasPinged || this.#isServerWaking(startMs));
-        return startMs + Math.max(PING_PATIENCE_MS, mayWait ? diskTimeoutMs : 0);
+        return startMs + Math.max(PING_TIMEOUT_MS, mayWait ? diskTimeoutMs : 0);
       };
       const cancel = atDeadline(clock, deadlineMs, () => {
         this.#declareHung(STOPPED);
@@ -220,7 +222,7 @@ export class DiskMonitor {
   /** For a disk that no longer answers in time. One that does answer, slowly, is left for a while. */
   giveUp(reason: string): void {
     const disk = this.#disk;
-    if (disk.queue.isIdle) this.#notBeforeMs = disk.context.clock.steadyMs() + CRAWLER_REST_MS;
+    if (disk.queue.isIdle) this.#notBeforeMs = disk.context.clock.steadyMs() + SLOW_DISK_BACKOFF_MS;
     disk.health.lateWrites = 0;
     this.#declareHung(reason);
   }

@@ -12,14 +12,14 @@ import type { Identity } from './identify.js';
 
 /** The threads of Node's pool that disks may hold, of the 128 that the launcher asks for. */
 const THREADS = 120;
-/** For one call to a disk that is awake. Twice as long when most disks are slow at once. */
-const CALL_PATIENCE_MS = 20_000;
+/** How long one call to an awake disk may take. When half the disks are slow at once, it is doubled. */
+const CALL_TIMEOUT_MS = 20_000;
 const PROBE_EVERY_MS = 2000;
-/** Long enough for a probe to find a server dead. One that waits for a disk to wake goes on alone. */
-const PROBE_ALL_PATIENCE_MS = 7000;
+/** `probeAll` waits this long, which is enough to find a server dead. Slower probes go on by themselves. */
+const PROBE_ALL_TIMEOUT_MS = 7000;
 const SHARED_SPACE_EVERY_MS = 60_000;
 const SHARED_SPACE_TRIES = 3;
-const RELEASE_PATIENCE_MS = 5000;
+const RELEASE_TIMEOUT_MS = 5000;
 
 export interface DiskSetOptions {
   pool: string;
@@ -39,7 +39,7 @@ interface DiskSetEvents {
   membersChanged: [];
 }
 
-/** The pool's disks: where each is and in what state. It keeps watch until it is closed. */
+/** The pool's disks: where each is and in what state. It probes them until it is closed. */
 export class DiskSet extends EventEmitter<DiskSetEvents> implements DiskContext, MonitorContext {
   readonly pool: string;
   readonly clock: Clock;
@@ -53,11 +53,11 @@ export class DiskSet extends EventEmitter<DiskSetEvents> implements DiskContext,
   readonly #disks = new Map<number, Disk>();
   readonly #monitors = new Map<Disk, DiskMonitor>();
   #sharedSpaceDueMs = 0;
-  /** The calls and closes that were under way when the roster was closed. */
+  /** The calls and closes that were under way when the set was closed. */
   #lastCalls: Promise<unknown>[] = [];
   #cancelWatch: (() => void) | undefined;
 
-  /** @param state the pool's label as it stands, which the publisher keeps current */
+  /** @param state what the labels say now. `LabelWriter` keeps it current. */
   constructor(
     options: DiskSetOptions,
     public state: PoolState,
@@ -128,10 +128,10 @@ export class DiskSet extends EventEmitter<DiskSetEvents> implements DiskContext,
 
   #giveUpOnStuck(): void {
     const stuck = this.all.filter(
-      ({ queue }) => queue.stuckMs > CALL_PATIENCE_MS && !queue.mayBeWaking,
+      ({ queue }) => queue.stuckMs > CALL_TIMEOUT_MS && !queue.mayBeWaking,
     );
     for (const disk of stuck) {
-      if (2 * stuck.length < this.#disks.size || disk.queue.stuckMs > 2 * CALL_PATIENCE_MS) {
+      if (2 * stuck.length < this.#disks.size || disk.queue.stuckMs > 2 * CALL_TIMEOUT_MS) {
         this.giveUp(disk, 'it stopped answering');
       }
     }
@@ -139,7 +139,7 @@ export class DiskSet extends EventEmitter<DiskSetEvents> implements DiskContext,
 
   async probeAll(): Promise<void> {
     const probes = Promise.all(this.all.map((disk) => this.probe(disk)));
-    await inTime<unknown>(this.clock, PROBE_ALL_PATIENCE_MS, probes, undefined);
+    await inTime<unknown>(this.clock, PROBE_ALL_TIMEOUT_MS, probes, undefined);
   }
 
   /** See `DiskMonitor.probe`. */
@@ -214,6 +214,6 @@ export class DiskSet extends EventEmitter<DiskSetEvents> implements DiskContext,
 
   /** After `close`: resolves once the files are closed, so that the disks can be unmounted. */
   async released(): Promise<void> {
-    await inTime<unknown>(this.clock, RELEASE_PATIENCE_MS, Promise.all(this.#lastCalls), undefined);
+    await inTime<unknown>(this.clock, RELEASE_TIMEOUT_MS, Promise.all(this.#lastCalls), undefined);
   }
 }

@@ -34,15 +34,15 @@ export class Disk {
   reason = 'it has not been looked for';
   /** It is online, but its filesystem takes no writes. */
   isReadOnly = false;
-  /** While it is being made again, its coming online is no news. */
+  /** Set while a wiped disk gets its label again. Coming online then raises no `disk-back` alert. */
   isBeingRestored = false;
-  /** Rises each time that it is let go of: what then lies at its path may be a copy. */
+  /** Rises each time that the disk is released. After that, its path may hold a copy of it. */
   generation = 0;
   /** Whether its ballast file is known to be there. */
   hasBallast = false;
   /** When it stopped being online. */
   lostMs: number;
-  /** As last seen, and how much had been written by then. */
+  /** Its space at the last probe, and how many bytes had been written to it by then. */
   space: DiskSpace & { atBytesWritten: number } = {
     sizeBytes: 0,
     freeBytes: 0,
@@ -50,7 +50,7 @@ export class Disk {
     isRemote: false,
     atBytesWritten: 0,
   };
-  /** For a remote disk: which room it draws on, once that is known better than from its mount. */
+  /** For a remote disk: its `spaceId`, once `findSharedSpace` has compared it with the others. */
   sharedSpaceId: string | undefined;
   /** Its files that have not been closed. */
   readonly files = new Set<{ close(): void }>();
@@ -169,7 +169,7 @@ export class Disk {
     return this.call('read', (backend) => unlessAbsent(backend.sizeOf(this.inFolder(name))));
   }
 
-  /** Deletes all that the pool has on it, whatever its state. Nothing without its folder is touched. */
+  /** Deletes all that the pool has on it, whatever its state. It fails if its folder is not there. */
   async erase(): Promise<void> {
     const { backend, folder } = this;
     const names = await backend.list(folder);

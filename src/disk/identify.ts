@@ -5,17 +5,17 @@ import { outlastShortage } from './descriptors.js';
 import { LABEL_NAME, type Label, MAX_LABEL_BYTES, decodeLabel } from './label.js';
 import type { Backend } from './backend.js';
 
-/** For a server's first sign of life, and the least that a disk gets however short its timeout. */
-const PATIENCE_MS = 15_000;
+/** A server gets this long to answer a ping. A disk gets as long, or the disk timeout if that is longer. */
+const MIN_TIMEOUT_MS = 15_000;
 
 /** What lies at a path. */
 export type Identity =
-  /** A disk of some pool. Without a label, or a folder, it is known by the other. */
+  /** A disk of some pool. Either its label or the name of its folder is enough to tell which. */
   | { kind: 'disk'; pool: string; disk: number; label?: Label; hasFolder: boolean }
   | { kind: 'empty' }
-  /** Other files. */
+  /** The path holds files that are not a disk's. */
   | { kind: 'occupied' }
-  /** `certain` is false when the label that says so fails its checksum. */
+  /** A label of a newer mendfs. `certain` is false if that label also fails its checksum. */
   | { kind: 'newer'; refusal: MendfsError; certain: boolean }
   | { kind: 'unreadable'; reason: string }
   | { kind: 'hung' };
@@ -39,7 +39,7 @@ async function readLabel(backend: Backend): Promise<Label> {
   if (sizeBytes > MAX_LABEL_BYTES) throw new CorruptionError(`${what} is too long`);
   const file = await backend.open(LABEL_NAME, { mode: 'read' });
   try {
-    // With room to spare, in case a longer label has just taken its place.
+    // The buffer has room to spare, in case a longer label has just replaced this one.
     const bytes = Buffer.alloc(sizeBytes + 4096);
     return decodeLabel(bytes.subarray(0, await file.read(bytes, 0)), what);
   } finally {
@@ -87,7 +87,7 @@ export function identifyInTime(
 ): Promise<Identity> {
   const hung = { kind: 'hung' } as const;
   return outlastShortage(clock, 'read', async () => {
-    if (await inTime<unknown>(clock, PATIENCE_MS, backend.ping(), hung)) return hung;
-    return inTime(clock, Math.max(PATIENCE_MS, diskTimeoutMs), identify(backend), hung);
+    if (await inTime<unknown>(clock, MIN_TIMEOUT_MS, backend.ping(), hung)) return hung;
+    return inTime(clock, Math.max(MIN_TIMEOUT_MS, diskTimeoutMs), identify(backend), hung);
   });
 }

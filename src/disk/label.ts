@@ -46,7 +46,7 @@ const member = z.object({
 });
 
 const poolState = z.object({
-  /** Rises with each new label. The highest on any disk counts. */
+  /** Rises with each new label. The label with the highest serial on any disk is the pool's state. */
   serial: count,
   /** The shape of new segments. */
   shape: shapeName,
@@ -56,7 +56,7 @@ const poolState = z.object({
   /** Times when the pool went on without disks that could have gone on by themselves. */
   forks: z.array(z.object({ id: count, serial: count })),
   checkpoint: z.array(segmentEntry),
-  /** To be replayed over the checkpoint, in order. */
+  /** The journal's segments, which are replayed over the checkpoint in this order. */
   journal: z.array(segmentEntry),
   /** Whether the last journal segment may hold commits beyond its `blocks`. */
   open: z.boolean(),
@@ -121,7 +121,7 @@ export function decodeLabel(bytes: Buffer, what: string): Label {
   return parsed.data;
 }
 
-/** Whether the two have gone separate ways, and neither is merely older. */
+/** Whether each of the two states has history that the other lacks, and so neither is merely older. */
 export function areApart(a: PoolState, b: PoolState): boolean {
   const forksOf = ({ forks }: PoolState) => forks.map(({ id }) => id).join();
   const [older, newer] = a.serial < b.serial ? [a, b] : [b, a];
@@ -129,8 +129,9 @@ export function areApart(a: PoolState, b: PoolState): boolean {
 }
 
 /**
- * Whether `other` has a history that `current` lacks. The slack is for labels on which nothing was
- * built: one that a crash left on a few disks, and the two that do no more than record a fork.
+ * Whether `other` has a history that `current` lacks. A few higher serials are allowed, for labels
+ * on which nothing was built: the one that a crash left on a few disks, and the two that only
+ * record a fork.
  */
 export function hasDiverged(other: PoolState, current: PoolState): boolean {
   const forkOnlyIn = (a: PoolState, b: PoolState) =>

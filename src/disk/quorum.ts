@@ -1,9 +1,11 @@
 import { atDeadline } from '../base/clock.js';
 import type { Disk } from './disk.js';
 
-/** How long the rest get once enough disks have finished, and when they count as crawling. */
+/** Once enough disks have finished a write, the others get at least this long. */
 const GRACE_MS = 5000;
+/** A disk is late if it finishes this long after enough others have. */
 const LATE_MS = 1000;
+/** A disk that is late more often than this in a row is crawling, and is given up. */
 const LATE_WRITES_ALLOWED = 3;
 
 export interface Attempt {
@@ -12,9 +14,8 @@ export interface Attempt {
 }
 
 /**
- * Waits for writes to several disks, but not for ever for a few stragglers, nor time after time
- * for one that crawls: such a disk is given up, which fails its write. A disk that is waking is
- * waited for.
+ * Waits for one write to each of several disks. Once enough have finished, a disk that lags too far,
+ * or too often, is declared hung, which fails its write. A disk that is waking is waited for.
  *
  * @param canSpare whether the pool can do without the attempts that have not succeeded yet
  * @returns the error of each attempt that failed

@@ -1,7 +1,8 @@
 import { type ShardDisk, ShardFile } from './shard-file.js';
 
-/** A read that waits cannot tell that its file has been deleted, so it opens an old one anew. */
+/** An open descriptor still reads a deleted file. So `read` opens a file again once it is this old. */
 const REOPEN_MS = 500;
+/** A file that has not been read for this long is closed. */
 const IDLE_MS = 10_000;
 
 interface Entry {

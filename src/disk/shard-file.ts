@@ -83,7 +83,7 @@ export class ShardFile {
     this.#disk.health.bytesWritten += bytes;
   }
 
-  /** Whether its disk has been let go of since, so that it may be a file of the disk no more. */
+  /** Whether its disk has been released since it was made. The disk's path may hold a copy now. */
   get isStale(): boolean {
     return this.#generation !== this.#disk.generation;
   }

@@ -9,7 +9,7 @@
 import { type Clock, inTime } from '../base/clock.js';
 import type { Disk } from './disk.js';
 
-const SAMPLE_PATIENCE_MS = 2000;
+const SAMPLE_TIMEOUT_MS = 2000;
 
 /**
  * Sets `sharedSpaceId` on the network disks among those given, which must be online.
@@ -43,5 +43,5 @@ async function steadyFreeBytes(clock: Clock, disks: readonly Disk[]) {
     const first = await sample();
     return first.join() === (await sample()).join() ? first : undefined;
   };
-  return inTime(clock, SAMPLE_PATIENCE_MS, twice(), undefined).catch(() => undefined);
+  return inTime(clock, SAMPLE_TIMEOUT_MS, twice(), undefined).catch(() => undefined);
 }

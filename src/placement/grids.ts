@@ -24,21 +24,21 @@ export function shiftPlacement(shape: Shape, placement: Placement, turn: number)
 }
 
 /** Returns the canonical form of a placement's grid: the shift with the lowest disk first. */
-export function upright(shape: Shape, placement: Placement): Placement {
+export function canonicalGrid(shape: Shape, placement: Placement): Placement {
   const turn = placement.indexOf(Math.min(...placement));
   return shiftTargets(shape, turn).map((from) => present(placement[from]));
 }
 
 /** Returns a key that is equal for all placements of one grid. */
 export function gridKey(shape: Shape, placement: Placement): string {
-  return `${shape.name} ${upright(shape, placement).join()}`;
+  return `${shape.name} ${canonicalGrid(shape, placement).join()}`;
 }
 
 /** Lists the grids of this shape in canonical form, those with the most segments first. */
 export function distinctGrids(shape: Shape, uses: readonly GridUse[]): Placement[] {
   const ofShape = uses.filter((use) => use.shape === shape);
   const grids = partitionBy(ofShape, (use) => gridKey(shape, use.placement)).map((shifted) => ({
-    placement: upright(shape, present(shifted[0]).placement),
+    placement: canonicalGrid(shape, present(shifted[0]).placement),
     segments: sum(shifted, (use) => use.segments),
   }));
   return sortedBy(grids, (grid) => -grid.segments).map((grid) => grid.placement);

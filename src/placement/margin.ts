@@ -6,7 +6,7 @@
  */
 import { present } from '../base/errors.js';
 import type { Shape } from '../code/shape.js';
-import { upright } from './grids.js';
+import { canonicalGrid } from './grids.js';
 import { range, sortedBy } from './lists.js';
 import { memoize } from './memoize.js';
 import { cheapestFatalLoss } from './stopping-set.js';
@@ -31,7 +31,7 @@ const fatalLoss = memoize((shape, lost: readonly number[]) =>
 
 export function margin(grids: readonly GridUse[], lostDisks: ReadonlySet<number>): Margin {
   const damaged = grids.map(({ shape, placement, missing }) => {
-    const grid = upright(shape, placement);
+    const grid = canonicalGrid(shape, placement);
     const missingDisks = new Set(missing.map((position) => placement[position]));
     const isLost = (disk: number) => lostDisks.has(disk) || missingDisks.has(disk);
     const lost = range(shape.n).filter((position) => isLost(present(grid[position])));

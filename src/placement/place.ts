@@ -19,7 +19,7 @@
  */
 import type { Shape } from '../code/shape.js';
 import { arrange, arrangeFromScratch, isWritable, withUnusableOnParity } from './arrange.js';
-import { distinctGrids, shiftPlacement, upright } from './grids.js';
+import { distinctGrids, shiftPlacement, canonicalGrid } from './grids.js';
 import { groupRisk, groupsWithLimits, Risk } from './groups.js';
 import { sortedBy, sum } from './lists.js';
 import { DiskSelector, utilization } from './select.js';
@@ -59,7 +59,7 @@ export function place(
   const assignment = chooseAssignment(shape, disks, distinctGrids(shape, grids), shardBytes);
   if (!assignment) return undefined;
   const numbers = assignment.map((disk) => disk.number);
-  return shiftPlacement(shape, upright(shape, numbers), turn);
+  return shiftPlacement(shape, canonicalGrid(shape, numbers), turn);
 }
 
 /**

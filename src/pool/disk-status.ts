@@ -1,5 +1,5 @@
 import type { Shape } from '../code/shape.js';
-import { upright } from '../placement/grids.js';
+import { canonicalGrid } from '../placement/grids.js';
 import type { GridUse } from '../placement/types.js';
 import type { SegmentStore } from '../store/segment-store.js';
 import { unavailableIn } from '../store/shard-set.js';
@@ -9,7 +9,7 @@ import type { DiskStatus } from './status.js';
 function mainGrid(shape: Shape, grids: readonly GridUse[]): number[] {
   const bytesByGrid = new Map<string, number>();
   for (const grid of grids.filter((each) => each.shape === shape)) {
-    const key = upright(shape, grid.placement).join();
+    const key = canonicalGrid(shape, grid.placement).join();
     bytesByGrid.set(key, (bytesByGrid.get(key) ?? 0) + grid.shardBytes);
   }
   const [largest] = [...bytesByGrid].sort((a, b) => b[1] - a[1]);

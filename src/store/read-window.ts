@@ -8,8 +8,9 @@ import { bufferPool } from './buffer-pool.js';
 import { type Span, dataOfBlock, joinSpans } from './segment.js';
 import type { ShardSet } from './shard-set.js';
 
-/** After this long a read is tried from other disks too, and for a while they go first. */
+/** A read that takes this long is hedged: the same data is also rebuilt from other disks. */
 const HEDGE_MS = 500;
+/** After that, reads avoid the slow disk for this long. */
 const AVOID_MS = 10_000;
 
 /** One shard's part of a window. */
