@@ -1,11 +1,11 @@
 const MAX_SKIPPED = 1024;
 
-/** For a gamble that is offered again and again: each loss doubles the chances that are let pass. */
+/** Exponential backoff for an optional fast path: each failure doubles the attempts to skip. */
 export class Backoff {
   #toSkip = 0;
   #penalty = 0;
 
-  /** Whether to take this chance. If so, `report` must follow. */
+  /** Whether to make this attempt. If it is made, the caller must `report` how it went. */
   isDue(): boolean {
     if (this.#toSkip === 0) return true;
     this.#toSkip--;

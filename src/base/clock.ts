@@ -1,4 +1,4 @@
-/** Time, passed in so that the simulator can run the code that ships. */
+/** The source of time. It is passed in, so that the simulator can run the code that ships. */
 export interface Clock {
   /** Milliseconds since 1970, with a fraction. May jump. */
   wallMs(): number;
@@ -12,7 +12,7 @@ export const systemClock: Clock = {
   wallMs: () => Date.now(),
   steadyMs: () => performance.now(),
   after(delayMs, callback) {
-    // A timer waits a millisecond at least, which is as long as a disk takes over a megabyte.
+    // A timer waits at least a millisecond, in which a disk could transfer a megabyte.
     if (delayMs === 0) {
       const immediate = setImmediate(callback);
       return () => clearImmediate(immediate);
@@ -26,7 +26,7 @@ export function sleep(clock: Clock, delayMs: number): Promise<void> {
   return new Promise((resolve) => clock.after(delayMs, resolve));
 }
 
-/** The promise's outcome, or `otherwise` if that takes too long. The work itself goes on. */
+/** Gives the outcome of `work`, or `otherwise` after `limitMs`. The work is not cancelled. */
 export function inTime<Result>(
   clock: Clock,
   limitMs: number,

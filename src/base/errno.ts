@@ -21,7 +21,7 @@ const STORAGE_ERRORS = new Map<number, [name: string, text: string]>([
   [133, ['EHWPOISON', 'a page of memory has failed']],
 ]);
 
-/** @param errno above zero */
+/** Gives the name and description of a positive errno. */
 export function describeErrno(errno: number): [name: string, text: string] {
   const name = Object.entries(constants.errno).find(([, value]) => value === errno)?.[0];
   return (

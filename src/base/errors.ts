@@ -65,7 +65,7 @@ export function present<T>(value: T | null | undefined): T {
   return value;
 }
 
-/** For what only improves on a default, such as a note in a file. */
+/** Runs an optional action, such as writing a note in a file. Returns undefined on any error. */
 export function unlessItFails<Result>(action: () => Result): Result | undefined {
   try {
     return action();
@@ -74,7 +74,10 @@ export function unlessItFails<Result>(action: () => Result): Result | undefined 
   }
 }
 
-/** For work that is done again anyway, once the index has been rebuilt. */
+/**
+ * Runs an action that will be repeated anyway after a rebuild of the index. Returns undefined if
+ * the index is damaged.
+ */
 export function unlessIndexDamaged<Result>(action: () => Result): Result | undefined {
   try {
     return action();

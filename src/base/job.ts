@@ -5,7 +5,7 @@ export interface Progress {
   totalBytes: number;
 }
 
-/** How long work reports its progress and is stopped. Stopped work keeps what it has finished. */
+/** Lets the caller follow and abort a long task. An aborted task keeps what it has finished. */
 export interface Job {
   signal?: AbortSignal;
   onProgress?: (progress: Progress) => void;

@@ -1,4 +1,4 @@
-/** A map that keeps what was used lately: between `limit` and twice `limit` entries. */
+/** A map that keeps the most recently used entries: between `limit` and twice `limit` of them. */
 export class LruCache<Key, Value> {
   #young = new Map<Key, Value>();
   #old = new Map<Key, Value>();

@@ -24,7 +24,7 @@ export interface MountEntry {
   type: string;
 }
 
-/** The kernel writes a space, a tab, a newline and a backslash in octal. */
+/** Decodes a field of the mount table, where space, tab, newline and backslash are in octal. */
 export function unescapeMountField(field: string): string {
   return field.replace(/\\([0-7]{3})/g, (_, octal: string) =>
     String.fromCharCode(parseInt(octal, 8)),

@@ -1,6 +1,6 @@
 const BYTE_UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB', 'EiB'];
 
-/** Such as `512 B` or `1.5 GiB`. */
+/** Formats a size, such as `512 B` or `1.5 GiB`. */
 export function formatBytes(sizeBytes: number): string {
   let value = sizeBytes;
   let unit = 0;
@@ -11,7 +11,7 @@ export function formatBytes(sizeBytes: number): string {
   return `${value.toFixed(unit === 0 ? 0 : 1)} ${BYTE_UNITS[unit]}`;
 }
 
-/** Such as `1 disk` or `1,024 disks`. */
+/** Formats a number with its noun, such as `1 disk` or `1,024 disks`. */
 export function count(amount: number, singular: string, plural = `${singular}s`): string {
   const digits = String(amount).replace(/\B(?=(\d{3})+$)/g, ',');
   return `${digits} ${amount === 1 ? singular : plural}`;

@@ -3,7 +3,7 @@ import { constants } from 'node:os';
 import { loadAddon } from './addon.js';
 import { describeErrno } from './errno.js';
 
-/** A number below zero is minus an errno. */
+/** The native addon's functions. A negative result is a negated errno. */
 interface Addon {
   tryLock(fd: number): number;
   unlock(fd: number): number;
@@ -33,7 +33,7 @@ function addon(): Addon {
   return (loaded ??= loadAddon<Addon>('system'));
 }
 
-/** The error for minus an errno. */
+/** Makes an error like Node's own from a negated errno. */
 export function systemError(errno: number, syscall: string): NodeJS.ErrnoException {
   const [code, text] = describeErrno(-errno);
   return Object.assign(new Error(`${code}: ${text}, ${syscall}`), { code, errno, syscall });
@@ -54,7 +54,7 @@ export function unlock(fd: number): void {
   check(addon().unlock(fd), 'flock');
 }
 
-/** Takes O_DIRECT off an open file. */
+/** Clears O_DIRECT on an open file. */
 export function stopDirectIo(fd: number): void {
   check(addon().stopDirectIo(fd), 'fcntl');
 }
@@ -83,7 +83,7 @@ export function exitNow(code: number): never {
   return addon().exitNow(code);
 }
 
-/** Times are seconds since 1970 and nanoseconds. A symlink is not followed. */
+/** Sets a file's times, each as seconds since 1970 and nanoseconds. A symlink is not followed. */
 export function setTimes(
   path: Buffer,
   atime: number,
@@ -94,7 +94,7 @@ export function setTimes(
   check(addon().setTimes(path, atime, atimeNs, mtime, mtimeNs), 'utimensat');
 }
 
-/** A symlink is not followed. */
+/** Sets an extended attribute. A symlink is not followed. */
 export function setXattr(path: Buffer, name: Buffer, value: Buffer): void {
   check(addon().setXattr(path, name, value), 'lsetxattr');
 }
@@ -189,7 +189,9 @@ export async function syncFile(
 
 export const HUGE_PAGE_BYTES = 2 * 2 ** 20;
 
-/** Zeroed memory, in huge pages if the kernel has them to give. */
+/**
+ * Allocates `count` huge pages of zeroed memory, or ordinary pages if the kernel has no huge ones.
+ */
 export function hugePages(count: number): Buffer {
   const memory = addon().hugePages(count);
   if (typeof memory === 'number') throw systemError(memory, 'mmap');

@@ -65,7 +65,7 @@ export class Checkpointer {
     }
   }
 
-  /** @param writers gets each segment that is begun */
+  /** Writes every row of the index in frames, and adds each segment that it begins to `writers`. */
   async #copyRows(writers: SegmentWriter[], head: Head, signal?: AbortSignal): Promise<void> {
     const records: Uint8Array[] = [];
     let recordBytes = 0;

@@ -3,7 +3,7 @@ import type { Clock } from '../base/clock.js';
 /** Changes are committed once none has come for `QUIET_MS`, or the oldest is `MAX_WAIT_MS` old. */
 const QUIET_MS = 500;
 const MAX_WAIT_MS = 3000;
-/** After a failed commit, the wait before each further try doubles between these. */
+/** After a failed commit, the delay before each retry doubles from the first to the maximum. */
 const FIRST_RETRY_MS = 1000;
 const MAX_RETRY_MS = 8000;
 
@@ -11,10 +11,10 @@ const MAX_RETRY_MS = 8000;
 export class CommitTimer {
   readonly #clock: Clock;
   readonly #onDue: () => void;
-  /** Undefined while no change waits. */
+  /** When the oldest uncommitted change was made. Undefined while there is none. */
   #firstChangeMs: number | undefined;
   #lastChangeMs = 0;
-  /** Zero unless the last commit failed. */
+  /** The delay before the next retry. Zero unless the last commit failed. */
   #retryMs = 0;
   #cancel: (() => void) | undefined;
   #isStopped = false;
@@ -30,7 +30,7 @@ export class CommitTimer {
     if (!this.#cancel) this.#wakeIn(QUIET_MS);
   }
 
-  /** A commit has taken every change so far. */
+  /** Notes that a commit has taken every change so far. */
   noteTaken(): void {
     this.#firstChangeMs = undefined;
   }

@@ -20,7 +20,7 @@ export class Flusher {
     this.#committer = committer;
   }
 
-  /** Starts whatever writing is due. Returns what a writer must wait for, if it must. */
+  /** Starts any writes that are due. Returns a promise if writers must wait for them. */
   flush(): Promise<void> | undefined {
     const writeBuffer = this.#writeBuffer;
     const committer = this.#committer;
@@ -29,7 +29,7 @@ export class Flusher {
       try {
         writeBuffer.sendRuns();
       } catch {
-        // The runs are still dirty, so the commit meets the same trouble, and reports it.
+        // The runs are still dirty, so the commit will meet the same error, and report it.
         committer.commitInBackground();
       }
     }

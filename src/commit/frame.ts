@@ -14,17 +14,19 @@ const MAGIC = Buffer.from('mendfs\0\x01', 'latin1');
 export interface FrameHeader {
   /** The id of the segment that the frame is in. */
   segment: number;
-  /** Commits are counted from 1. A checkpoint's frames carry the last commit that it surely holds. */
+  /**
+   * The commit's number, from 1. In a checkpoint, it is the last commit that is surely included.
+   */
   sequence: number;
   /** The next id for an inode or a slot. */
   nextId: number;
-  /** Of the whole frame, padding and all. */
+  /** The length of the whole frame, including its padding. */
   lengthBytes: number;
   dataBytes: number;
   recordBytes: number;
 }
 
-/** After the magic, each as an unsigned 64-bit little-endian number. */
+/** The header's fields, which follow the magic as unsigned 64-bit little-endian numbers. */
 const FIELDS = [
   'segment',
   'sequence',
@@ -35,12 +37,12 @@ const FIELDS = [
 ] as const;
 export const HEADER_BYTES = MAGIC.length + 8 * FIELDS.length;
 
-/** With its padding. */
+/** The length of a frame with this much content, including its header and padding. */
 export function frameBytes(stripe: number, contentBytes: number): number {
   return Math.ceil((HEADER_BYTES + contentBytes) / stripe) * stripe;
 }
 
-/** The result comes from the shared buffers. */
+/** Builds a frame in a buffer from `bufferPool`, which the caller must give back. */
 export function encodeFrame(
   header: Omit<FrameHeader, 'lengthBytes' | 'dataBytes' | 'recordBytes'>,
   data: Uint8Array,
@@ -59,7 +61,7 @@ export function encodeFrame(
   return frame.fill(0, at + data.length + record.length);
 }
 
-/** Undefined unless the bytes begin with the header of a frame of that segment. */
+/** Parses a frame's header. Returns undefined if there is none, or it is of another segment. */
 export function decodeHeader(bytes: Buffer, segment: number): FrameHeader | undefined {
   if (bytes.length < HEADER_BYTES || !MAGIC.equals(bytes.subarray(0, MAGIC.length))) {
     return undefined;
@@ -78,7 +80,7 @@ export interface Frame extends FrameHeader {
   changes: Change[];
 }
 
-/** Throws LostDataError or CorruptionError unless a whole frame lies at `start`. */
+/** Reads the frame at `start`. Throws LostDataError or CorruptionError if none can be read. */
 export async function readFrame(
   reader: SegmentReader,
   segment: Segment,

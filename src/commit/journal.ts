@@ -15,12 +15,15 @@ import { encodeRecord } from './record-encoder.js';
 /** Held during a commit, and by whatever else changes the journal. `Committer` gives it out. */
 export type CommitLock = MutexGuard<'commit'>;
 
-/** A journal segment's size as a share of a data segment's. It stays until the next checkpoint. */
+/**
+ * A journal segment's size limit as a share of a data segment's. It is smaller because a journal
+ * segment cannot be deleted before the next checkpoint.
+ */
 const SEGMENT_SHARE = 1 / 4;
 /** An upper bound on the bytes that a segment's row takes in a record: a base, and more per shard. */
 const ROW_BYTES = 96;
 const ROW_BYTES_PER_SHARD = 24;
-/** In a quick run of commits with small records, the index file follows only this often. */
+/** When commits with small records come quickly, the index file is written only this often. */
 const WRITE_BACK_EVERY_MS = 100;
 const SMALL_RECORD_BYTES = 16 * 1024;
 
@@ -125,8 +128,8 @@ export class Journal {
   }
 
   /**
-   * Appends a frame of `data` and the index's pending changes, at the place last given. It must be
-   * the last action of an operation on the index.
+   * Appends a frame of `data` and the index's pending changes, at the place that `nextDataPlace`
+   * gave. This must be the last action of an operation on the index.
    */
   appendFrame(lock: CommitLock, data: Buffer): PendingFrame {
     lock.assertHeld();
@@ -144,7 +147,9 @@ export class Journal {
     return { writer, beginsSegment: start === 0, head, point };
   }
 
-  /** The record ends with the segment's own row, which gives its length with this frame in it. */
+  /**
+   * Encodes a frame's record. It ends with the segment's own row, whose length counts this frame.
+   */
   #encodeChanges(writer: SegmentWriter, dataLength: number) {
     const { segments, log } = this.#index;
     const { segment } = writer;
@@ -158,14 +163,14 @@ export class Journal {
     return { record: Buffer.concat([changes, encodeRecord(log.pending(before))]), lengthBytes };
   }
 
-  /** Writes labels that lead to a frame. A disk that does not take its label leaves the segment. */
+  /** Writes labels that lead to a frame. A disk whose label fails is dropped from the segment. */
   async announce(lock: CommitLock, { writer }: PendingFrame): Promise<void> {
     const changes = () => ({ journal: this.#entriesWith(writer), open: true });
     const holders = await this.#writeLabels(lock, changes);
     writer.keepOnly((disk) => holders.has(disk));
   }
 
-  /** Makes a frame that is now durable the head. */
+  /** Advances the head to a frame that is now durable. */
   advanceTo(lock: CommitLock, { writer, head, point }: PendingFrame): void {
     lock.assertHeld();
     this.entries = this.#entriesWith(writer);
@@ -186,7 +191,7 @@ export class Journal {
     if (this.#writer?.endOffset) this.#index.segments.record(this.#writer.segment);
   }
 
-  /** The next frame begins a new segment. */
+  /** Closes the open segment, so that the next frame begins a new one. */
   endSegment(lock: CommitLock): void {
     lock.assertHeld();
     if (this.#writer) this.#store.close(this.#writer);
@@ -200,7 +205,7 @@ export class Journal {
     this.#writer = undefined;
   }
 
-  /** Writes the labels anew, with any changes. */
+  /** Writes new labels, with any changes to the pool's state. */
   async writeLabels(lock: CommitLock, changes: Partial<PoolState> = {}): Promise<void> {
     await this.#writeLabels(lock, () => changes);
   }

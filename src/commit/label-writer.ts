@@ -19,7 +19,7 @@ export class LabelWriter {
   readonly #mutex = new Mutex('labels');
   /** The disks known to hold the current label. */
   #holders: Set<Disk>;
-  /** The disks that took the last label; undefined unless this process published it in full. */
+  /** The disks that took the last label, or undefined unless this process finished writing it. */
   #lastTakers: string | undefined;
 
   constructor(diskSet: DiskSet, holders: Iterable<Disk>) {
@@ -32,19 +32,19 @@ export class LabelWriter {
     return this.#diskSet.all.filter((disk) => disk.isOnline && !this.#holders.has(disk));
   }
 
-  /** Those of them that a new label would reach. */
+  /** The writable disks whose labels are out of date. */
   get stale(): Disk[] {
     return this.behind.filter((disk) => disk.isWritable);
   }
 
-  /** The disk may not hold the current label any more. */
+  /** Notes that a disk may no longer hold the current label. */
   markStale(disk: Disk): void {
     this.#holders.delete(disk);
   }
 
   /**
-   * Gives the current label to disks that a crash left one behind. Until then, losing the few that
-   * have it would undo a commit which the index may already have learned from it.
+   * Writes the current label to disks that a crash left one serial behind. Until then, losing the
+   * few disks that have it would undo a commit which the index may already have replayed.
    */
   async spread(disks: readonly Disk[]): Promise<void> {
     const attempts = disks.map((disk) => ({ disk, done: disk.writeLabel(this.#labelFor(disk)) }));
@@ -53,7 +53,8 @@ export class LabelWriter {
   }
 
   /**
-   * @param changes called when its turn has come
+   * Writes a new label to every writable disk.
+   * @param changes gives the changes to the pool's state, and is called once the mutex is held
    * @returns the disks that took the label
    */
   publish(changes: () => Partial<PoolState> = () => ({})): Promise<ReadonlySet<Disk>> {
@@ -76,7 +77,10 @@ export class LabelWriter {
     });
   }
 
-  /** It is enough if the disks that take it could, by themselves, give the end of `goal`'s journal. */
+  /**
+   * Writes `state` to the labels. Throws unless the disks that take it are enough to decode the
+   * last journal segment of `goal`.
+   */
   async #write(state: PoolState, goal: PoolState): Promise<void> {
     const diskSet = this.#diskSet;
     diskSet.state = state;
@@ -102,7 +106,7 @@ export class LabelWriter {
     return encodeLabel({ pool: this.#diskSet.pool, disk: disk.number, state: this.#diskSet.state });
   }
 
-  /** Makes a wiped disk again, if it is still wiped: its folder first, and then its label. */
+  /** Formats a wiped disk again, if it is still wiped: first its folder, and then its label. */
   restore(disk: Disk): Promise<void> {
     const diskSet = this.#diskSet;
     const remake = async () => {

@@ -17,7 +17,7 @@ const MAX_TAIL_TRIES = 10;
 export interface ReplayState {
   readonly index: MetadataIndex;
   head: Head;
-  /** The journal's segments. Replay sets the length of the last to what it proves to be. */
+  /** The journal's segments. Replay corrects the length of the last to what it finds. */
   readonly entries: SegmentEntry[];
   /** The last commit, if no label vouches for it. The index file does not hold it yet. */
   unconfirmed?: { tail: JournalTail; frame: Frame; point: CommitPoint };

@@ -5,14 +5,14 @@ import type { Database, Head } from '../meta/database.js';
 import { type Frame, readFrames } from './frame.js';
 import { segmentOf } from './journal.js';
 
-/** So that a rebuild's transactions, which are held in memory, stay small. */
+/** Bounds the size of a rebuild's transactions, which are held in memory. */
 const CHANGES_PER_TRANSACTION = 50_000;
 
 export function headAfter({ sequence, segment, end, nextId }: Frame): Head {
   return { sequence, segment, offset: end, nextId };
 }
 
-/** The commits that the entries vouch for, after `head` or from the first. */
+/** Yields the commits in the given journal segments: those after `head`, or all without it. */
 export async function* commitsAfter(
   reader: SegmentReader,
   entries: readonly SegmentEntry[],
@@ -32,8 +32,8 @@ export async function* commitsAfter(
 }
 
 /**
- * Fills an empty database from a checkpoint and the journal after it. The database gets a head,
- * which is what makes it an index, only once all of both has been read.
+ * Fills an empty database from a checkpoint and the journal after it. The database gets its head
+ * only once both have been read in full, and without a head it cannot be opened as an index.
  */
 export async function fillDatabase(
   database: Database,

@@ -14,7 +14,7 @@ const ENTRY_BYTES = 8;
 const RWX_OFFSET = 2;
 const Tag = { OWNER: 0x01, GROUP_OWNER: 0x04, MASK: 0x10, OTHER: 0x20 };
 
-/** An ACL with only these says no more than a mode does. */
+/** An ACL with only the entries for owner, group and others says no more than a mode does. */
 const BASIC_ENTRIES = 3;
 
 /** Where the rwx for the owner, the group and others lie in the ACL, and their shift in a mode. */

@@ -5,17 +5,19 @@ import type { Admission } from './data/admission.js';
 import type { Inodes, Time } from './inodes.js';
 import { isFolder } from './mode.js';
 
-/** When reading moves a file's access time. The names and their meanings are those of mount(8). */
+/** When a read updates a file's access time. The names and their meanings are those of mount(8). */
 export type AtimeMode = 'noatime' | 'relatime' | 'strictatime';
 
 export interface AtimeOptions {
-  /** Listing a folder never moves its access time. */
+  /** Listing a folder never updates its access time. */
   nodiratime?: boolean;
 }
 
 const DAY_SECONDS = 24 * 60 * 60;
 
-/** Moves access times. The kernel leaves that to a FUSE daemon, whatever the mount's flags say. */
+/**
+ * Updates access times. The kernel leaves that to a FUSE daemon, whatever the mount's flags say.
+ */
 export class AccessTimes {
   readonly #index: MetadataIndex;
   readonly #admission: Admission;
@@ -38,7 +40,7 @@ export class AccessTimes {
     this.#skipsFolders = nodiratime;
   }
 
-  /** Whether reading the inode now would move its access time. */
+  /** Whether reading the inode now would update its access time. */
   isDue(id: number): boolean {
     if (this.#mode === 'noatime') return false;
     const inode = this.#inodes.get(id);

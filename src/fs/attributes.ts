@@ -14,7 +14,7 @@ export interface AttributeChanges {
 
 const MAX_SECONDS = Number.MAX_SAFE_INTEGER;
 
-/** The columns to change, but for the size. */
+/** Returns the inode's columns that change, except for the size. */
 export function changedColumns(inode: Inode, to: AttributeChanges, now: Time): Partial<Inode> {
   const mode = to.mode === undefined ? inode.mode : (inode.mode & S_IFMT) | (to.mode & PERMISSIONS);
   const atime = storable(to.atime, now);
@@ -28,7 +28,7 @@ export function changedColumns(inode: Inode, to: AttributeChanges, now: Time): P
   };
 }
 
-/** As on other filesystems, a time out of range becomes the nearest that is in it. */
+/** Clamps a time to the range that can be stored, as other filesystems do. */
 function storable(time: Time | 'now' | undefined, now: Time): Time | undefined {
   if (time === undefined) return undefined;
   if (time === 'now') return now;

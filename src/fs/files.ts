@@ -16,7 +16,10 @@ interface Caller {
   readonly hasLeft: boolean;
 }
 
-/** The bytes of regular files. What need not wait for the disks returns no promise. */
+/**
+ * POSIX operations on the contents of regular files. A read or write that need not wait is
+ * synchronous.
+ */
 export class Files {
   readonly #fileData: FileData;
   readonly #admission: Admission;
@@ -30,14 +33,14 @@ export class Files {
     this.#inodes = inodes;
   }
 
-  /** Fills `target` as far as the file reaches, and gives the count. */
+  /** Fills `target` up to the end of the file, and returns the byte count. */
   read(id: number, offset: number, target: Buffer): number | Promise<number> {
     return this.#fileData.read(this.#inodes.file(id), offset, target);
   }
 
   /**
-   * `bytes` must stay as they are until the write has ended.
-   * @param caller if it has left by the end of a wait, nothing is written
+   * Writes to a file. `bytes` must not change until the write has ended.
+   * @param caller if it has gone away while the write was throttled, nothing is written
    */
   write(id: number, offset: number, bytes: Buffer, caller?: Caller): void | Promise<void> {
     checkFileSize(offset + bytes.length);
@@ -52,7 +55,7 @@ export class Files {
   }
 
   /**
-   * fallocate(2). No room can be set aside, because every write takes new room. So this only
+   * fallocate(2). Space cannot be reserved, because every write takes new space. So this only
    * refuses a range that would not fit now.
    */
   allocate(id: number, offset: number, length: number, options: AllocateOptions = {}): void {

@@ -21,7 +21,7 @@ export type { AtimeMode } from './atime.js';
 /** `st_blksize`, by which many programs size their buffers. */
 export const PREFERRED_IO_BYTES = 128 * 1024;
 
-/** Inodes have no table of fixed size, so the count of free ones is an estimate from this. */
+/** There is no fixed inode table, so free inodes are estimated at one for this many free bytes. */
 const BYTES_AN_INODE = 256;
 
 /** `st_blocks`: the file's own bytes, buffered ones included and parity not. */
@@ -48,7 +48,8 @@ interface Dependencies {
  * POSIX operations by inode, with names as bytes. The root is ROOT_INODE.
  *
  * Each operation is atomic, and refuses by throwing a PosixError. None checks permissions: that is
- * left to the kernel. Run them through `attempt`, which waits out what upkeep can cure.
+ * left to the kernel. Run them through `attempt`, which retries after an index rebuild or garbage
+ * collection.
  */
 export class Filesystem {
   /**
@@ -56,7 +57,7 @@ export class Filesystem {
    * tell its file handles from those of another pool that was once mounted in its place.
    */
   readonly generation: number;
-  // `moveTo` replaces these, so nobody may keep one.
+  // `moveTo` replaces these objects, so callers must not keep references to them.
   names: Names;
   files: Files;
   xattrs: Xattrs;
@@ -85,7 +86,9 @@ export class Filesystem {
     this.ids = new IdReservation(index, admission, committer);
   }
 
-  /** May be called at any time. The default is 'noatime', which a read-only mount must keep. */
+  /**
+   * Sets the atime mode at any time. The default is 'noatime', which a read-only mount must keep.
+   */
   setAtimeMode(mode: AtimeMode, options?: AtimeOptions): void {
     this.atime.setMode(mode, options);
   }
@@ -100,8 +103,9 @@ export class Filesystem {
   }
 
   /**
-   * Carries on over the same pool, closed and opened again by `reopen`, as a remount needs. No
-   * attempt runs meanwhile, and the holds are kept. The atime mode becomes the new filesystem's.
+   * Switches to the same pool after `reopen` has closed and opened it again, as a remount needs. No
+   * attempt runs meanwhile, and the lookup counts are kept. The atime mode becomes the new
+   * filesystem's.
    */
   async moveTo(reopen: () => Promise<Filesystem>): Promise<void> {
     while (this.#moving) await this.#moving;
@@ -124,7 +128,7 @@ export class Filesystem {
     this.ids = next.ids;
   }
 
-  /** Runs an operation; and once more, after a wait, if the index was damaged or the pool full. */
+  /** Runs an operation. If the index was damaged or the pool full, it waits and retries once. */
   attempt<Result>(operation: () => Result | Promise<Result>): Result | Promise<Result> {
     if (this.#moving) return this.#moving.then(() => this.attempt(operation));
     return this.#attemptNow(operation);
@@ -165,7 +169,7 @@ export class Filesystem {
     return makingRoom.then(operation);
   }
 
-  /** ESTALE if the inode is gone. */
+  /** Returns an inode, or throws ESTALE if it is gone. */
   stat(id: number): Inode {
     return this.#inodes.get(id);
   }
@@ -203,7 +207,7 @@ export class Filesystem {
     return this.#deps.committer.commit();
   }
 
-  /** Throws if changes are failing to reach the disks. For close(2), which does not wait. */
+  /** Throws if commits are failing. close(2) uses this, since it does not wait for a commit. */
   assertCommitting(): void {
     const { problem } = this.#deps.committer;
     if (problem) throw problem;
@@ -215,7 +219,9 @@ export class Filesystem {
     return { totalBytes, freeBytes, files: this.#deps.index.inodeCount, freeFiles };
   }
 
-  /** Keeps an inode, even once it has no name, until as many releases have followed. */
+  /**
+   * Raises an inode's lookup count. Even with no name, it is kept until the count is zero again.
+   */
   hold(id: number): void {
     this.#inodes.hold(id);
   }
@@ -224,12 +230,14 @@ export class Filesystem {
     this.#inodes.release(id, count);
   }
 
-  /** Deletes every inode that has no name, held or not. For when no driver is running. */
+  /** Deletes every inode that has no name, whatever its lookup count. No driver may be running. */
   reclaimOrphans(): void {
     this.#inodes.reclaimOrphans();
   }
 
-  /** The last change before a pool closes. It does not wait for `moveTo`, which closes the pool. */
+  /**
+   * Deletes orphans before the pool closes. It must not wait for `moveTo`, which closes the pool.
+   */
   async finish(): Promise<void> {
     await this.#attemptNow(() => this.reclaimOrphans());
   }

@@ -3,9 +3,11 @@ import { ROOT_INODE } from '../meta/schema.js';
 import type { Committer } from '../commit/committer.js';
 import type { Admission } from './data/admission.js';
 
-/** How far each commit reserves ahead. It is more ids than a busy pool uses between commits. */
+/** How many ids each commit reserves ahead. A busy pool uses fewer than this between commits. */
 const RESERVED_IDS = 2 ** 15;
-/** The most that one operation takes: a slot for a renamed name, and an inode for its whiteout. */
+/**
+ * The most ids that one operation takes: a slot for a renamed name, and an inode for a whiteout.
+ */
 const IDS_PER_OPERATION = 2;
 
 /**

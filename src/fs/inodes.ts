@@ -21,7 +21,7 @@ export function timeFromMs(ms: number): Time {
   return { seconds, nanoseconds: Math.min(nanoseconds, MAX_NANOSECONDS) };
 }
 
-/** An inode as it is to be stored by a change to its contents. */
+/** Returns a copy of an inode with the mtime and ctime of a change to its contents. */
 export function modified(inode: Inode, { seconds, nanoseconds }: Time): Draft<Inode> {
   const draft = INODES.draftOf(inode);
   draft.mtime = draft.ctime = seconds;
@@ -30,17 +30,18 @@ export function modified(inode: Inode, { seconds, nanoseconds }: Time): Draft<In
 }
 
 /**
- * The life of inodes, shared by the parts of the filesystem.
+ * Gets, updates and deletes inodes for the other parts of the filesystem.
  *
- * Invariant: an inode stays in the index while it has a link or a hold. One with no link is an
- * orphan. Holds end with the process, so the orphans that a crash leaves can all be deleted.
+ * Invariant: an inode stays in the index while its link count or its lookup count is above zero.
+ * One with no link is an orphan. Lookup counts end with the process, so the orphans that a crash
+ * leaves can all be deleted.
  */
 export class Inodes {
   readonly #index: MetadataIndex;
   readonly #fileData: FileData;
   readonly #clock: Clock;
   #lookupCounts = new LookupCounts();
-  /** The orphans that are held. */
+  /** The orphans whose lookup count is above zero. */
   readonly #orphans = new Set<number>();
   #lastMs = 0;
   #callsInMs = 0;
@@ -82,7 +83,7 @@ export class Inodes {
     return now;
   }
 
-  /** Stores changes to an inode, and moves its ctime. */
+  /** Stores changes to an inode, and updates its ctime. */
   update(id: number, changes: Partial<Inode> = {}, now = this.now()): Inode {
     const inode = Object.assign(INODES.draftOf(this.get(id)), changes);
     inode.ctime = now.seconds;
@@ -118,7 +119,9 @@ export class Inodes {
     return this.#lookupCounts.has(id);
   }
 
-  /** For a pool that was opened again under a live mount. Its orphans went when it was closed. */
+  /**
+   * Takes over the lookup counts when a mounted pool is reopened. Closing it deleted its orphans.
+   */
   takeLookupCountsOf(previous: Inodes): void {
     this.#lookupCounts = previous.#lookupCounts;
   }
@@ -130,7 +133,7 @@ export class Inodes {
       const inode = this.#index.inodes.get(id);
       if (inode?.links === 0) this.#index.change(() => this.#delete(inode));
     } catch (error) {
-      // A release cannot be done twice, so the inode is left for `reclaimOrphans`.
+      // The kernel will not repeat the release, so the inode is left for `reclaimOrphans`.
       if (!(error instanceof IndexDamagedError)) throw error;
     }
   }

@@ -2,15 +2,15 @@ import { PosixError } from '../base/errors.js';
 
 export const MAX_NAME_BYTES = 255;
 export const MAX_SYMLINK_BYTES = 4095;
-/** Offsets, and the sum of any two, stay exact as JavaScript numbers. */
+/** With this limit, offsets and the sum of any two stay exact as JavaScript numbers. */
 const MAX_FILE_BYTES = 2 ** 52;
-/** Hard links to one file. A folder may hold any number of folders. */
+/** The most hard links to one file. A folder may hold any number of folders. */
 export const MAX_LINKS = 65_000;
 export const MAX_XATTR_NAME_BYTES = 255;
 export const MAX_XATTR_VALUE_BYTES = 64 * 1024;
-/** The names of one inode's xattrs, each with its terminator: all that listxattr(2) can return. */
+/** The most bytes in one inode's xattr names with terminators: all that listxattr(2) can return. */
 export const MAX_XATTR_LIST_BYTES = 64 * 1024;
-/** The values of one inode's xattrs, together. */
+/** The most bytes in all the xattr values of one inode. */
 export const MAX_XATTR_TOTAL_BYTES = 1024 * 1024;
 
 const SLASH = 0x2f;
@@ -20,7 +20,7 @@ export function checkNameLength(name: Buffer): void {
   if (name.length > MAX_NAME_BYTES) throw new PosixError('ENAMETOOLONG');
 }
 
-/** Refuses what cannot be one step of a path. */
+/** Refuses a name that cannot be a component of a path. */
 export function checkNewName(name: Buffer): void {
   checkNameLength(name);
   const { length } = name;

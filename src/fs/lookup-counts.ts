@@ -3,9 +3,9 @@ const MAX_COUNT = 2 ** 32 - 1;
 const EMPTY = 0;
 
 /**
- * How many holds there are on each inode. The kernel holds every inode that it has cached, which
- * may be millions, so this is a hash table (linear probing) in typed arrays: 12 bytes a slot, and
- * nothing for the garbage collector to walk or to size the heap by.
+ * The kernel's lookup count for each inode. It counts every inode that it has cached, which may be
+ * millions, so this is a hash table (linear probing) in typed arrays: 12 bytes a slot, and nothing
+ * for V8's garbage collector to walk or to size the heap by.
  */
 export class LookupCounts {
   #ids = new Float64Array(MIN_SLOTS);
@@ -24,7 +24,7 @@ export class LookupCounts {
     if (this.#size > this.#ids.length * 0.75) this.#resize(this.#ids.length * 2);
   }
 
-  /** Taking away more holds than there are leaves none. */
+  /** Lowers an inode's count, but not below zero. */
   remove(id: number, count: number): void {
     const slot = this.#find(id);
     if (this.#ids[slot] === EMPTY) return;
@@ -48,7 +48,7 @@ export class LookupCounts {
     return slot;
   }
 
-  /** Empties a slot, and places anew the run after it, which a search would no longer reach. */
+  /** Empties a slot, and reinserts the entries after it, which a probe would no longer reach. */
   #vacate(slot: number): void {
     const mask = this.#ids.length - 1;
     this.#ids[slot] = EMPTY;

@@ -14,7 +14,10 @@ export type RenameMode = 'replace' | 'no-replace' | 'exchange';
 export interface Entry {
   name: Buffer;
   inode: Inode;
-  /** Its place in the listing, which holds while other names come and go. Above ROOT_INODE. */
+  /**
+   * Its position in the listing, which is stable as other names come and go. It is above
+   * ROOT_INODE.
+   */
   slot: number;
 }
 
@@ -25,7 +28,7 @@ export interface BriefEntry extends Omit<Entry, 'inode'> {
   inode?: Inode;
 }
 
-/** The tree of names. Permissions are the kernel's to check. */
+/** POSIX operations on the directory tree. The kernel checks permissions. */
 export class Names {
   readonly #index: MetadataIndex;
   readonly #admission: Admission;
@@ -42,7 +45,9 @@ export class Names {
     return entry && this.#inodes.get(entry.inode);
   }
 
-  /** What a file handle names. ESTALE if it has been deleted, even while it is still held. */
+  /**
+   * Returns the inode of a file handle. Throws ESTALE if it was deleted, even if it is still open.
+   */
   linked(id: number): Inode {
     const inode = this.#inodes.get(id);
     if (inode.links === 0) throw new PosixError('ESTALE');
@@ -63,8 +68,8 @@ export class Names {
   }
 
   /**
-   * As `list`, but for a folder that is listed often it leaves out the inodes that are held. The
-   * kernel has those already, and reading them again would be most of the work.
+   * Like `list`, but for a folder that is listed often it leaves out the inodes that have a lookup
+   * count. The kernel has those already, and reading them again would be most of the work.
    */
   listBriefly(folder: number, afterSlot: number, limit: number): BriefEntry[] {
     this.#inodes.folder(folder);
@@ -77,7 +82,9 @@ export class Names {
     });
   }
 
-  /** Above the slot of every name that exists now, and not above that of any later one. */
+  /**
+   * Returns a slot above that of every name that exists now, and not above that of any later one.
+   */
   nextSlot(): number {
     return this.#index.ids.next;
   }
@@ -94,7 +101,9 @@ export class Names {
     });
   }
 
-  /** Makes a file with no name, as O_TMPFILE does. It lasts as long as the caller's hold on it. */
+  /**
+   * Makes a file with no name, as O_TMPFILE does. It lasts until its lookup count falls to zero.
+   */
   createUnnamed(parent: number, wanted: NewInode): Inode {
     if (!isFile(wanted)) throw new PosixError('EINVAL');
     const inode = this.#index.change(() =>
@@ -147,7 +156,8 @@ export class Names {
       const replaced = to && this.#inodes.get(to.inode);
       if (replaced) this.#checkRemovable(replaced, isFolder(moved));
       this.#admission.admitEdit();
-      // A listing under way must meet a replaced name once, and must not chase a renamed one.
+      // Reuse a slot where possible, so that a listing under way sees a replaced name once, and
+      // does not see a renamed one again.
       const slot = to?.slot ?? (parent === newParent ? from.slot : this.#index.ids.allocate());
       this.#index.names.delete(parent, name);
       this.#index.names.put({ parent: newParent, name: newName, inode: moved.id, slot });
@@ -190,7 +200,7 @@ export class Names {
     this.#touchFolders(first.parent, -gained, second.parent, gained);
   }
 
-  /** Returns how many folders moved: 1 or 0. */
+  /** Updates a moved inode's ctime, and a folder's parent. Returns 1 for a folder, and else 0. */
   #noteMoved(inode: Inode, parent: number): number {
     this.#inodes.update(inode.id, isFolder(inode) ? { parent } : {});
     return Number(isFolder(inode));
@@ -241,7 +251,7 @@ export class Names {
     return folder;
   }
 
-  /** Returns the folder. */
+  /** Checks that a name can be made in a folder, and returns the folder. */
   #checkFree(parent: number, name: Buffer): Inode {
     checkNewName(name);
     const folder = this.#liveFolder(parent);
@@ -256,7 +266,7 @@ export class Names {
     }
   }
 
-  /** A folder cannot move to below itself. */
+  /** Refuses to move a folder into its own subtree. */
   #checkNotInside(moved: Inode, newParent: number): void {
     if (!isFolder(moved) || moved.parent === newParent) return;
     for (let id = newParent; id !== ROOT_INODE; id = this.#inodes.get(id).parent) {

@@ -23,14 +23,14 @@ import {
 export interface NewInode {
   /** The type, and the permissions before the umask. */
   mode: number;
-  /** The creator's. */
+  /** The creator's user and group. */
   uid: number;
   gid: number;
-  /** Ignored where the folder has a default ACL. */
+  /** The umask is ignored where the folder has a default ACL. */
   umask?: number;
-  /** Of a device node. */
+  /** The device number, for a device node. */
   device?: number;
-  /** Of a symlink. */
+  /** The target, for a symlink. */
   target?: Buffer;
 }
 

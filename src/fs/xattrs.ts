@@ -12,7 +12,7 @@ import {
 } from './limits.js';
 import { SETGID, isFolder } from './mode.js';
 
-/** Those whose use the kernel guards. Anyone at all could set a name outside them. */
+/** The namespaces whose use the kernel guards. Any user could set a name outside them. */
 const NAMESPACE = /^(user|trusted|security)\./;
 
 export interface SetXattrOptions {
@@ -26,7 +26,7 @@ const XATTR_CREATE = 1;
 const XATTR_REPLACE = 2;
 const TERMINATOR = Buffer.of(0);
 
-/** From the flags of setxattr(2). */
+/** Decodes the flags of setxattr(2). */
 export function xattrOptions(flags: number): SetXattrOptions {
   return { mustBeNew: (flags & XATTR_CREATE) !== 0, mustExist: (flags & XATTR_REPLACE) !== 0 };
 }
@@ -113,7 +113,7 @@ function checkRoom(xattrs: { name: Buffer; value: Buffer }[]): void {
   }
 }
 
-/** Also refuses an ACL that is malformed or out of place. */
+/** Returns an inode's mode after an xattr is set. Refuses an ACL that is malformed or misplaced. */
 function modeAfter(inode: Inode, name: Buffer, value: Buffer, options: SetXattrOptions): number {
   if (!isAcl(name)) return inode.mode;
   const permissions = permissionsOf(value);

@@ -56,7 +56,9 @@ export class ChangeLog {
     this.#committedCount = 0;
   }
 
-  /** Keeps only the last pending change to each row. This moves the changes' positions. */
+  /**
+   * Keeps only the last pending change to each row. Earlier positions in the log become invalid.
+   */
   compactPending(): void {
     this.#changes = [...this.committed, ...lastChanges(this.#changes.slice(this.#committedCount))];
   }

@@ -4,8 +4,8 @@ import type { Value } from './row-mapper.js';
 import { TABLES, type Table } from './schema.js';
 
 /**
- * A row put (all of its values) or deleted (its key alone), by table number. Applying a change
- * twice is the same as applying it once.
+ * A change puts a row (and has all its values) or deletes one (and has only its key). Applying a
+ * change twice is the same as applying it once.
  */
 export type Change = readonly [table: number, values: readonly Value[]];
 
@@ -17,7 +17,7 @@ export function isDeletion(change: Change): boolean {
   return change[1].length === tableOf(change).keyLength;
 }
 
-/** Drops each change to an inode or a segment that a later one makes void. */
+/** Drops each change to an inode or a segment that a later one supersedes. */
 export function coalesce(changes: readonly Change[]): Change[] {
   const seen = TABLES.map((table) => (table.keyLength === 1 ? new Set<unknown>() : undefined));
   const kept: Change[] = [];

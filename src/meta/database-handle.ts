@@ -27,7 +27,7 @@ export class DatabaseHandle extends EventEmitter<{ damaged: [] }> {
     this.#database = database;
   }
 
-  /** With no check of its state, for code that handles failures itself. */
+  /** The database, even if it is damaged or closed. The caller must handle failures itself. */
   get database(): Database {
     return this.#database;
   }

@@ -8,7 +8,7 @@ import { INODES, SCHEMA, TABLES, type Table, keyColumns } from './schema.js';
 
 /** Raise this when the schema or the row checksum changes: an older index is then rebuilt. */
 const INDEX_VERSION = 1;
-/** Of one table. Requests wait while they are written. */
+/** The most changes that one table's write batch holds. Requests wait while it is written. */
 const MOST_UNWRITTEN_ROWS = 4096;
 const CACHE_KIB = 12 * 1024;
 
@@ -21,7 +21,9 @@ export interface Head {
   readonly nextId: number;
 }
 
-/** Kept in step with the rows, to notice one that is added, lost or changed behind our back. */
+/**
+ * Totals that are kept in step with the rows, to detect a row that damage adds, drops or alters.
+ */
 export interface Totals {
   digest: number;
   inodes: number;
@@ -42,14 +44,14 @@ const STATEMENTS = TABLES.map((table) => {
   };
 });
 
-/** Failures that say nothing against the database. SQLite reports a quota as IOERR_WRITE. */
+/** SQLite errors that do not mean corruption. SQLite reports a full quota as IOERR_WRITE. */
 const NOT_DAMAGE = /^SQLITE_(BUSY|LOCKED|PROTOCOL|NOMEM|FULL|IOERR_(WRITE|NOMEM))/;
 
 export function isLockedByOther(error: unknown): boolean {
   return /^SQLITE_(BUSY|LOCKED|PROTOCOL)/.test(errorCode(error) ?? '');
 }
 
-/** Any other failure of SQLite means that this database is not to be trusted. */
+/** Turns any other SQLite error into IndexDamagedError. */
 function translated(error: unknown): unknown {
   const code = errorCode(error);
   if (!code?.startsWith('SQLITE_') || NOT_DAMAGE.test(code)) return error;
@@ -65,9 +67,9 @@ export class Database {
   head: Head | undefined;
   readonly #sqlite: Sqlite.Database;
   readonly #statements = new Map<string, Sqlite.Statement<Value[]>>();
-  /** By table. Each is written before SQLite is asked anything that it could change. */
+  /** One batch for each table. A batch is written before any query whose answer it could change. */
   readonly #writeBatches = TABLES.map((table) => new WriteBatch(table));
-  /** Of the rows that SQLite has. */
+  /** The totals of the rows in SQLite, without the changes that wait in write batches. */
   #totals: Totals = { digest: 0, inodes: 0 };
   #persisted: Totals = { ...this.#totals };
 
@@ -150,7 +152,7 @@ export class Database {
     return rows;
   }
 
-  /** The result of any query, unchecked. */
+  /** Runs any query, and verifies no checksum. */
   values(sql: string, parameters: readonly Value[]): Value[][] {
     for (const writeBatch of this.#writeBatches) {
       if (writeBatch.length > 0 && sql.includes(writeBatch.table.name)) this.#drain(writeBatch);
@@ -158,7 +160,7 @@ export class Database {
     return this.#all(sql, parameters);
   }
 
-  /** The result of a query for whole rows of a table, each with its checksum last. */
+  /** Runs a query for whole rows of a table, and verifies the checksum that ends each row. */
   rows(table: Table, sql: string, parameters: readonly Value[]): Value[][] {
     return this.#checked(table, this.values(sql, parameters));
   }
@@ -186,7 +188,7 @@ export class Database {
     writeBatch.add(change, isNew);
   }
 
-  /** Like `apply`, but slower. Returns what the change adds to the digest. */
+  /** Like `apply`, but bypasses the write batch. Returns what the change adds to the digest. */
   applyNow(change: Change, isNew: boolean): number {
     this.#drain(this.#writeBatchOf(change[0]));
     return this.#write(change, isNew);
@@ -215,7 +217,7 @@ export class Database {
     return delta;
   };
 
-  /** Tells SQLite of every change so far, and so meets any damage in the rows that they replace. */
+  /** Writes every batch to SQLite, which also detects any damage in the rows that are replaced. */
   catchUp(): void {
     for (const writeBatch of this.#writeBatches) this.#drain(writeBatch);
   }
@@ -229,7 +231,7 @@ export class Database {
     for (const writeBatch of this.#writeBatches) writeBatch.clear();
   }
 
-  /** Remembers the present state. The function returned goes back to it. */
+  /** Sets a savepoint, and returns a function that rolls back to it. */
   mark(): () => void {
     const totals = this.totals();
     this.#run('SAVEPOINT mark');

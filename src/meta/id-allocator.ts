@@ -19,7 +19,7 @@ export class IdAllocator {
     return this.#next;
   }
 
-  /** Continues from a later number: after a replayed commit, or past those that a crash forgot. */
+  /** Continues from a later number, after a replayed commit or to skip those lost in a crash. */
   continueFrom(next: number): void {
     this.#next = next;
   }

@@ -3,7 +3,7 @@ import { ROOT_INODE } from './schema.js';
 
 const SLASH = Buffer.from('/');
 
-/** Every path from the root to an inode. One that is cut off from the root starts with `#inode`. */
+/** Lists every path to an inode. A path that does not reach the root starts with `#inode`. */
 export function pathsOf(index: MetadataIndex, inode: number): Buffer[] {
   return index.names.of(inode).map(({ parent, name }) => {
     const pieces = [SLASH, name];

@@ -20,7 +20,7 @@ import { IndexWriteBack } from './write-back.js';
 export interface CommitPoint {
   readonly nextId: number;
   readonly digest: number;
-  /** To be called once they are durable. If the commit fails, the next one takes them again. */
+  /** Call this once the changes are durable. If the commit fails, the next one takes them again. */
   committed(head: Head): void;
 }
 
@@ -41,7 +41,7 @@ export class MetadataIndex extends EventEmitter<IndexEvents> {
   readonly xattrs: XattrTable;
   readonly segments: SegmentTable;
   readonly extents: ExtentTable;
-  /** For the checks of fsck, which look across tables. */
+  /** Direct access to rows, for the checks of fsck that span tables. */
   readonly rows: Rows;
   readonly ids: IdAllocator;
   readonly log = new ChangeLog();
@@ -180,7 +180,7 @@ export class MetadataIndex extends EventEmitter<IndexEvents> {
     return this.#handle.use((database) => database.sizeBytes);
   }
 
-  /** Every row, in batches between which other work may go on. Throws unless all were right. */
+  /** Yields every row in batches, between which the index may change. Throws if it is damaged. */
   scan(): Generator<Change[]> {
     return this.#scans.begin();
   }
@@ -191,7 +191,7 @@ export class MetadataIndex extends EventEmitter<IndexEvents> {
       yield this.#handle.use((database) => database.checkStructure(table));
   }
 
-  /** For a caller that has found rows which contradict each other. */
+  /** Marks the index as damaged and throws. Call it on finding rows that contradict each other. */
   reportDamage(reason: string): never {
     const error = new IndexDamagedError(reason);
     this.#handle.markDamaged(error);

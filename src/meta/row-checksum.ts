@@ -1,7 +1,7 @@
 import { crc32c } from '../code/blocks.js';
 import type { Value } from './row-mapper.js';
 
-/** Above this, a call into the addon is quicker than a loop. */
+/** For a value longer than this, a call into the addon is quicker than a loop. */
 const LONG_VALUE_BYTES = 64;
 
 function mix(state: number, word: number): number {
@@ -28,8 +28,8 @@ export function hashOfBytes(bytes: Buffer): number {
 }
 
 /**
- * A 32-bit hash of the first `count` values. SQLite has no checksums, so each row carries this,
- * and their sum stands for the whole index. It never leaves the index, so it is free to change.
+ * A 32-bit hash of the first `count` values. SQLite has no checksums, so each row carries this, and
+ * their sum is the index's digest. It is not part of the disk format, so it may be changed.
  */
 export function rowChecksum(table: number, values: readonly Value[], count: number): number {
   let state = mix(0x6d656e64, table);

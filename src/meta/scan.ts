@@ -6,7 +6,7 @@ import type { Value } from './row-mapper.js';
 import { TABLES, type Table, keyColumns } from './schema.js';
 
 const BATCH_ROWS = 1000;
-/** An xattr may be 64 KiB long. */
+/** Xattrs are scanned in smaller batches, because each may be 64 KiB long. */
 const BATCH_XATTRS = 100;
 
 function compareKeys(a: readonly Value[], b: readonly Value[]): number {
@@ -21,9 +21,9 @@ function compareKeys(a: readonly Value[], b: readonly Value[]): number {
 }
 
 /**
- * Reads every row, in batches between which the index may change, and proves at the end that no
- * row was missing, extra or stale. Told of each change behind its cursor, it keeps the digest
- * of the part that it has passed, which must come to the digest of the whole.
+ * Reads every row in batches, between which the index may change, and verifies at the end that no
+ * row was missing, extra or stale. It keeps the digest of the rows that it has passed, and must be
+ * told of each change to them. At the end that digest must equal the index's own.
  */
 export class Scan {
   #table = 0;
@@ -42,7 +42,9 @@ export class Scan {
     this.#digest = (this.#digest + delta) | 0;
   }
 
-  /** The next rows, as changes that put them; undefined once all are read and found right. */
+  /**
+   * Returns the next rows as changes that put them, or undefined once all are read and verified.
+   */
   next(): Change[] | undefined {
     for (let table; (table = TABLES[this.#table]); this.#table++, this.#cursor = undefined) {
       const rows = this.#rowsAfterCursor(table);
@@ -63,7 +65,7 @@ export class Scan {
     const limit = table.name === 'xattrs' ? BATCH_XATTRS : BATCH_ROWS;
     const sql = `SELECT * FROM ${table.name} ${where} ORDER BY ${key} LIMIT ${limit}`;
     const rows = this.database.rows(table, sql, this.#cursor ?? []);
-    // A damaged tree can hand back rows out of order, and so make a scan go round for ever.
+    // A damaged B-tree can return rows out of order, which would make the scan loop for ever.
     const last = rows.at(-1);
     if (last && this.#cursor && compareKeys(last, this.#cursor) <= 0) {
       throw new IndexDamagedError(`the rows of ${table.name} are out of order`);

@@ -36,7 +36,7 @@ export interface Name {
   readonly parent: number;
   readonly name: Buffer;
   readonly inode: number;
-  /** Its place in a listing: an id from `IdAllocator`, so it holds while other names change. */
+  /** Its position in a listing. It comes from `IdAllocator`, so changes to other names keep it. */
   readonly slot: number;
 }
 
@@ -154,7 +154,10 @@ function createTable(of: Table): string {
     PRIMARY KEY (${keyColumns(of).join(', ')})) STRICT${of.keyLength > 1 ? ', WITHOUT ROWID' : ''};`;
 }
 
-/** No index is unique: replaying the journal over a checkpoint passes through states that clash. */
+/**
+ * No SQL index is UNIQUE, because replaying the journal over a checkpoint passes through states in
+ * which rows conflict.
+ */
 export const SCHEMA = `
   ${TABLES.map(createTable).join('\n')}
   CREATE INDEX orphans ON inodes (id) WHERE links = 0;

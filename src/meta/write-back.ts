@@ -14,7 +14,7 @@ import type { DatabaseHandle } from './database-handle.js';
  * transaction is rolled back to the commit, written, and then given the pending changes again.
  */
 export class IndexWriteBack {
-  /** Why the file cannot be written, while that lasts. */
+  /** Why the index file cannot be written, or undefined if it can. */
   problem: string | undefined;
   readonly #handle: DatabaseHandle;
   readonly #log: ChangeLog;
@@ -83,7 +83,7 @@ export class IndexWriteBack {
     for (const change of changes) database.apply(change);
   }
 
-  /** For a database that has just been rebuilt, and so holds every committed change. */
+  /** Switches to a database that has just been rebuilt, and so holds every committed change. */
   resumeOnRebuilt(): void {
     this.#log.dropCommitted();
     this.#head = this.#handle.database.head;

@@ -4,17 +4,17 @@ import type { Table } from './schema.js';
 
 interface Entry {
   change: Change;
-  /** Known to have no row under its key in SQLite. */
+  /** Whether SQLite is known to have no row with this key. */
   readonly isNew: boolean;
 }
 
 /**
- * The changes to one table that SQLite has not been told of, in order. They cost it far less in a
- * batch than one to a request, and an inode that is put again and again is written once.
+ * The changes to one table that have not been given to SQLite yet, in order. A batch costs far less
+ * than a write for each request, and an inode that is put repeatedly is written once.
  */
 export class WriteBatch {
   #entries: Entry[] = [];
-  /** Only for a table whose key is one column. */
+  /** The entries by key. This is kept only for a table whose key is one column. */
   readonly #byId: Map<Value | undefined, Entry> | undefined;
 
   constructor(readonly table: Table) {
@@ -42,7 +42,7 @@ export class WriteBatch {
     return this.#byId?.get(id)?.change;
   }
 
-  /** Hands over each change. If `write` throws, that change and the rest stay. */
+  /** Passes each change to `write`. If that throws, the change and those after it stay here. */
   drain(write: (change: Change, isNew: boolean) => void): void {
     const entries = this.#entries;
     let done = 0;

@@ -22,11 +22,11 @@ const settingsSchema = z.strictObject({
 const schema = z.strictObject({
   format: z.number().int().positive(),
   pool: z.uuid(),
-  /** Where to look. Which disk lies there is for its label to say. */
+  /** Where to look for the disks. Only its label says which disk is at a path. */
   disks: z
     .array(z.strictObject({ number: z.number().int().nonnegative(), path: text }))
     .max(MAX_DISKS + 1),
-  /** As the flags of `mount` take them. */
+  /** Settings, in the same form as the flags of `mount`. */
   settings: settingsSchema.partial().default({}),
 });
 
@@ -37,7 +37,7 @@ export function locationOf(poolDir: string, path: string): string {
   return isWithin(path, poolDir) ? relative(poolDir, path) : path;
 }
 
-/** As editors save it: UTF-8 or UTF-16, with a byte-order mark or without. */
+/** Decodes text as editors save it: UTF-8 or UTF-16, with or without a byte-order mark. */
 function decode(bytes: Buffer): string {
   const isLittle = bytes[0] === 0xff || bytes[1] === 0;
   const isBig = bytes[0] === 0xfe || bytes[0] === 0;
@@ -45,7 +45,7 @@ function decode(bytes: Buffer): string {
   return new TextDecoder(encoding, { fatal: true }).decode(bytes);
 }
 
-/** An error gives a line and a column, where V8's own gives a count of characters. */
+/** Parses JSON. An error gives a line and a column, where V8's own gives a character offset. */
 function parseJson(source: string): unknown {
   try {
     return JSON.parse(source);
@@ -86,7 +86,7 @@ export function parseConfig(bytes: Buffer, path: string): Config {
   return { pool, disks, settings };
 }
 
-/** With the disks' paths as they are stored. */
+/** Reads the configuration, and leaves the disks' paths as they are stored. */
 export function readStoredConfig(poolDir: string): Config {
   const path = join(poolDir, CONFIG_NAME);
   let bytes: Buffer;
@@ -118,14 +118,17 @@ function noPoolAt(directory: string): MendfsError {
   );
 }
 
-/** With the disks' paths absolute. */
+/** Reads the configuration, and makes the disks' paths absolute. */
 export function readConfig(poolDir: string): Config {
   const config = readStoredConfig(poolDir);
   const disks = config.disks.map((disk) => ({ ...disk, path: resolve(poolDir, disk.path) }));
   return { ...config, disks };
 }
 
-/** Root would leave files that the owner cannot open, and would run the owner's alert program. */
+/**
+ * Refuses any user but the pool's owner. Even root is refused, because it would leave files that
+ * the owner cannot open, and would run the owner's alert program.
+ */
 export function checkOwner(poolDir: string): void {
   const uid = fs.statSync(join(poolDir, CONFIG_NAME), { throwIfNoEntry: false })?.uid;
   if (uid === undefined || uid === process.geteuid?.()) return;

@@ -27,7 +27,7 @@ export interface CreateOptions {
   host?: Host;
 }
 
-/** @returns the disks' real paths, and the sets of them that lie on one filesystem */
+/** Creates a pool. Returns the disks' real paths, and the sets of them that share a filesystem. */
 export async function createPool(
   directory: string,
   { shape, disks: given, host }: CreateOptions,
@@ -148,7 +148,7 @@ async function format(env: PoolEnvironment, diskSet: DiskSet): Promise<void> {
   }
 }
 
-/** Takes back what `format` wrote, so that the same command can be given again. */
+/** Undoes `format`, so that the same command can be run again. */
 async function unformat(poolDir: string, diskSet: DiskSet): Promise<void> {
   new IndexFile(poolDir, diskSet.pool, false).remove();
   await Promise.allSettled(diskSet.all.map((disk) => disk.erase()));

@@ -86,8 +86,8 @@ export async function discoverDisks(
   const members = membersOf(label);
   const diskSet = new DiskSet({ ...env, pool, readOnly }, { ...label.state, members });
   const seenBy = (path: string) => identities.get(path) ?? { kind: 'empty' as const };
-  // Disks that are where they belong go first, so that a copy of one never takes its place. Each
-  // further round settles at least one disk that lies at another's path.
+  // Disks at their own paths are probed first, so that a copy of one never takes its place. Each
+  // further round resolves at least one disk that is at another's path.
   const atHome = diskSet.all.filter(({ member }) => labelAt(member.path)?.disk === member.number);
   await Promise.all(atHome.map((disk) => diskSet.probe(disk, seenBy(disk.member.path))));
   const paths = () => JSON.stringify(diskSet.all.map(({ member }) => member.path));

@@ -25,7 +25,7 @@ interface Dependencies {
   env: PoolEnvironment;
 }
 
-/** `disk add`, `disk remove` and `disk replace`. Given again after an interruption, each resumes. */
+/** Runs `disk add`, `disk remove` and `disk replace`. Each resumes if run after an interruption. */
 export class DiskChanges {
   readonly #deps: Dependencies;
   readonly #diskSet: DiskSet;
@@ -35,7 +35,7 @@ export class DiskChanges {
     this.#diskSet = deps.store.diskSet;
   }
 
-  /** @returns the real paths of those that were not disks of the pool already */
+  /** Adds disks and rebalances. Returns the real paths of those that were not members already. */
   async add(task: Task, given: readonly NamedDisk[]): Promise<string[]> {
     const { membership, rebalancer, env } = this.#deps;
     await this.#diskSet.probeAll();
@@ -102,7 +102,7 @@ export class DiskChanges {
     for (const disk of leaving) await this.#deps.drainer.drain(task, disk);
   }
 
-  /** The owner says that the empty folder at a disk's path is the disk now, on whatever mount. */
+  /** Rebuilds a disk in the empty folder at its own path, whatever is mounted there now. */
   async #replaceInPlace(task: Task, disk: Disk): Promise<void> {
     const { index, store, committer, membership, repairer } = this.#deps;
     disk.member = { ...disk.member, mountPoint: await disk.backend.mountPoint() };
@@ -124,7 +124,9 @@ export class DiskChanges {
     return this.#diskSet.all.find((disk) => disk.path === path);
   }
 
-  /** By the path as given first, since a dead disk's path may no longer resolve. */
+  /**
+   * Finds a disk by path. It tries the path as given first, since a dead disk's may not resolve.
+   */
   async #findMember(path: string): Promise<Disk> {
     const disk =
       this.#memberAt(resolve(path)) ?? this.#memberAt(await realFolder(path, this.#deps.env));

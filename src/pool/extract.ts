@@ -64,7 +64,7 @@ export class Extractor {
   readonly #root: Buffer;
   readonly #task: Task;
   readonly #report: ExtractReport = { files: 0, bytes: 0, failed: [] };
-  /** Where the files that have several names were first put. */
+  /** The path at which each file with several hard links was first extracted. */
   readonly #firstNames = new Map<number, Buffer>();
   readonly #buffer = Buffer.allocUnsafeSlow(COPY_BYTES);
 
@@ -116,7 +116,9 @@ export class Extractor {
     });
   }
 
-  /** Returns whether it was made. A folder that is there will do; a link to one will not. */
+  /**
+   * Makes a folder, and returns whether it is new. An existing folder will do, but not a symlink.
+   */
   async #makeFolder(path: Buffer, mode: number): Promise<boolean> {
     try {
       await fs.mkdir(this.#outside(path), mode);
@@ -202,7 +204,7 @@ export class Extractor {
     const lost = `${lostBytes} of its ${inode.size} bytes are lost`;
     try {
       if (savedBytes === 0) throw new PosixError('EIO', 'all of it is lost');
-      // A link, since a rename would replace a file that has the name.
+      // Link and unlink, because a rename would replace an existing file of that name.
       await fs.link(target, Buffer.concat([target, PARTIAL])).catch(() => {
         throw new PosixError('EIO', `${lost}, and its name with .partial added is taken`);
       });
@@ -215,7 +217,10 @@ export class Extractor {
     throw new PosixError('EIO', `${lost}; the rest is saved as its name with .partial added`);
   }
 
-  /** Only root can give a file its owner, so for others it loses setuid and setgid too. */
+  /**
+   * Copies owner, xattrs, mode and times. Only root can set the owner, and a file whose owner
+   * cannot be set loses setuid and setgid too.
+   */
   async #copyAttributes(inode: Inode, target: Buffer): Promise<void> {
     const isOwned = await succeeds(fs.lchown(target, inode.uid, inode.gid));
     let failure: unknown;

@@ -31,7 +31,7 @@ const systemHost: Host = {
   realPath: (path) => realLocation(resolve(path)),
 };
 
-/** A pool directory, by its real path, on a host. */
+/** A host, together with the real path of one pool directory and the means to reach its disks. */
 export interface PoolEnvironment extends Host {
   poolDir: string;
   backendAt: BackendAt;

@@ -13,15 +13,15 @@ import { Database, type Head, isLockedByOther } from '../meta/database.js';
 import { Scan } from '../meta/scan.js';
 import { syncPath } from './replace-file.js';
 
-/** Below this size every row is checked at each opening, seal or no seal. */
+/** An index smaller than this is not sealed, and has every row checked each time it is opened. */
 const SEAL_FROM_BYTES = 16 * 2 ** 20;
 const CANNOT_BE_WRITTEN = /^(ENOENT|ENOSPC|EDQUOT|EROFS|SQLITE_(FULL|IOERR_WRITE))$/;
 const LOCK_PATIENCE_MS = 5000;
 const LOCK_RETRY_MS = 100;
 
 /**
- * `index.db`, and how far it is trusted. Before it is used every row is checked, unless it is large
- * and, byte for byte, the file that was last closed: its seal, a checksum of the whole, says so.
+ * Opens, checks and replaces `index.db`. Every row is checked before use, unless the file is large
+ * and matches its seal: a checksum of the whole file, written when it was last closed.
  */
 export class IndexFile {
   readonly #path: string;
@@ -29,7 +29,7 @@ export class IndexFile {
   /** The commit that the file held when its seal was found good. */
   #sealed: Head | undefined;
   #isTrusted = true;
-  /** Whether the index in use is a temporary one, and the file is not. */
+  /** Whether a temporary index is in use in place of the file. */
   isTemporary = false;
 
   constructor(
@@ -41,7 +41,9 @@ export class IndexFile {
     this.#sealPath = join(poolDir, 'index.seal');
   }
 
-  /** The database if it is whole, or else what is wrong with it. Waits a little for others' locks. */
+  /**
+   * Returns the database if it is sound, or else what is wrong. Waits briefly for others' locks.
+   */
   async open(clock: Clock): Promise<Database | string> {
     for (let waitedMs = 0; waitedMs < LOCK_PATIENCE_MS; waitedMs += LOCK_RETRY_MS) {
       try {
@@ -79,7 +81,7 @@ export class IndexFile {
     }
   }
 
-  /** Undefined for a file that is small, or has changes in its write-ahead log. */
+  /** Computes the seal. A file that is small, or has changes in its write-ahead log, has none. */
   #seal(): string | undefined {
     const { size } = fs.statSync(this.#path);
     const hasLog = fs.statSync(`${this.#path}-wal`, { throwIfNoEntry: false })?.size;
@@ -146,12 +148,12 @@ export class IndexFile {
     return Database.open(this.#path, this.pool);
   }
 
-  /** Keeps the closed index under another name, since it knows of more than the disks do. */
+  /** Renames the closed index file to keep it, since it holds commits that the disks lack. */
   setAside(): void {
     if (!this.isTemporary) fs.renameSync(this.#path, `${this.#path}.ahead`);
   }
 
-  /** To be called once the index is closed. */
+  /** Writes the seal. Call it once the index is closed. */
   seal(head: Head | undefined): void {
     if (this.readOnly || this.isTemporary || !this.#isTrusted) return;
     if (head && head.sequence === this.#sealed?.sequence) return;
@@ -162,7 +164,7 @@ export class IndexFile {
     });
   }
 
-  /** After this, the next opening checks every row. */
+  /** Removes the seal, so that the next opening checks every row. */
   distrust(): void {
     this.#isTrusted = false;
     this.#sealed = undefined;

@@ -20,7 +20,7 @@ interface Dependencies {
   notify: Notify;
 }
 
-/** Rebuilds the index when it is found damaged while the pool is open, and tells of each rebuild. */
+/** Rebuilds the index when it is found damaged while the pool is open, and reports each rebuild. */
 export class IndexRebuilder {
   /** The rebuilds that no fsck has reported yet. */
   readonly problems: Problem[] = [];
@@ -59,7 +59,7 @@ export class IndexRebuilder {
     this.#deps.notify({ type: 'index-rebuilt', level: 'warning', message });
   }
 
-  /** To be called every few seconds. Brings the index file up to date, and retries a failed rebuild. */
+  /** Brings the index file up to date, and retries a failed rebuild. Call it every few seconds. */
   tick(): void {
     const { index, reader, committer, notify } = this.#deps;
     if (index.writeBack.isBehind) void committer.withLock(() => index.writeBack.flush());

@@ -1,6 +1,7 @@
 /**
- * Brings the index level with the disks. An index that is whole and at a known point of the
- * journal is replayed forward; any other is rebuilt. Doubt is never settled by rolling back.
+ * Brings the index up to date with the disks. A sound index at a known point of the journal is
+ * replayed forward, and any other is rebuilt. If the newest commits cannot be read, the pool is
+ * never silently rolled back.
  */
 import { type ReplayState, replayJournal } from '../commit/recovery.js';
 import { CorruptionError, MendfsError, errorMessage, present } from '../base/errors.js';
@@ -19,16 +20,16 @@ import type { IndexFile } from './index-file.js';
 
 export interface LoadOptions {
   notify: Notify;
-  /** Settle for an index that may lack the newest commits, sooner than fail. */
+  /** Accept an index that may lack the newest commits, instead of failing. */
   salvage: boolean;
-  /** Take the disks' word though the index knows of commits that disks which are away may hold. */
+  /** Trust the disks present, even if the index holds later commits that absent disks may have. */
   acceptRollback: boolean;
 }
 
 export interface Loaded extends ReplayState {
   /** Why the index had to be rebuilt, if it had. */
   rebuiltBecause?: string;
-  /** Why it may lack commits, if it may. Then nothing must be written. */
+  /** Why the index may lack commits, if it may. Nothing may be written in that case. */
   doubt?: string;
 }
 
@@ -61,7 +62,7 @@ async function liesOnJournal(reader: SegmentReader, head: Head): Promise<boolean
   return lacking.length < segment.shape.n;
 }
 
-/** The segment of each shard file on the disks that can be listed. */
+/** Lists the segment id of each shard file on the disks that can be listed. */
 export async function segmentsOnDisks(diskSet: DiskSet): Promise<number[]> {
   const listings = await Promise.all(
     diskSet.all.map((disk) => disk.listShards().catch(unlessOurFault([]))),

@@ -15,7 +15,7 @@ function refusal(message: string, cure: string): MendfsError {
   return new MendfsError('disk-refused', message, cure);
 }
 
-/** With their symbolic links resolved, so that no disk can go by two names. */
+/** Resolves the symbolic links in disks' paths, and refuses a disk that is given twice. */
 export async function realDiskPaths(
   given: readonly string[],
   env: PoolEnvironment,
@@ -51,7 +51,7 @@ function whyNotEmpty(seen: Identity): string | undefined {
 
 /**
  * Checks folders that are to become disks, and writes nothing.
- * @param disks with real paths
+ * @param disks the new disks, with real paths
  * @param others the real paths of the pool's members
  */
 export async function validateNewDisks(

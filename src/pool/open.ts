@@ -13,7 +13,7 @@ import { lockPool } from './lock.js';
 import { discoverDisks } from './discover-disks.js';
 import { Pool } from './pool.js';
 
-/** After a crash this many inode numbers are passed over. No more than that can wait for a commit. */
+/** After a crash this many inode numbers are skipped. No more than that can be uncommitted. */
 const IDS_LOST_IN_A_CRASH = 2 ** 17;
 /** A shard file whose id is this far above the known ones is not ours, and its id is ignored. */
 const MAX_ID_GAP = 2 ** 40;
@@ -23,7 +23,7 @@ export interface OpenOptions {
   readOnly?: boolean;
   /** If the newest commits cannot be read, open read-only with what the index knows. */
   salvage?: boolean;
-  /** What to tell others who find the pool in use. */
+  /** Describes this process to others that find the pool in use. */
   holder?: string;
   /** How long an idle disk may take to wake. It wins over the pool's configuration. */
   diskTimeoutMs?: number;
@@ -87,7 +87,7 @@ export async function openLocked(
 
     if (!diskSet.readOnly) {
       if (wasInterrupted) index.ids.continueFrom(index.ids.next + IDS_LOST_IN_A_CRASH);
-      // Only the old index could have told us whether the disks that are away know of more.
+      // Only the old index could have shown whether the absent disks hold later commits.
       const mayFork = rebuiltBecause !== undefined && absentCouldGoOn(diskSet);
       if (mayFork) recordFork(diskSet, env);
       if (diskSet.state.open || mayFork) {
@@ -107,7 +107,7 @@ export async function openLocked(
   }
 }
 
-/** Has the next labels say that the pool went on without disks that could have gone on by themselves. */
+/** Records a fork for the next labels: the pool goes on without disks that could run it alone. */
 function recordFork(diskSet: DiskSet, host: Host): void {
   const { state } = diskSet;
   const fork = { id: host.random(2 ** 47), serial: state.serial };

@@ -31,7 +31,7 @@ export interface Opening {
   doubt?: string;
 }
 
-/** An open pool: its filesystem, and all that can be asked of it. Made by `openPool`. */
+/** An open pool, with its filesystem and its administrative commands. `openPool` makes one. */
 export class Pool {
   readonly fs: Filesystem;
   /** Public for tests alone. Other code uses the methods, or is handed what it needs in wiring.ts. */
@@ -85,10 +85,12 @@ export class Pool {
     unlessItFails(() => writeConfig(poolDir, { ...readStoredConfig(poolDir), disks }));
   }
 
-  /** For a daemon: from now on the pool repairs itself, and it finishes an interrupted change. */
+  /**
+   * Starts a daemon's background maintenance, and resumes an interrupted change of disks or shape.
+   */
   startMaintenance(schedule: Schedule): void {
     const { diskSet, maintenance, background, diskChanges, reshaper } = this.layers;
-    // This status is the one to fall back on if the index is damaged before the next.
+    // Compute a status now, to fall back on if the index is damaged before the next one.
     this.status();
     maintenance.start(schedule);
     if (diskSet.readOnly) return;
@@ -152,7 +154,7 @@ export class Pool {
     });
   }
 
-  /** @returns the real paths of those that were not disks of the pool already */
+  /** Adds disks, and returns the real paths of those that were not members already. */
   addDisks(disks: readonly NamedDisk[], job: Job = {}): Promise<string[]> {
     return this.#change('adding disks', job, (task) => this.layers.diskChanges.add(task, disks));
   }
@@ -200,7 +202,7 @@ export class Pool {
     return this.layers.index.log.hasPendingFileChanges;
   }
 
-  /** Commits, and lets go of the pool. Rejects if changes could not be committed, and so are lost. */
+  /** Commits, and releases the pool. Rejects if changes could not be committed, and so are lost. */
   close(): Promise<void> {
     return (this.#closing ??= this.#commitLast().finally(() => {
       this.abandon();
@@ -224,14 +226,14 @@ export class Pool {
         'See what is wrong with: mendfs status POOL',
       );
     }
-    // The next process does whatever fails from here on.
+    // Failures from here on are ignored, because the next process to open the pool does the work.
     await succeeds(scheduler.runLastStep((step) => reclaimer.deleteEmptySegments(step)));
     await succeeds(committer.closeSegments());
     if (diskSet.state.open) await succeeds(committer.writeLabels());
     index.writeBack.flush();
   }
 
-  /** Lets go of the pool at once, and commits nothing, as a crash would. */
+  /** Releases the pool at once without committing, as a crash would. */
   abandon(): void {
     if (this.#isAbandoned) return;
     this.#isAbandoned = true;

@@ -65,7 +65,7 @@ export async function recoverPool(
   }
 }
 
-/** The labels at the paths given, by location. They are all of one pool, and of different disks. */
+/** Reads the labels at the paths, by location. They must be of one pool and of different disks. */
 async function readLabels(paths: string[], env: PoolEnvironment, notify: Notify) {
   const locations = paths.map((path) => locationOf(env.poolDir, path));
   const identities = await Promise.all(
@@ -121,9 +121,9 @@ function oldConfig(poolDir: string, label: Label): Config | undefined {
 }
 
 /**
- * A member that was not given keeps the path that it had, so that it is found if it returns and
- * made again if it was wiped. But disks given at new paths may be copies, and then what lies at
- * the old paths belongs to the original, and must be left alone.
+ * Chooses the path of each member. One that was not given keeps its old path, so that it is found
+ * if it returns and restored if it was wiped. But disks given at new paths may be copies, and then
+ * what is at the old paths belongs to the original pool, and must be left alone.
  */
 async function locate(
   newest: Label,

@@ -10,7 +10,7 @@ export function syncPath(path: string): void {
   }
 }
 
-/** Replaces a small file of the pool directory, wholly or not at all. */
+/** Atomically replaces a small file in the pool directory. */
 export function replaceFile(path: string, contents: string): void {
   const temporary = `${path}.tmp`;
   fs.writeFileSync(temporary, contents, { mode: 0o600 });

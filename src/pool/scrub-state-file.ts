@@ -13,7 +13,7 @@ const schema = z.object({
     .nullable(),
 });
 
-/** In the pool directory, so that a scrub that finds nothing writes to no disk. */
+/** Keeps the scrub's state in the pool directory, so that a clean scrub writes to no disk. */
 export function scrubStateFileIn(poolDir: string): ScrubStateStore {
   const path = join(poolDir, 'scrub.json');
   return {

@@ -2,18 +2,18 @@ import type { Progress } from '../base/job.js';
 import type { DiskState } from '../disk/state.js';
 
 export interface DiskStatus {
-  /** Unique in the pool, and never used again. */
+  /** The disk's number, which is unique in the pool and never reused. */
   number: number;
   path: string;
   state: DiskState;
   group: string | null;
   /** Its place in the pool's most used grid; null for a disk outside that grid. */
   position: number[] | null;
-  /** It is being emptied, to be removed. */
+  /** Whether the disk is being drained, to be removed. */
   leaving: boolean;
-  /** Its errors or its latency say that it is going bad. */
+  /** Whether its errors or its latency show that the disk is going bad. */
   failing: boolean;
-  /** It is online, but its filesystem takes no writes. */
+  /** Whether the disk is online, but its filesystem refuses writes. */
   readOnly: boolean;
   /** The other disks that lie on its filesystem. Each is given an equal share of that room. */
   sharesSpaceWith: number[];
@@ -21,11 +21,11 @@ export interface DiskStatus {
   shardsMissing: number;
   sizeBytes: number;
   freeBytes: number;
-  /** What the pool keeps on it. */
+  /** The bytes of shards that the pool keeps on the disk. */
   usedBytes: number;
-  /** Counted since the pool was opened. */
+  /** The disk's errors since the pool was opened. */
   errors: { read: number; write: number; checksum: number };
-  /** A moving average over its reads. */
+  /** A moving average of the disk's read latency. */
   latencyMs: number;
 }
 
@@ -41,12 +41,15 @@ export interface PoolStatus {
   code: { shape: string; n: number; k: number; t: number };
   disks: DiskStatus[];
   margin: {
-    /** Any this many further disks may be lost. -1 once data is lost. */
+    /** How many more disks may be lost, whichever they are. It is -1 once data is lost. */
     survives: number;
     /** One smallest set of further disks whose loss would lose data, by path. */
     fatalDisks: string[];
   };
-  /** In users' bytes, as `df` shows them, but for `deadBytes` and `rawBytes` on the disks. */
+  /**
+   * Bytes of users' data, as `df` shows them. `deadBytes` is stored data that no file uses, and
+   * `rawBytes` is what the shards take on the disks, with parity.
+   */
   space: {
     sizeBytes: number;
     usedBytes: number;
@@ -63,7 +66,7 @@ export interface PoolStatus {
   indexProblem: string | null;
   /** When the last scrub ended, as an ISO date. */
   lastScrub: string | null;
-  /** Counted since the pool was opened. */
+  /** Totals since the pool was opened. */
   counters: {
     bytesRead: number;
     bytesWritten: number;

@@ -46,7 +46,7 @@ import { IndexRebuilder } from './index-rebuilder.js';
 import { scrubStateFileIn } from './scrub-state-file.js';
 import { StatusReporter } from './status-reporter.js';
 
-/** What opening or creating a pool has found, from which all else is made. */
+/** What opening or creating a pool has found, from which the other layers are constructed. */
 export interface OpenedStorage extends JournalPosition {
   reader: SegmentReader;
   labelWriter: LabelWriter;

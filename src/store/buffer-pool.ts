@@ -7,17 +7,17 @@ const MAX_KEPT_BYTES = 96 * 2 ** 20;
 const HUGE_FROM_BYTES = 256 * 1024;
 
 /**
- * Aligned buffers, used again because fresh memory costs page faults. A buffer that a hung disk
- * may still touch is not given back, but left to the garbage collector.
+ * A pool of aligned buffers, which are reused because fresh memory costs page faults. A buffer that
+ * a hung disk may still touch must not be given back, but left to V8's garbage collector.
  */
 export class BufferPool {
-  /** By capacity, which is a power of two. */
+  /** The free buffers by capacity, which is a power of two. */
   readonly #free = new Map<number, Buffer[]>();
   /** The buffers into which each piece of memory is cut. */
   readonly #cuts = new WeakMap<ArrayBufferLike, Buffer[]>();
   #keptBytes = 0;
 
-  /** Its contents are arbitrary. */
+  /** Returns an uninitialized buffer. */
   take(bytes: number): Buffer {
     const capacity = Math.max(BLOCK_BYTES, 2 ** (32 - Math.clz32(bytes - 1)));
     if (!this.#free.get(capacity)?.length) this.#allocate(capacity);
@@ -39,7 +39,10 @@ export class BufferPool {
     this.#keptBytes += memory.length;
   }
 
-  /** Takes back the buffer of which this is a part, once. Any other buffer is ignored. */
+  /**
+   * Returns to the pool the buffer that contains `part`. Call it only once for each `take`. A
+   * buffer from elsewhere is ignored.
+   */
   give(part: Buffer): void {
     const whole = this.#cuts.get(part.buffer)?.findLast((cut) => cut.byteOffset <= part.byteOffset);
     if (!whole) return;

@@ -4,7 +4,7 @@ import { type Span, blocksHolding } from './segment.js';
 import type { ShardSet } from './shard-set.js';
 import { ReadWindow } from './read-window.js';
 
-/** A window on just the data shards, and just the blocks, that hold a span of a segment's data. */
+/** A read window on only the data shards and blocks that hold a span of a segment's data. */
 export class DataWindow extends ReadWindow {
   readonly #dataIndexes: number[];
 

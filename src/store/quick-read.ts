@@ -5,7 +5,7 @@ import type { ShardSet } from './shard-set.js';
 export const QUICK_READ_BYTES = 64 * 1024;
 const scratch = Buffer.allocUnsafeSlow(QUICK_READ_BYTES + 2 * BLOCK_BYTES);
 
-/** Opens a segment's data shards, for when `quickRead` is likely to want them all. */
+/** Opens a segment's data shards ahead of time, for when `quickRead` is likely to need them all. */
 export function prepareQuickReads(shards: ShardSet): void {
   if (shards.unavailable().length > 0) return;
   for (const position of shards.segment.shape.dataPositions) {
@@ -14,8 +14,8 @@ export function prepareQuickReads(shards: ShardSet): void {
 }
 
 /**
- * Reads a little of a healthy segment's data with no trip to the thread pool, if the disks have it
- * at hand. On anything else it returns false, and a `ReadWindow` finds out what is the matter.
+ * The fast path for a small read of a healthy segment, which avoids the thread pool. Returns false
+ * unless the disks answer at once with good blocks. The caller then falls back on a `ReadWindow`.
  */
 export function quickRead(shards: ShardSet, start: number, target: Buffer): boolean {
   if (target.length > QUICK_READ_BYTES || shards.unavailable().length > 0) return false;

@@ -7,11 +7,11 @@ import { type Span, joinSpans, shardName } from './segment.js';
 import type { ShardSet } from './shard-set.js';
 import { type ShardFault, ReadWindow } from './read-window.js';
 
-/** A window is about this many bytes over all the shards that might be read. */
+/** A window covers about this many bytes, summed over all the shards that might be read. */
 const WINDOW_BYTES = 9 * 2 ** 20;
 const WINDOWS_IN_FLIGHT = 2;
 
-/** What a pass over a segment saw. */
+/** The faults that a pass over a segment found, and which of them could be repaired. */
 export class ScanResult {
   readonly faults = new Map<number, Exclude<ShardFault, 'unanswered'>>();
   /** The positions of which some part was not read, through no fault of the shard. */
@@ -23,7 +23,7 @@ export class ScanResult {
   lost: Span[] = [];
   bytesRead = 0;
 
-  /** Whether `lost` is sure. It is not if a shard that gave no answer might have helped. */
+  /** Whether `lost` is certain. It is not if a shard that gave no answer might have helped. */
   get isConclusive(): boolean {
     return this.lost.length === 0 || this.unanswered.size === 0;
   }
@@ -86,11 +86,12 @@ export interface Rewritten {
 }
 
 /**
- * Writes shards of a segment anew, each on the disk given for it: read where they are good, and
- * rebuilt where they are not. Each gets a temporary name, a sync and then its own name.
+ * Rewrites shards of a segment, each on the disk given for it. Good blocks are copied, and bad ones
+ * are rebuilt. Each shard is written under a temporary name, synced, and then renamed.
  *
- * Blocks that are beyond repair are carried over as they are, because the disks that could mend
- * them may return. A shard is left alone if that cannot be done, or if nothing in it got better.
+ * Blocks that are beyond repair are copied unchanged, because the disks that could repair them may
+ * return. A shard with such blocks is left alone if it cannot be read, or if none of its blocks
+ * could be repaired.
  */
 export async function rewriteShards(
   shards: ShardSet,
@@ -119,7 +120,7 @@ export async function rewriteShards(
       scanResult.add(window);
       await onEachFile(async (file, position) => {
         const piece = present(window.pieces.get(position));
-        // Out of the window, so that it is not used again while a hung disk still has it.
+        // Take the buffer out of the window, so that it is not reused while a hung disk has it.
         window.pieces.delete(position);
         await file.write(piece.blocks, window.first * BLOCK_BYTES);
         window.pieces.set(position, piece);
@@ -153,6 +154,7 @@ export async function rewriteShards(
   return { scanResult, written, errors };
 }
 
+/** Whether a rewritten shard should replace the old one, by the rule given at `rewriteShards`. */
 export function isWorthKeeping(scanResult: ScanResult, position: number): boolean {
   if (!scanResult.beyondRepair.has(position)) return true;
   const wasRead =

@@ -10,7 +10,7 @@ export interface Placed {
   readonly length: number;
 }
 
-/** An endless run of long stripes, cut into segments. */
+/** Appends stripes of long cells to a series of segments, and begins a new one as each fills. */
 export class SegmentAppender {
   readonly #store: SegmentStore;
   #current: SegmentWriter | undefined;
@@ -29,26 +29,26 @@ export class SegmentAppender {
     return { shape: this.#store.space.shape, cellBlocks: LONG_CELL_BLOCKS };
   }
 
-  /** The whole stripes that are best written in one go. */
+  /** The length of a full run: the whole stripes that are best written together. */
   get runBytes(): number {
     return inWholeStripes(RUN_BYTES, this.#geometry);
   }
 
-  /** What has been appended, and is not durable. */
+  /** The bytes that have been appended, and are not yet durable. */
   get heldBytes(): number {
     let bytes = this.#current?.heldBytes ?? 0;
     for (const writer of this.#earlier) bytes += writer.heldBytes;
     return bytes;
   }
 
-  /** Those that have not been closed. */
+  /** The writers that have not been closed. */
   get writers(): SegmentWriter[] {
     return this.#current ? [...this.#earlier, this.#current] : this.#earlier;
   }
 
   /**
-   * Takes whole stripes and the buffer that holds them, even if it throws after placing some.
-   * They are written once `write` is called.
+   * Appends whole stripes, which are written once `write` is called. It takes ownership of the
+   * buffer, even if it throws after placing some of them.
    */
   append(bytes: Buffer): Placed[] {
     const placed: Placed[] = [];
@@ -78,11 +78,11 @@ export class SegmentAppender {
 
   write(): void {
     this.#current?.write();
-    // The next commit syncs these too, and so hears of a failure.
+    // A failure can be ignored here, because the next commit syncs these too, and reports it.
     for (const writer of this.#earlier) writer.sync().catch(() => undefined);
   }
 
-  /** What is appended next goes into a new segment. */
+  /** Seals the current segment, so that the next append begins a new one. */
   endSegment(): void {
     if (!this.#current) return;
     this.#current.seal();
@@ -90,7 +90,9 @@ export class SegmentAppender {
     this.#current = undefined;
   }
 
-  /** Those that will take no more. */
+  /**
+   * The writers that will take no more data. Reading this ends the current one if it is outdated.
+   */
   get ended(): readonly SegmentWriter[] {
     if (this.#current && this.#store.isOutdated(this.#current)) this.endSegment();
     return this.#earlier;

@@ -6,7 +6,9 @@ import type { ReadWindow } from './read-window.js';
 import { type Segment, type Span, segmentName } from './segment.js';
 import { ShardSet } from './shard-set.js';
 
-/** Reads of this many bytes bypass the page cache. Shorter ones gain from its read-ahead. */
+/**
+ * Reads of at least this many bytes bypass the page cache. Shorter ones gain from its read-ahead.
+ */
 const UNCACHED_FROM_BYTES = 128 * 1024;
 
 export class LostDataError extends PosixError {

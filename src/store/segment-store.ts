@@ -8,19 +8,19 @@ import { SpaceAllocator, type SegmentUsage } from './space-allocator.js';
 import { type Encode, SegmentWriter } from './segment-writer.js';
 
 /**
- * A segment's id is a count above every one known, times this, plus a random number below it. The
- * count keeps ids apart; the random part does so even from ids on disks that could not be seen.
+ * A segment's id is `counter * ID_SPREAD + random`, with a counter above that of every known id.
+ * The random part keeps it apart even from ids on disks that could not be seen.
  */
 const ID_SPREAD = 2 ** 20;
 
 export interface StoreHost {
-  /** A whole number below the one given. */
+  /** Returns a random whole number below the one given. */
   random: (below: number) => number;
-  /** For long runs, which are worth another thread. */
+  /** Encodes runs that are long enough to be worth handing to another thread. */
   encodeLong: Encode;
 }
 
-/** Begins, tracks and deletes segments. What a segment holds is for the index to know. */
+/** Begins, tracks and deletes segments. Only the index knows what a segment holds. */
 export class SegmentStore {
   readonly diskSet: DiskSet;
   readonly reader: SegmentReader;
@@ -42,7 +42,7 @@ export class SegmentStore {
     return this.reader.shardsOf(segment);
   }
 
-  /** The writer stays known to the store, and can be read from, until `close` is called with it. */
+  /** Begins a segment. Its writer stays known to the store, and can be read from, until `close`. */
   begin(cellBlocks: number): SegmentWriter {
     const chosen = this.space.choose();
     if (!chosen) throw this.refusal();
@@ -55,19 +55,22 @@ export class SegmentStore {
     return writer;
   }
 
-  /** Why nothing more can be written. */
+  /** The error for a write that no new segment could take. */
   refusal(): PosixError {
     return this.space.hasEnoughDisks()
       ? new PosixError('ENOSPC', 'the pool is full')
       : new PosixError('EIO', 'too few disks can be written');
   }
 
-  /** How much data a segment begun now may hold. */
+  /** How many bytes of data a segment begun now may hold. */
   get segmentLimitBytes(): number {
     return dataBytes(this.space.shape, this.space.shardLimitBytes / BLOCK_BYTES);
   }
 
-  /** Whether a new segment would be safer than this one, or is needed for another reason. */
+  /**
+   * Whether a segment should take no more data: a shard has failed, the shape has changed, one of
+   * its disks is leaving, or a disk that it had to leave out is usable again.
+   */
   isOutdated(writer: SegmentWriter): boolean {
     const { shape, placement, missing } = writer.segment;
     if (writer.failure || writer.hasLostShards || shape !== this.space.shape) return true;
@@ -89,12 +92,15 @@ export class SegmentStore {
     return [...this.#writers.values()];
   }
 
-  /** Copies what is still in memory of a span. Returns how much at its front is only on the disks. */
+  /**
+   * Copies the part of a span that is still in memory into `target`. Returns how many bytes at the
+   * start of the span must be read from the disks.
+   */
   copyHeld(id: number, start: number, target: Buffer): number {
     return this.#writers.get(id)?.copyHeld(target, start) ?? target.length;
   }
 
-  /** A segment as far as it is on the disks. The index's row for an open one runs ahead of that. */
+  /** Returns the durable part of a segment. The index's row for an open segment may be longer. */
   durablePart(segment: Segment): Segment {
     const writer = this.#writers.get(segment.id);
     return writer ? { ...segment, blocks: writer.durableSegment.blocks } : segment;
@@ -104,7 +110,7 @@ export class SegmentStore {
     return dataBytes(segment.shape, this.durablePart(segment).blocks);
   }
 
-  /** Deletes the shard files that can be reached. The others are swept up later, as strays. */
+  /** Deletes the shard files that can be reached. The others are deleted later, as stray files. */
   async removeShards({ id, placement }: Segment): Promise<void> {
     const removals = placement.map(async (disk, position) =>
       this.diskSet.get(disk)?.removeShard(shardName(id, position)),

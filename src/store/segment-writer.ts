@@ -9,17 +9,17 @@ import { bufferPool } from './buffer-pool.js';
 import { type Segment, dataBytes, inWholeStripes, shardName, stripeBytes } from './segment.js';
 import type { ShardSet } from './shard-set.js';
 
-/** Encoded runs on their way to the disks at one time. */
+/** At most this many encoded runs are being written to the disks at one time. */
 const WRITES_IN_FLIGHT = 4;
 /** The most data that is encoded in one go, unless a single stripe is larger. */
 export const RUN_BYTES = 2 * 2 ** 20;
 
-/** Less than this is encoded sooner than it could be handed to another thread. */
+/** A run shorter than this is encoded in place, which is quicker than a handover to a thread. */
 const ASIDE_FROM_BYTES = 512 * 1024;
 
 export type Encode = (...same: Parameters<typeof encodeStripes>) => Promise<void> | void;
 
-/** Data that is in a segment from `start` on. */
+/** A copy in memory of a segment's data from `start` on. */
 export interface Held {
   readonly start: number;
   readonly bytes: Buffer;
@@ -31,7 +31,7 @@ interface ShardStream {
   readonly disk: Disk;
   readonly file: ShardFile;
   tail: Promise<unknown>;
-  /** Its last sync is done, and its file is closed. */
+  /** Whether its last sync is done, and its file is closed. */
   isComplete?: boolean;
 }
 
@@ -44,15 +44,15 @@ interface ShardStream {
  *   what it holds can be written elsewhere.
  */
 export class SegmentWriter {
-  /** Set once what is written can no longer be decoded. */
+  /** Why the writer failed. It is set once the remaining shards could no longer be decoded. */
   failure: Error | undefined;
-  /** In order. They reach from the end of what is durable to the end of what was appended. */
+  /** The data that has been appended and is not yet durable, in order and with no gaps. */
   readonly held: (Held & { release?: () => void })[] = [];
   readonly #shards: ShardSet;
   readonly #encodeLong: Encode;
   readonly #streams = new Set<ShardStream>();
   readonly #errors: unknown[] = [];
-  /** Where the segment's data ends: appended, handed to the disks, and durable. */
+  /** Byte offsets up to which the data has been appended, handed to the disks, and made durable. */
   #appended = 0;
   #issued = 0;
   #durable = 0;
@@ -63,7 +63,7 @@ export class SegmentWriter {
   #lastSync: Promise<void> | undefined;
   #onIssued: (() => void)[] = [];
 
-  /** @param shards of a segment with no blocks, whose `missing` shards are not to be written */
+  /** @param shards the shards of an empty segment. Those that it lists as `missing` are skipped. */
   constructor(shards: ShardSet, encodeLong: Encode) {
     this.#encodeLong = encodeLong;
     this.#shards = shards;
@@ -89,13 +89,13 @@ export class SegmentWriter {
     return this.#appended - this.#durable;
   }
 
-  /** The segment as it will be once all is synced; after a failure, as far as it got. */
+  /** The segment as it will be once all is synced. After a failure, this is its durable part. */
   get segment(): Segment {
     const blocks = this.#blocksIn(this.failure ? this.#durable : this.#appended);
     return { ...this.#shards.segment, blocks, missing: this.#durableMissing };
   }
 
-  /** The segment as far as it is durable. */
+  /** The durable part of the segment. */
   get durableSegment(): Segment {
     return { ...this.segment, blocks: this.#blocksIn(this.#durable) };
   }
@@ -110,7 +110,7 @@ export class SegmentWriter {
     return this.#errors.length > 0 || [...this.#streams].some(({ file }) => file.isStale);
   }
 
-  /** What has been appended and has yet to land on a disk. */
+  /** The bytes of a disk's shard that have been appended, and not yet written to it. */
   bytesDueOn(disk: number): number {
     if (this.failure) return 0;
     for (const stream of this.#streams) {
@@ -125,7 +125,7 @@ export class SegmentWriter {
   }
 
   /**
-   * Takes whole stripes, which stay in memory until `write` or `sync`. Returns where they start.
+   * Appends whole stripes in memory, for `write` or `sync` to write. Returns their start offset.
    * @param release called once `bytes` is no longer needed
    */
   append(bytes: Buffer, release?: () => void): number {
@@ -136,7 +136,9 @@ export class SegmentWriter {
     return start;
   }
 
-  /** Copies what is held of `target`'s span into it. Returns how much at its front is not held. */
+  /**
+   * Copies the held part of a span into `target`. Returns how many bytes at its start are not held.
+   */
   copyHeld(target: Buffer, start: number): number {
     const end = start + target.length;
     for (const held of this.held) {
@@ -182,7 +184,7 @@ export class SegmentWriter {
       await encoding;
       await put(stream, { bytes: present(encoded[stream.position]), offset: first * BLOCK_BYTES });
     });
-    // If every shard failed at once, nothing has waited for it.
+    // If every shard failed at once, nothing above has waited for the encoding to end.
     await encoding;
     encoded.forEach((blocks, position) => failed.includes(position) || bufferPool.give(blocks));
     this.#inFlight--;
@@ -219,8 +221,8 @@ export class SegmentWriter {
   }
 
   /**
-   * Nothing more will be appended. Each shard file is closed as soon as it is durable, so that many
-   * short segments between two commits do not use up the descriptors.
+   * Declares that nothing more will be appended. Each shard file is then closed as soon as it is
+   * durable, so that many short segments between two commits do not use up the descriptors.
    */
   seal(): void {
     this.#isSealed = true;
@@ -253,7 +255,7 @@ export class SegmentWriter {
     };
     const last = this.held.at(-1);
     if (!this.failure && last?.start === this.#issued && last.bytes.length <= this.#runBytes) {
-      // As with most commits, one run is all that is left. It goes to each disk with the sync.
+      // In most commits only one run is left to write. Each disk gets it in one call with the sync.
       await this.#writeRun(syncFile);
     } else {
       this.write();
@@ -271,7 +273,7 @@ export class SegmentWriter {
     while (this.held[0] && this.held[0].start < this.#durable) this.held.shift()?.release?.();
   }
 
-  /** Gives up on what is held, which can still be read from here. */
+  /** Marks the writer as failed. The data that it holds can still be read from it. */
   abandon(): void {
     this.failure ??= new PosixError('EIO', 'the segment was given up');
   }

@@ -2,12 +2,12 @@ import { BLOCK_BYTES, PAYLOAD_BYTES } from '../code/blocks.js';
 import type { Shape } from '../code/shape.js';
 import type { Placement } from '../placement/types.js';
 
-/** Blocks in a cell of a journal segment: a commit is padded to a whole stripe, so keep it small. */
+/** Blocks per cell in a journal segment. This is small because a commit is padded to a stripe. */
 export const SHORT_CELL_BLOCKS = 1;
-/** Blocks in a cell of any other segment: a small read then needs one disk. */
+/** Blocks per cell in a data segment. This is large so that a small read needs only one disk. */
 export const LONG_CELL_BLOCKS = 16;
 
-/** What never changes about a segment's bytes. */
+/** The layout of a segment's stripes, which never changes. */
 export interface Geometry {
   readonly shape: Shape;
   readonly cellBlocks: number;
@@ -29,7 +29,7 @@ export function stripeBytes({ shape, cellBlocks }: Geometry): number {
   return shape.k * cellBlocks * PAYLOAD_BYTES;
 }
 
-/** The bytes of as many whole stripes as fit in `bytes`, and of one at least. */
+/** Rounds `bytes` down to whole stripes, but to no less than one. */
 export function inWholeStripes(bytes: number, geometry: Geometry): number {
   const stripe = stripeBytes(geometry);
   return Math.max(1, Math.floor(bytes / stripe)) * stripe;

@@ -17,7 +17,7 @@ export function unavailableIn(
 
 /** A segment's shards, as they lie on the pool's disks. */
 export class ShardSet {
-  /** What binds a block's checksum to its pool and segment. */
+  /** The pool's and the segment's ids, which go into each block's checksum. */
   readonly key = Buffer.alloc(24);
   readonly #names: string[] = [];
 
@@ -29,7 +29,7 @@ export class ShardSet {
     this.key.writeBigUInt64LE(BigInt(segment.id), 16);
   }
 
-  /** Undefined for a disk that is no longer a member. */
+  /** The disk at a position, or undefined if it is no longer a member of the pool. */
   diskAt(position: number): Disk | undefined {
     return this.diskSet.get(this.segment.placement[position] ?? -1);
   }

@@ -13,25 +13,28 @@ const CELL_BYTES = LONG_CELL_BLOCKS * BLOCK_BYTES;
 /** A segment's data must stay well below 4 GiB, however many data shards it has. */
 const MAX_SEGMENT_BYTES = 2 ** 30;
 const MIN_RESERVE_BYTES = 2 ** 20;
-/** One for the next checkpoint, and one for the journal that leads up to it. */
+/**
+ * The reserve holds two checkpoints' bytes: one for the next, and one for the journal before it.
+ */
 const CHECKPOINTS_IN_RESERVE = 2;
 
 /** What the index knows of the pool's use of space. */
 export interface SegmentUsage {
   grids(): readonly GridUse[];
-  /** About what a checkpoint would take now, before encoding, and rather more than less. */
+  /** An estimate, on the high side, of a checkpoint's size in bytes before erasure coding. */
   checkpointBytes(): number;
 }
 
+/** The size and free space of one disk. */
 export interface Room extends DiskRoom {
   sizeBytes: number;
-  /** `freeBytes` with the reserve put back. */
+  /** The free bytes, including the reserve that `freeBytes` leaves out. */
   realFreeBytes: number;
 }
 
 /**
- * How much room each disk has, and so where segments go. Users' writes stop at a reserve, which is
- * left for the commit of an `rm`, a checkpoint, a repair and a compaction.
+ * Tracks the free space of each disk, and chooses where segments go. Users' writes stop short of a
+ * reserve, which is kept for the commit of an `rm`, a checkpoint, a repair and a compaction.
  */
 export class SpaceAllocator {
   readonly #diskSet: DiskSet;
@@ -53,7 +56,7 @@ export class SpaceAllocator {
     return this.#shape?.name === name ? this.#shape : (this.#shape = Shape.parse(name));
   }
 
-  /** How long a shard file may grow: short on small disks, so that the reserve is small too. */
+  /** The most bytes in a shard file. It is less on small disks, to keep their reserve small. */
   get shardLimitBytes(): number {
     const { version } = this.#diskSet;
     if (this.#smallestDisk.version !== version) {
@@ -68,7 +71,7 @@ export class SpaceAllocator {
     return Math.max(2, Math.floor(bytes / CELL_BYTES)) * CELL_BYTES;
   }
 
-  /** Disks on one filesystem get equal shares of it. */
+  /** A disk's size and free bytes. Disks on one filesystem get equal shares of it. */
   #share(disk: Disk): { sizeBytes: number; freeBytes: number } {
     const { number, space, health } = disk;
     const sharers = this.#diskSet.sharersOf(disk).length;
@@ -80,7 +83,7 @@ export class SpaceAllocator {
     };
   }
 
-  /** For every disk, leaving ones too. */
+  /** The space of every disk, including those that are leaving. */
   rooms(): Room[] {
     const used = new Map<number, number>();
     for (const { placement, shardBytes } of this.#usage.grids()) {
@@ -97,12 +100,13 @@ export class SpaceAllocator {
 
     return disks.map((disk, at) => {
       const usedBytes = used.get(disk.number) ?? 0;
-      // A disk that has never been seen is not allowed to hold the others back.
+      // A disk whose size is unknown counts as the emptiest, so that it does not limit the others.
       const seen = disk.space.sizeBytes > 0 ? shares[at] : undefined;
       const { sizeBytes, freeBytes } = seen ?? { sizeBytes: 0, freeBytes: mostFree };
       const reserve =
         forMetadata + Math.min(forSegments, seen ? Math.floor(sizeBytes / 4) : Infinity);
-      // Filled by something else, it is one bad disk. Filled by us, it means that the pool is full.
+      // A disk that something else has filled is crowded, and counts as one bad disk. A disk that
+      // we have filled means that the pool is full.
       const isCrowded = freeBytes < reserve / 2 && sizeBytes - freeBytes - usedBytes > 2 * reserve;
       const isResting = nowMs < disk.health.restUntilMs;
       const usable = disk.isWritable && !isCrowded && !isResting;
@@ -118,12 +122,12 @@ export class SpaceAllocator {
     });
   }
 
-  /** The rooms of the disks that are to take new shards. */
+  /** The space of the disks that are not leaving, and so may take new shards. */
   stayingRooms(): Room[] {
     return this.rooms().filter((room) => !this.#diskSet.get(room.number)?.member.leaving);
   }
 
-  /** The rooms with the reserve opened, for work that gives space back or makes data safe. */
+  /** Counts the reserve as free, for work that frees space or restores redundancy. */
   withReserve(rooms: readonly Room[]): Room[] {
     return rooms.map((room) => ({
       ...room,
@@ -131,7 +135,7 @@ export class SpaceAllocator {
     }));
   }
 
-  /** When too many disks are resting or crowded to do without, they are tried all the same. */
+  /** Counts resting and crowded disks as usable, for when too few disks are left without them. */
   #withAllWritable(rooms: readonly Room[]): Room[] {
     return rooms.map((room) =>
       !room.usable && this.#diskSet.get(room.number)?.isWritable
@@ -140,12 +144,12 @@ export class SpaceAllocator {
     );
   }
 
-  /** The users' bytes that can still be written. */
+  /** How many more bytes of users' data can be written. */
   freeBytes(): number {
     return this.#capacityOf(this.stayingRooms());
   }
 
-  /** What is left, reserve and all, beyond the room for a checkpoint and a segment. */
+  /** The free bytes, including the reserve, beyond what one checkpoint and one segment need. */
   spareBytes(): number {
     const { shape, shardLimitBytes } = this;
     const neededBytes = this.#usage.checkpointBytes() + shape.k * shardLimitBytes;
@@ -159,7 +163,7 @@ export class SpaceAllocator {
     return capacityBytes(this.shape, this.#withAllWritable(rooms), grids);
   }
 
-  /** Whether the disks that can be written could take a segment, room aside. */
+  /** Whether enough disks are writable to take a segment, however full they are. */
   hasEnoughDisks(): boolean {
     const rooms = this.#withAllWritable(this.stayingRooms());
     const roomy = rooms.map((room) => ({ ...room, freeBytes: MAX_SEGMENT_BYTES }));

@@ -4,7 +4,9 @@ import { type RunMemory, isShort } from './run-memory.js';
 
 const NO_BYTES = Buffer.alloc(0);
 
-/** `length` bytes of a file from `offset` on are at the start of `buffer`. */
+/**
+ * A contiguous dirty range: `length` bytes of a file from `offset` on, at the start of `buffer`.
+ */
 export interface Run {
   offset: number;
   length: number;
@@ -13,10 +15,10 @@ export interface Run {
 
 /** The bytes written to one file that are in no segment yet. They hide the extents under them. */
 export class DirtyFile {
-  /** In order, and never overlapping. */
+  /** The runs are sorted by offset, and never overlap. */
   runs: Run[] = [];
 
-  /** @param hasNoExtents stays true only while that is sure */
+  /** @param hasNoExtents true only while the file is known to have no extents */
   constructor(
     readonly memory: RunMemory,
     public hasNoExtents: boolean,
@@ -42,8 +44,8 @@ export class DirtyFile {
   }
 
   /**
-   * Copies the bytes in. Returns whether that filled a run.
-   * @param fullBytes no run grows longer than this
+   * Copies the bytes in. Returns whether a run reached its full length.
+   * @param fullBytes the length of a full run, beyond which no run grows
    */
   write(offset: number, bytes: Buffer, fullBytes: number): boolean {
     if (this.runs.length === 0 && bytes.length < fullBytes) {
@@ -89,7 +91,7 @@ export class DirtyFile {
     run.buffer = grown;
   }
 
-  /** Forgets the bytes in a span. */
+  /** Discards the dirty bytes in a span of the file. */
   drop([start, end]: Span): void {
     for (const run of this.overlapping([start, end])) {
       const afterBytes = run.offset + run.length - end;
@@ -104,13 +106,13 @@ export class DirtyFile {
     }
   }
 
-  /** Returns the run's buffer. */
+  /** Removes a run, and returns its buffer for the caller to dispose of. */
   remove(run: Run): Buffer {
     this.runs.splice(this.runs.indexOf(run), 1);
     return run.buffer;
   }
 
-  /** For when they have been given extents. */
+  /** Removes the short runs, once they have been packed and given extents. */
   dropShortRuns(): void {
     this.runs = this.runs.filter(({ buffer }) => !isShort(buffer));
     this.hasNoExtents = false;

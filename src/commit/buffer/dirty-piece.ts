@@ -3,7 +3,7 @@ import type { Placed } from '../../store/segment-appender.js';
 import type { DirtyFile, Run } from './dirty-file.js';
 import type { Piece } from './pack.js';
 
-/** A run of a dirty file, or the front of one, on its way to becoming extents. */
+/** A run of a dirty file, or the first part of one, which becomes extents when it is packed. */
 export class DirtyPiece implements Piece {
   readonly offset: number;
   readonly buffer: Buffer;

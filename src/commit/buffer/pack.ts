@@ -7,11 +7,11 @@ import { totalLength } from '../../store/segment.js';
 export interface Piece {
   readonly buffer: Buffer;
   readonly length: number;
-  /** Called for each part of the bytes, in order, with where it starts in them and where it lies. */
+  /** Called in order for each part of the piece, with its offset in the piece and its new place. */
   settle(into: number, placed: Placed): void;
 }
 
-/** Goes through the bytes of some pieces, from first to last. */
+/** Walks through the bytes of a list of pieces, from first to last. */
 class Cursor {
   readonly #pieces: readonly Piece[];
   #next = 0;
@@ -21,7 +21,10 @@ class Cursor {
     this.#pieces = pieces;
   }
 
-  /** `visit` is told which part of a piece it has, and how many of the `bytes` came before it. */
+  /**
+   * Moves forward by `bytes`, and calls `visit` for each part of a piece on the way. `into` is the
+   * part's offset in its piece, and `done` is how many of the `bytes` came before it.
+   */
   advance(
     bytes: number,
     visit: (piece: Piece, into: number, length: number, done: number) => void,
@@ -47,8 +50,9 @@ class Cursor {
 }
 
 /**
- * Lays pieces end to end. Whole stripes go to the spool; the rest, which is less than a stripe,
- * is returned, and is taken to lie at `restPlace`. Without that, there must be no rest.
+ * Packs pieces end to end, and gives the whole stripes to the appender. Returns the remainder,
+ * which is less than a stripe, and which the caller must store at `restPlace`. Without `restPlace`,
+ * the pieces must fill whole stripes.
  */
 export function pack(
   pieces: readonly Piece[],

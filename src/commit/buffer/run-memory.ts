@@ -3,20 +3,20 @@ import { bufferPool } from '../../store/buffer-pool.js';
 const LONG_FROM_BYTES = 32 * 1024;
 const SLAB_BYTES = 512 * 1024;
 
-/** Whether a run's buffer is cut from a slab, since one of its own would cost more than its bytes. */
+/** Whether a run's buffer is cut from a slab, because it is too small to be worth its own. */
 export function isShort(buffer: Buffer): boolean {
   return buffer.length < LONG_FROM_BYTES;
 }
 
-/** The memory of dirty files. What short runs take comes back all at once, with `freeSlabs`. */
+/** Allocates the buffers of dirty runs. Short runs share slabs, which `freeSlabs` frees at once. */
 export class RunMemory {
   shortBytes = 0;
   longBytes = 0;
   readonly #slabs: Buffer[] = [];
-  /** In the last slab. */
+  /** The offset of the first free byte in the last slab. */
   #freeFrom = 0;
 
-  /** Its contents are arbitrary. */
+  /** Returns an uninitialized buffer. */
   take(bytes: number): Buffer {
     if (bytes >= LONG_FROM_BYTES) {
       this.longBytes += bytes;
@@ -37,12 +37,12 @@ export class RunMemory {
     bufferPool.give(buffer);
   }
 
-  /** For the buffer of a long run, which another now holds. */
+  /** Stops counting a long run's buffer, which has passed to another owner. */
   disown(buffer: Buffer): void {
     this.longBytes -= buffer.length;
   }
 
-  /** Only once no short run is left. */
+  /** Frees the memory of all short runs. None of them may be in use any more. */
   freeSlabs(): void {
     for (const slab of this.#slabs.splice(0)) bufferPool.give(slab);
     this.shortBytes = 0;

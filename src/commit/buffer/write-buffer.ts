@@ -16,12 +16,12 @@ interface Pins {
 }
 
 /**
- * Holds what has been written, and gives it places in segments.
+ * Buffers written data, and assigns it places in segments.
  *
- * A file that fills a run goes at once into stripes of its own. Everything else is packed end to
- * end: short runs as soon as they would fill one together, and what is left at the next commit,
- * whose frame takes the last part of a stripe. Nothing leaves memory before it is durable, so a
- * failed write can be made again elsewhere.
+ * A full run of one file goes at once into stripes of its own. Everything else is packed end to
+ * end: short runs as soon as they add up to a full run, and the rest at the next commit, whose
+ * frame takes the bytes that do not fill a stripe. Nothing leaves memory before it is durable, so a
+ * failed write can be repeated elsewhere.
  */
 export class WriteBuffer {
   readonly #store: SegmentStore;
@@ -31,7 +31,7 @@ export class WriteBuffer {
   readonly #withFullRuns = new Set<number>();
   readonly #streamed: SegmentAppender;
   readonly #packed: SegmentAppender;
-  /** The memory of the short runs that the last packing left over; Infinity if it failed. */
+  /** The bytes of short runs that the last packing left over, or Infinity if it failed. */
   #keptShortBytes = 0;
   /** Copies of segments' data, by segment, for which the next commit finds new places. */
   #relocations = new Map<number, Held[]>();
@@ -49,7 +49,7 @@ export class WriteBuffer {
     return this.#files.get(inode);
   }
 
-  /** The memory that dirty files hold. */
+  /** The bytes of memory that dirty files hold. */
   get dirtyBytes(): number {
     return this.#memory.shortBytes + this.#memory.longBytes;
   }
@@ -61,7 +61,7 @@ export class WriteBuffer {
     if (file.write(offset, bytes, this.#streamed.runBytes)) this.#withFullRuns.add(inode);
   }
 
-  /** Has the next commit put these bytes of a segment elsewhere, with every extent that is in them. */
+  /** Has the next commit relocate these bytes of a segment, and repoint the extents in them. */
   queueRelocation(segment: number, held: Held): void {
     const relocations = this.#relocations.get(segment);
     if (relocations) relocations.push(held);
@@ -77,17 +77,17 @@ export class WriteBuffer {
     return [...this.#streamed.writers, ...this.#packed.writers];
   }
 
-  /** What is in segments but not durable. */
+  /** The bytes that have been appended to segments, and are not yet durable. */
   get heldBytes(): number {
     return this.#streamed.heldBytes + this.#packed.heldBytes;
   }
 
-  /** What has been written and has no place yet. */
+  /** The bytes that have been written, and have no place in a segment yet. */
   get unplacedBytes(): number {
     return totalLength([...this.#files.values()].flatMap((file) => file.runs));
   }
 
-  /** All that would be lost in a crash. */
+  /** The bytes of data that a crash would lose now. */
   get undurableBytes(): number {
     const inFrames = this.#failedFrames.reduce((sum, writer) => sum + writer.heldBytes, 0);
     return this.unplacedBytes + this.heldBytes + inFrames;
@@ -109,7 +109,7 @@ export class WriteBuffer {
     return [...this.writers.filter((writer) => writer.failure), ...this.#failedFrames];
   }
 
-  /** Sends what need not wait for a commit on its way to the disks. If it throws, that stays dirty. */
+  /** Starts writing the runs that need not wait for a commit. If it throws, they stay dirty. */
   sendRuns(): void {
     if (this.#withFullRuns.size > 0) this.#streamFullRuns();
     if (this.#hasShortRunsToPack) this.#packShortRuns();
@@ -143,7 +143,7 @@ export class WriteBuffer {
         this.recordSegments();
       });
     } catch (error) {
-      // The spool has the buffer now, so the run goes on with a copy.
+      // The appender owns the buffer now, so the run keeps a copy.
       const copy = Buffer.allocUnsafeSlow(run.buffer.length);
       run.buffer.copy(copy);
       run.buffer = copy;
@@ -152,7 +152,7 @@ export class WriteBuffer {
     this.#memory.disown(file.remove(run));
   }
 
-  /** Packs as many whole stripes as the short runs fill. The rest of them moves to fresh memory. */
+  /** Packs as many whole stripes as the short runs fill, and moves the remainder to new slabs. */
   #packShortRuns(): void {
     this.#keptShortBytes = Infinity;
     const short = this.#dirtyPieces().filter(({ buffer }) => isShort(buffer));
@@ -197,13 +197,13 @@ export class WriteBuffer {
     for (const result of results) if (result.status === 'rejected') throw result.reason;
   }
 
-  /** What is written from now on goes into new segments. */
+  /** Ends the current data segments, so that later writes go into new ones. */
   endSegments(): void {
     this.#streamed.endSegment();
     this.#packed.endSegment();
   }
 
-  /** Closes the segments that take no more and are durable. */
+  /** Closes the segments that have ended and are durable. */
   closeFinishedSegments(): void {
     for (const appender of [this.#streamed, this.#packed]) {
       for (const writer of appender.ended) {
@@ -218,9 +218,10 @@ export class WriteBuffer {
   }
 
   /**
-   * Gives every byte that waits a place, and points extents at it. This is part of an operation on
-   * the index, and the bytes stay here until `dropPlaced`, so nothing is lost if the operation fails.
-   * @returns the bytes that do not fill a stripe, which are taken to lie at `framePlace`
+   * Assigns every buffered byte a place in a segment, and points extents at it. This runs inside an
+   * operation on the index. The bytes stay here until `dropPlaced`, so nothing is lost if that
+   * operation fails.
+   * @returns the bytes that do not fill a stripe, which the caller must store at `framePlace`
    */
   placeAll(framePlace: Omit<Placed, 'length'>, journal: Pins): Buffer {
     const { extents, segments } = this.#index;
@@ -238,7 +239,7 @@ export class WriteBuffer {
     return remainder;
   }
 
-  /** To be called as soon as the operation of `placeAll` has succeeded. */
+  /** Frees what `placeAll` placed. Call it as soon as that operation on the index has succeeded. */
   dropPlaced(journal: Pins): void {
     const failed = this.#failed;
     for (const file of this.#files.values()) file.clear();
@@ -259,7 +260,7 @@ export class WriteBuffer {
     return pieces;
   }
 
-  /** What was carried, and what failed writers hold, as far as extents still point to it. */
+  /** Yields the live parts of the data queued for relocation, and of what failed writers hold. */
   *#relocatedPieces(failed: SegmentWriter[], moves: Map<number, Move[]>): Generator<Piece> {
     const stranded = failed.map((writer) => [writer.id, writer.held] as const);
     for (const [segment, copies] of [...this.#relocations, ...stranded]) {
@@ -284,7 +285,7 @@ export class WriteBuffer {
     const appender = [this.#streamed, this.#packed].find(({ writers }) => writers.includes(writer));
     if (appender) appender.close(writer);
     else this.#store.close(writer);
-    // A full disk needs the room for the next try.
+    // Delete its shards now, because a full disk needs the space for the next try.
     if (isUnreferenced(writer, journal)) void this.#store.removeShards(writer.segment);
   }
 }

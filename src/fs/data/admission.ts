@@ -4,12 +4,12 @@ import type { Committer } from '../../commit/committer.js';
 import type { MetadataIndex } from '../../meta/metadata-index.js';
 import type { SegmentStore } from '../../store/segment-store.js';
 
-/** What a new name, inode or extent is taken to cost on the disks, in bytes. */
+/** The estimated cost on the disks of a new name, inode or extent, in bytes. */
 export const METADATA_BYTES = 256;
 /** A commit takes room that no write was charged for, so each one cuts the budget to this share. */
 const BUDGET_LEFT_AFTER_COMMIT = 15 / 16;
 
-/** In users' bytes, as `df` shows them. */
+/** The pool's space in bytes of users' data, as `df` shows it. */
 export interface SpaceTotals {
   sizeBytes: number;
   usedBytes: number;
@@ -42,7 +42,7 @@ export class Admission {
     });
   }
 
-  /** Before a change that takes room. Throws EROFS, ENOSPC, or EIO when too few disks are left. */
+  /** Admits a change that takes space. Throws EROFS, ENOSPC, or EIO when too few disks are left. */
   admit(dataBytes = 0): void {
     const bytes = dataBytes + METADATA_BYTES;
     const refusal = this.refusal(bytes);
@@ -51,8 +51,8 @@ export class Admission {
   }
 
   /**
-   * Before a change that takes no room but its place in the journal, such as a chmod. It may use the
-   * reserve, but not the part that a checkpoint needs. Throws as `admit` does.
+   * Admits a change that takes space only in the journal, such as a chmod. It may use the reserve,
+   * but not the part that a checkpoint needs. Throws as `admit` does.
    */
   admitEdit(): void {
     const problem = this.#problem;
@@ -60,7 +60,7 @@ export class Admission {
     if (!this.hasRoomFor(0) && this.#store.space.spareBytes() <= 0) throw this.#store.refusal();
   }
 
-  /** Before a change that gives room back, which a full pool still allows. Throws EROFS or EIO. */
+  /** Admits a change that frees space, which a full pool still allows. Throws EROFS or EIO. */
   admitRemoval(): void {
     const problem = this.#problem;
     if (problem && problem.code !== 'ENOSPC') throw problem;

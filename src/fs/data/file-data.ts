@@ -11,7 +11,7 @@ import { type FileRange, listRanges, rangesOf } from './file-ranges.js';
 import { ReadAhead } from './read-ahead.js';
 import type { WriteBuffer } from '../../commit/buffer/write-buffer.js';
 
-/** A short read of a file this large is likely to be followed by others, which need its other disks. */
+/** A small read of a file this large is likely to be followed by reads from its other disks. */
 const LARGE_FILE_BYTES = 16 * 2 ** 20;
 
 interface Dependencies {
@@ -24,12 +24,12 @@ interface Dependencies {
 }
 
 /**
- * The bytes of regular files.
+ * Reads and changes the contents of regular files.
  *
  * A method that changes a file takes its inode as the caller wants it (with new times, say), puts
  * that in the index with the right `size` and `allocatedBytes`, and returns it. Only `resize` and
- * `punch` may be part of a larger operation, and buffered bytes go only once that has succeeded.
- * The caller checks the file's type and the limits on sizes.
+ * `punch` may be part of a larger operation, and they discard buffered bytes only once that has
+ * succeeded. The caller checks the file's type and the limits on sizes.
  */
 export class FileData {
   readonly readAhead: ReadAhead;
@@ -61,8 +61,8 @@ export class FileData {
   }
 
   /**
-   * Fills `target` as far as the file reaches, and gives the count: at once if no disk is needed.
-   * The bytes are those of the moment of the call. Lost data is EIO.
+   * Fills `target` up to the end of the file, and returns the byte count, synchronously if it need
+   * not wait for a disk. The bytes are those at the moment of the call. Lost data is EIO.
    */
   read(inode: Inode, offset: number, target: Buffer): number | Promise<number> {
     const length = Math.max(0, Math.min(target.length, inode.size - offset));
@@ -73,7 +73,7 @@ export class FileData {
       offset,
       offset + length,
     ]);
-    // The index may be found damaged, and that must be before any read into `target` has begun.
+    // Look up the segments first: a damaged index must throw before any read into `target` begins.
     const segments = ranges.map((range) => ('bytes' in range ? undefined : this.#segmentOf(range)));
     if (totalLength(ranges) < length && inode.allocatedBytes === inode.size) {
       this.#index.reportDamage(`it lacks an extent of inode ${id}`);
@@ -114,7 +114,7 @@ export class FileData {
     return index.segments.get(segment) ?? index.reportDamage(`it lacks segment ${segment}`);
   }
 
-  /** The spans, in order, within a span of a file whose stored bytes cannot be read or rebuilt. */
+  /** Lists in order the parts of a span of a file that can be neither read nor rebuilt. */
   async lostSpans(inode: Inode, span: Span): Promise<Span[]> {
     const lost: Span[] = [];
     for (const range of [...this.#rangesOf(inode.id, span)]) {
@@ -134,7 +134,7 @@ export class FileData {
     return lost;
   }
 
-  /** Copies the bytes. Throws as `Admission.admit` does. */
+  /** Copies the bytes into the write buffer. Throws as `Admission.admit` does. */
   write(inode: Inode, offset: number, bytes: Buffer): Inode {
     this.#admission.admit(bytes.length);
     if (bytes.length === 0) return this.#put(inode, inode.size, 0);
@@ -143,7 +143,7 @@ export class FileData {
     const gained = bytes.length - this.#allocatedIn(inode, [offset, end]);
     const written = this.#put(inode, Math.max(inode.size, end), gained);
     this.#writeBuffer.write(inode.id, offset, bytes, inode.allocatedBytes === 0);
-    // After the reply, so that the writer's next copy and our encoding overlap.
+    // Flush after the reply, so that our encoding overlaps with the writer's next copy.
     if (this.#writeBuffer.hasRunsToSend) queueMicrotask(() => void this.#flusher.flush());
     return written;
   }
@@ -156,7 +156,7 @@ export class FileData {
     return changed;
   }
 
-  /** Growing makes a hole. To give back all of a file before deleting its inode, resize it to 0. */
+  /** Sets a file's size. Growing makes a hole. Resize a file to 0 before deleting its inode. */
   resize(inode: Inode, size: number): Inode {
     return this.punch(inode, size, inode.size, size);
   }
@@ -220,7 +220,9 @@ export class FileData {
   }
 }
 
-/** Unlike Promise.all, it does not fail while some read may still write into the caller's buffer. */
+/**
+ * Waits for all reads. Unlike Promise.all, it never rejects while one may still fill the buffer.
+ */
 async function allEnded(reads: Promise<void>[]): Promise<void> {
   if (reads.length === 1) return reads[0];
   for (const result of await Promise.allSettled(reads)) {

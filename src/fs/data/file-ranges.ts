@@ -27,7 +27,7 @@ export function* rangesOf(
   yield* extentsOf(index, inode, [at, end]);
 }
 
-/** As `partsOf`, and quicker for the usual file: one with no dirty bytes and few extents. */
+/** Like `rangesOf`, but quicker for the usual file: one with no dirty bytes and few extents. */
 export function listRanges(
   index: MetadataIndex,
   inode: number,

@@ -14,10 +14,11 @@ const SEQUENTIAL_FROM_BYTES = 256 * 1024;
 const SHORTEST_EXTENT_BYTES = 32 * 1024;
 const MOST_EXTENTS = 256;
 const MOST_STREAMS = 16;
-/** A chunk that nobody has read is dropped after this long; sooner when its room is needed. */
+/** An unread chunk is dropped after `KEEP_MS`, or `KEEP_WHEN_FULL_MS` if the budget is used up. */
 const KEEP_MS = 30_000;
 const KEEP_WHEN_FULL_MS = 1000;
 
+/** One sequential reader of a file. */
 interface Stream {
   inode: number;
   nextOffset: number;
@@ -35,11 +36,11 @@ interface Chunk {
   madeMs: number;
 }
 
-/** Notices files that are read in order, and has their next bytes ready. */
+/** Detects sequential reads of files, and prefetches the bytes that follow. */
 export class ReadAhead {
   readonly #store: SegmentStore;
   readonly #index: MetadataIndex;
-  /** The latest first. */
+  /** The streams, with the most recently used first. */
   readonly #streams: Stream[] = [];
   readonly #chunks = new Set<Chunk>();
   #bytes = 0;
@@ -49,7 +50,7 @@ export class ReadAhead {
     this.#index = index;
   }
 
-  /** Like `SegmentStore.read`, from what has been read ahead where it can. Adds any waits to `reads`. */
+  /** Reads a span of a segment, from prefetched chunks where it can. Adds any waits to `reads`. */
   read(segment: Segment, start: number, target: Buffer, reads: Promise<void>[]): void {
     const end = start + target.length;
     for (let at = start; at < end;) {
@@ -90,7 +91,9 @@ export class ReadAhead {
     for (const chunk of this.#chunks) if (nowMs - chunk.madeMs >= ageMs) this.#drop(chunk);
   }
 
-  /** To be called for every read of a file, after it has been begun. */
+  /**
+   * Notes a read, and prefetches if it is sequential. Call it after beginning each read of a file.
+   */
   follow(inode: number, offset: number, length: number): void {
     // The kernel's own read-ahead requests can arrive a little out of order.
     const found = this.#streams.find(

@@ -1,12 +1,12 @@
 import type { Flusher } from '../../commit/flusher.js';
 
 interface GarbageCollection {
-  /** What to wait for, if dead space is growing faster than it is given back. */
+  /** Returns a promise to wait for if dead space is growing faster than it is reclaimed. */
   whileOverLimit(): Promise<void> | undefined;
 }
 
 interface LastResort {
-  /** What to wait for, if dead space might be given back before a change is refused. */
+  /** Returns a promise to wait for if dead space might be reclaimed before a change is refused. */
   makeRoom(): Promise<void> | undefined;
 }
 
@@ -22,12 +22,12 @@ export class WriteThrottle {
     this.#lastResort = lastResort;
   }
 
-  /** What a writer must wait for before it writes, if anything. It never rejects. */
+  /** Returns a promise if a writer must wait before it writes. The promise never rejects. */
   ready(): Promise<void> | undefined {
     return (this.#flusher.flush() ?? this.#collector.whileOverLimit())?.then(() => this.ready());
   }
 
-  /** After ENOSPC: what to wait for before trying once more, if dead space might be given back. */
+  /** After ENOSPC, returns a promise to wait for before one retry, if space might be reclaimed. */
   makeRoom(): Promise<void> | undefined {
     return this.#lastResort.makeRoom();
   }

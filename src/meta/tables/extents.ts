@@ -13,6 +13,7 @@ export interface Move {
   readonly start: number;
 }
 
+/** A file's extents are cached only if it has at most this many. */
 const FEW = 256;
 const FROM_THE_ONE_AT = `WHERE inode = ? AND offset < ? AND offset >=
   coalesce((SELECT max(offset) FROM extents WHERE inode = ? AND offset <= ?), 0)
@@ -26,7 +27,10 @@ export function clip(extent: Extent, span: Span): Extent {
   return { inode: extent.inode, offset, length, segment: extent.segment, start };
 }
 
-/** A file's extents never overlap, and each segment's `liveBytes` follows them. */
+/**
+ * The extents of files. Those of one file never overlap, and each change to them updates their
+ * segment's `liveBytes`.
+ */
 export class ExtentTable {
   readonly #rows: Rows;
   readonly #segments: SegmentTable;
@@ -37,7 +41,10 @@ export class ExtentTable {
     this.#segments = segments;
   }
 
-  /** The extents that reach into a span of a file, in order. With a limit, maybe one fewer. */
+  /**
+   * Lists the extents that overlap a span of a file, in order. With a limit, it may return one
+   * fewer than the limit even though more follow.
+   */
   overlapping(inode: number, [start, end]: Span, limit = -1): Extent[] {
     const stop = Math.min(end, Number.MAX_SAFE_INTEGER);
     return this.#rows
@@ -45,7 +52,7 @@ export class ExtentTable {
       .filter((extent) => extent.offset + extent.length > start);
   }
 
-  /** All of a file's extents in order, kept for the next read, unless it has many. */
+  /** Returns all of a file's extents in order and caches them, or undefined if it has too many. */
   ifFew(inode: number): readonly Extent[] | undefined {
     let extents = this.#recent.get(inode);
     if (!extents) {
@@ -67,7 +74,7 @@ export class ExtentTable {
     this.#recent.clear();
   }
 
-  /** The extents that reach into a span of a segment, by their starts. */
+  /** Lists the extents that overlap a span of a segment, sorted by their start in it. */
   inSegment(segment: number, [start, end]: Span = [0, 2 ** 32]): Extent[] {
     const clause = 'WHERE segment = ? AND start < ? AND start + length > ? ORDER BY start';
     return this.#rows.select(EXTENTS, clause, segment, end, start);
@@ -81,7 +88,7 @@ export class ExtentTable {
     );
   }
 
-  /** The files that have bytes in these spans of a segment. The spans are in order and apart. */
+  /** Lists the files with bytes in these spans of a segment, which must be sorted and disjoint. */
   inodesIn(segment: number, spans: readonly Span[]): number[] {
     const [first, last] = [spans[0], spans.at(-1)];
     if (!first || !last) return [];
@@ -99,7 +106,7 @@ export class ExtentTable {
     for (const extent of this.overlapping(inode, span)) this.#cut(extent, span);
   }
 
-  /** Lays an extent over whatever is there, joined to the one before if it follows on from it. */
+  /** Writes an extent over whatever is there, and merges it with the one before if contiguous. */
   write(extent: Extent): void {
     const span = [extent.offset, extent.offset + extent.length] as const;
     let joined = extent;
@@ -114,7 +121,7 @@ export class ExtentTable {
     this.insert(joined);
   }
 
-  /** Points every extent at the new place of its bytes. `moves` are in order and apart. */
+  /** Points every extent at the new place of its bytes. `moves` must be sorted and disjoint. */
   relocate(segment: number, moves: readonly Move[]): void {
     const last = present(moves.at(-1));
     const reach = [present(moves[0]).from, last.from + last.length] as const;
@@ -138,7 +145,7 @@ export class ExtentTable {
     if (extent.offset + extent.length > end) this.insert(clip(extent, [end, Infinity]));
   }
 
-  /** Quicker than `write`, for a place that is known to be a hole. */
+  /** Adds an extent where the file is known to have a hole. This is quicker than `write`. */
   insert(extent: Extent): void {
     this.#forget(extent.inode);
     this.#rows.put(EXTENTS, extent, true);

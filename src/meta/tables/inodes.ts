@@ -2,6 +2,7 @@ import { LruCache } from '../../base/lru-cache.js';
 import { LIMIT, type Rows } from '../rows.js';
 import { INODES, type Inode } from '../schema.js';
 
+/** The table of inodes, with a cache of those that were used recently. */
 export class InodeTable {
   readonly #rows: Rows;
   readonly #recent = new LruCache<number, Inode>(2048);
@@ -27,7 +28,7 @@ export class InodeTable {
     );
   }
 
-  /** Its names, xattrs and extents are the caller's to delete. */
+  /** Deletes an inode's row. The caller must delete its names, xattrs and extents. */
   delete(id: number): void {
     this.#rows.delete(INODES, id);
     this.#recent.delete(id);

@@ -9,7 +9,7 @@ export interface ListedName extends Name {
 const MAX_NAMES = 100_000;
 const MAX_FOLDERS = 32;
 
-/** A folder's names in slot order: all of them, or all up to the last one here. */
+/** A folder's names in slot order: all of them if `isWhole`, and otherwise a prefix. */
 interface Listing {
   readonly names: ListedName[];
   isWhole: boolean;
@@ -45,7 +45,7 @@ export class ListingCache {
     return isCovered ? listing.names.slice(start, start + limit) : undefined;
   }
 
-  /** Takes the answer to a query that `get` could not serve, if it follows on from what is here. */
+  /** Caches the result of a query that `get` could not serve, if it continues the cached prefix. */
   add(folder: number, afterSlot: number, found: readonly ListedName[], isLast: boolean): void {
     const listing = this.#listings.get(folder);
     if (!listing) return;
@@ -96,7 +96,7 @@ function lastSlotOf({ names }: Listing): number {
   return names.at(-1)?.slot ?? 0;
 }
 
-/** The place of the first name whose slot is above `slot`. */
+/** The index of the first name whose slot is above `slot`. */
 function placeAfter(names: readonly Name[], slot: number): number {
   let [low, high] = [0, names.length];
   while (low < high) {

@@ -6,15 +6,16 @@ import { type ListedName, ListingCache } from './listing-cache.js';
 
 const MOST_HASHES = 4096;
 
+/** The table of directory entries, with caches for lookups and listings. */
 export class NameTable {
   readonly #rows: Rows;
   /**
-   * For folders that were made lately, the hash of every name that was ever put in them. So the
-   * lookups with which a copy of a tree checks each new name need no query.
+   * For each recently made folder, the hashes of all names that were ever put in it. When a tree is
+   * copied in, the lookup that precedes each new name then needs no query.
    */
   readonly #hashes = new LruCache<number, Set<number>>(32);
   readonly #listings = new ListingCache();
-  /** Folders that were listed lately. A walk of a tree lists each once, and caches none. */
+  /** Recently listed folders. Only a second listing is cached, so a tree walk caches nothing. */
   readonly #listedOnce = new LruCache<number, true>(32);
 
   constructor(rows: Rows) {
@@ -26,7 +27,7 @@ export class NameTable {
     return this.#rows.get(NAMES, parent, name);
   }
 
-  /** For a folder that has just been made. */
+  /** Notes that a folder has just been made, so that lookups in it can skip the query. */
   noteEmpty(folder: number): void {
     this.#hashes.set(folder, new Set());
   }

@@ -40,10 +40,11 @@ function toRow(segment: IndexedSegment): SegmentRow {
   };
 }
 
+/** The table of segments, with running totals for each grid. */
 export class SegmentTable {
   readonly #rows: Rows;
   readonly #recent = new LruCache<number, IndexedSegment>(512);
-  /** Live bytes gained in the operation under way, so that a segment is put once for all of it. */
+  /** The change in each segment's live bytes during this operation, so that its row is put once. */
   readonly #gained = new Map<number, number>();
   #grids: Map<string, GridTotals> | undefined;
 
@@ -68,7 +69,7 @@ export class SegmentTable {
     this.#tally(segment, 1);
   }
 
-  /** Notes a segment that is being written: its length now, and the shards that have failed. */
+  /** Records a segment that is being written: its current length, and its failed shards. */
   record({ id, shape, cellBlocks, placement, blocks, missing }: Segment): void {
     const known = this.get(id) ?? { liveBytes: 0, lost: [], missing: [], blocks: -1 };
     const allMissing = union(known.missing, missing);
@@ -89,7 +90,7 @@ export class SegmentTable {
     this.#tally(segment, -1);
   }
 
-  /** Every segment, oldest first. Other work may go on between any two. */
+  /** Yields every segment, oldest first. The index may change between any two. */
   *all(): Generator<IndexedSegment> {
     for (let after = 0, page; (page = this.#idsAfter(after)).length > 0;) {
       for (const id of page) {
@@ -175,7 +176,7 @@ export class SegmentTable {
     this.#gained.set(id, (this.#gained.get(id) ?? 0) + liveBytes);
   }
 
-  /** Called as an operation ends. */
+  /** Writes the accumulated changes in live bytes to the segments' rows, as an operation ends. */
   putGains(): void {
     if (this.#gained.size === 0) return;
     for (const [id, gained] of this.#gained) {

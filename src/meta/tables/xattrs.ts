@@ -2,9 +2,13 @@ import { LruCache } from '../../base/lru-cache.js';
 import type { Rows } from '../rows.js';
 import { XATTRS, type Xattr } from '../schema.js';
 
+/** The table of extended attributes. */
 export class XattrTable {
   readonly #rows: Rows;
-  /** Most inodes have none, and are asked again and again. False is always right. */
+  /**
+   * Whether an inode may have xattrs. Most have none, and are asked often. A cached false is always
+   * right, but a cached true may be stale.
+   */
   readonly #hasAny = new LruCache<number, boolean>(512);
 
   constructor(rows: Rows) {
@@ -33,7 +37,7 @@ export class XattrTable {
     this.#hasAny.clear();
   }
 
-  /** In the byte order of their names. */
+  /** Lists an inode's xattrs, in the byte order of their names. */
   of(inode: number): Xattr[] {
     return this.#rows.select(XATTRS, 'WHERE inode = ? ORDER BY name', inode);
   }
