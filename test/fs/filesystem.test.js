@@ -1,4 +1,4 @@
-// What a mount cannot show, because the kernel refuses first or it would take too long there.
+// Tests of cases that a mount cannot reach, because the kernel refuses first or they take too long.
 import { join } from 'node:path';
 import t from 'tap';
 import { Shape } from '../../dist/code/shape.js';
@@ -49,7 +49,7 @@ t.test('the tree stays a tree, with the right link counts', async (t) => {
   t.match(await pool.fsck({ repair: false, quick: false }, {}), { outcome: 'clean' });
 });
 
-t.test('an inode with no name lasts as long as its holds', async (t) => {
+t.test('an inode with no name lasts until its lookup count is zero', async (t) => {
   const { fs } = await openScratchPool(t);
   const [first, second] = ['first', 'second'].map((text) => {
     const { id } = fs.names.create(ROOT, name(text), FILE);
@@ -86,7 +86,7 @@ t.test('an operation that meets a damaged index is run once more', async (t) => 
   await t.rejects(fs.attempt(failing(2)), IndexDamagedError);
 });
 
-t.test('a filesystem carries on over its pool when that is opened again', async (t) => {
+t.test('a filesystem keeps working when its pool is reopened', async (t) => {
   const dir = join(t.testdir(), 'pool');
   await createPool(dir, { shape: Shape.parse('3') });
   let pool = await openPool(dir);

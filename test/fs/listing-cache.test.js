@@ -1,4 +1,4 @@
-// Whatever happens to a folder, its listing from memory must be the one that SQLite gives.
+// However a folder changes, its cached listing must equal the one that SQLite gives.
 import assert from 'node:assert/strict';
 import t from 'tap';
 import { PosixError } from '../../dist/base/errors.js';
@@ -80,7 +80,7 @@ t.test('a cached listing follows every change', async (t) => {
         } catch (error) {
           if (!(error instanceof PosixError)) throw error;
         }
-        // A request's names are borrowed, and the next request overwrites them.
+        // A request's names are in a buffer that the next request overwrites.
         to[1].fill(0);
       }
       await fs.sync();

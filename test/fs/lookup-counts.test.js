@@ -3,7 +3,7 @@ import t from 'tap';
 import { LookupCounts } from '../../dist/fs/lookup-counts.js';
 import { checkProperty, fc } from '../support/property.js';
 
-// Ids that differ by 2^32 share a slot, so these runs collide as well as grow and shrink the table.
+// Ids that differ by 2^32 share a slot, so these cases cause collisions as they resize the table.
 const run = fc.record({
   first: fc.integer({ min: 1, max: 50 }),
   step: fc.constantFrom(1, 2, 7, 2 ** 32),
@@ -29,7 +29,7 @@ await checkProperty(
   }),
 );
 
-t.test('a million holds take under 64 MiB, with the tables outgrown', async (t) => {
+t.test('a million lookup counts take under 64 MiB, old tables included', async (t) => {
   const used = () => process.memoryUsage().arrayBuffers + process.memoryUsage().heapUsed;
   const before = used();
   const holds = new LookupCounts();

@@ -14,7 +14,7 @@ function flip(file, offset) {
   file.replace(bytes);
 }
 
-/** The fault is found and left, then found and corrected, and then gone. */
+/** Checks that fsck reports a fault, that a repair corrects it, and that it is then gone. */
 async function expectMended(t, fake, found) {
   const writes = [];
   await fake.fs.sync();
@@ -75,7 +75,7 @@ const TREE_FAULTS = {
 };
 
 for (const [name, [pattern, spoil]] of Object.entries(TREE_FAULTS)) {
-  testPool(t, `fsck mends ${name}`, {}, async (t, fake) => {
+  testPool(t, `fsck repairs ${name}`, {}, async (t, fake) => {
     const bytes = await fake.put('file', 10_000);
     const folder = fake.create('folder', constants.S_IFDIR);
     await fake.fs.sync();
@@ -93,7 +93,7 @@ testPool(t, 'a file that has lost its name goes to lost+found', {}, async (t, fa
   t.equal(fake.idOf(`#${id}`, fake.idOf('lost+found')), id);
 });
 
-testPool(t, 'rot in more than t shards is mended if each block can be', {}, async (t, fake) => {
+testPool(t, 'rot in more than t shards is repaired if each block can be', {}, async (t, fake) => {
   const bytes = await fake.put('file', MIB);
   await fake.reopen();
   for (let position = 0; position < 9; position++) {

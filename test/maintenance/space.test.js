@@ -26,7 +26,7 @@ testPool(t, 'endless random overwrites stay within twice the live size', {}, asy
   t.ok(await fake.holds('file', bytes));
 });
 
-testPool(t, 'deleted files give their space back unasked', {}, async (t, fake) => {
+testPool(t, 'deleted files have their space reclaimed in the background', {}, async (t, fake) => {
   const emptyBytes = fake.usedBytes;
   await fake.put('file', 10 * MIB);
   await fake.fs.sync();

@@ -1,4 +1,4 @@
-// The index beside a plain map. SQLite hears of changes late, and no reader may be able to tell.
+// Compares the index with a plain map. Changes reach SQLite late, and no reader may notice that.
 import assert from 'node:assert/strict';
 import t from 'tap';
 import { Database } from '../../dist/meta/database.js';
@@ -48,7 +48,7 @@ function play(steps) {
       );
     },
     count: () => assert.equal(index.inodeCount, sizes.size),
-    // A scan that ends without an error has found the digest right.
+    // A scan that ends without an error has verified the digest.
     scan() {
       if ((scan ??= index.scan()).next().done) scan = undefined;
     },

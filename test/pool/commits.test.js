@@ -12,7 +12,7 @@ testPool(t, 'an idle pool has committed within a second', {}, async (t, fake) =>
   t.ok(await fake.holds('file', bytes));
 });
 
-testPool(t, 'a busy pool has committed within five', {}, async (t, fake) => {
+testPool(t, 'a busy pool has committed within five seconds', {}, async (t, fake) => {
   const bytes = await fake.put('file', 5000);
   for (let tenth = 0; tenth < 50; tenth++) {
     fake.create(`other ${tenth}`);
@@ -193,7 +193,7 @@ testPool(
   },
 );
 
-testPool(t, 'a run that only half finds a place shares no memory with it', {}, async (t, fake) => {
+testPool(t, 'a run that is half placed shares no memory with its segment', {}, async (t, fake) => {
   const { store } = fake.pool.layers;
   let begun = 0;
   store.begin = (cellBlocks) => {

@@ -13,7 +13,7 @@ const config = {
 const textOf = (changes) => JSON.stringify({ format: 1, ...config, ...changes }, null, 2);
 const parse = (bytes) => parseConfig(Buffer.from(bytes), 'config.json');
 
-t.test('it reads the same however an editor saved it', async (t) => {
+t.test('a config reads the same however an editor saved it', async (t) => {
   const windows = `\uFEFF${textOf().replaceAll('\n', '\r\n')}`;
   const utf16 = Buffer.from(windows, 'utf16le');
   for (const bytes of [textOf(), windows, utf16, Buffer.from(utf16).swap16(), utf16.subarray(2)]) {
@@ -21,7 +21,7 @@ t.test('it reads the same however an editor saved it', async (t) => {
   }
 });
 
-t.test('what is wrong is named', async (t) => {
+t.test('an error names what is wrong', async (t) => {
   t.throws(() => parse(textOf({ settings: { rebuildafter: '1h' } })), {
     message: /rebuildafter.*there are rebuildAfter, /,
   });

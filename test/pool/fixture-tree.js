@@ -1,6 +1,7 @@
 /**
- * What test/fixtures/format-1.tar.gz holds. That pool was released, so neither it nor this changes.
- * It has a checkpoint, a journal after it, and a last commit that no label vouches for.
+ * The contents of test/fixtures/format-1.tar.gz. That pool was released, so neither it nor this
+ * file may change. It has a checkpoint, a journal after it, and a last commit that no label vouches
+ * for.
  */
 import { constants } from 'node:fs';
 
@@ -48,7 +49,7 @@ export const TREE = [
 
 export const HARD_LINK = { path: 'folder/again', to: 'a\xe8\n' };
 
-/** Of every inode in the tree: 1969, and the year 2300. */
+/** The times of every inode in the tree: one in 1969, and one in 2300. */
 export const STAMP = {
   uid: 1234,
   gid: 5678,

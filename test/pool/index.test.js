@@ -49,7 +49,7 @@ testPool(
   },
 );
 
-/** Changes the open index behind its back, as rot in a page would. */
+/** Corrupts the open index without its knowledge, as bit rot in a page would. */
 function rot(fake, sql) {
   fake.index.rows.query(`${sql} RETURNING 1`);
   fake.index.inodes.forgetCached();
@@ -72,7 +72,7 @@ testPool(
   },
 );
 
-testPool(t, 'damage under a row that is replaced later is mended', {}, async (t, fake) => {
+testPool(t, 'damage under a row that is replaced later is repaired', {}, async (t, fake) => {
   const id = fake.create('file');
   await fake.fs.sync();
   fake.index.rows.query('UPDATE inodes SET gid = 9 RETURNING 1');
@@ -120,7 +120,7 @@ testPool(t, 'a bad index never becomes a checkpoint', {}, async (t, fake) => {
   t.ok(await fake.holds('file', bytes));
 });
 
-testPool(t, 'no shard is deleted on the word of a bad index', {}, async (t, fake) => {
+testPool(t, 'no shard is deleted because of a bad index', {}, async (t, fake) => {
   const bytes = await fake.put('file', 3 * MIB);
   await fake.reopen();
   rot(fake, `DELETE FROM segments WHERE id = ${fake.segmentOf('file').id}`);

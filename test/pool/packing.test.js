@@ -20,20 +20,25 @@ async function wrongAmong(fake, files) {
   return wrong;
 }
 
-testPool(t, 'they are written before the commit, and read back meanwhile', {}, async (t, fake) => {
-  const { committer, writeBuffer } = fake.pool.layers;
-  const commits = committer.count;
-  const files = await putFiles(fake, 5 * MIB);
-  await fake.sleep(100);
-  t.equal(committer.count, commits);
-  t.ok(fake.usedBytes > 8 * MIB, 'two runs are on the disks, with their parity');
-  t.ok(writeBuffer.dirtyBytes < 2 * MIB, 'and their memory is free');
-  t.same(await wrongAmong(fake, files), []);
-  await fake.reopen();
-  t.same(await wrongAmong(fake, files), []);
-});
+testPool(
+  t,
+  'small files are written before the commit, and read back meanwhile',
+  {},
+  async (t, fake) => {
+    const { committer, writeBuffer } = fake.pool.layers;
+    const commits = committer.count;
+    const files = await putFiles(fake, 5 * MIB);
+    await fake.sleep(100);
+    t.equal(committer.count, commits);
+    t.ok(fake.usedBytes > 8 * MIB, 'two runs are on the disks, with their parity');
+    t.ok(writeBuffer.dirtyBytes < 2 * MIB, 'and their memory is free');
+    t.same(await wrongAmong(fake, files), []);
+    await fake.reopen();
+    t.same(await wrongAmong(fake, files), []);
+  },
+);
 
-testPool(t, 'one that is changed afterwards keeps the rest of its bytes', {}, async (t, fake) => {
+testPool(t, 'a packed file that is changed keeps its other bytes', {}, async (t, fake) => {
   const id = fake.create('mixed');
   const bytes = fake.random.bytes(300_000);
   await fake.fs.files.write(id, 0, bytes.subarray(0, 5000));
@@ -60,7 +65,7 @@ testPool(t, 'files that are deleted at once are never written', {}, async (t, fa
 });
 
 for (const fault of ['eio', 'vanish']) {
-  testPool(t, `they outlast the fault "${fault}" on too many disks`, {}, async (t, fake) => {
+  testPool(t, `small files survive the fault "${fault}" on too many disks`, {}, async (t, fake) => {
     const files = await putFiles(fake, MIB);
     fake.inflict(fault, 0, 1, 3, 4);
     await putFiles(fake, 4 * MIB, files);
@@ -74,16 +79,21 @@ for (const fault of ['eio', 'vanish']) {
   });
 }
 
-testPool(t, 'they stay dirty if the index fails while they are packed', {}, async (t, fake) => {
-  await fake.put('old', 100);
-  await fake.fs.sync();
-  const files = await putFiles(fake, MIB);
-  fake.index.extents.insert = () => {
-    delete fake.index.extents.insert;
-    fake.index.reportDamage('a test says so');
-  };
-  await putFiles(fake, 2 * MIB, files);
-  await fake.reopen();
-  t.equal(fake.events('index-rebuilt').length, 1);
-  t.same(await wrongAmong(fake, files), []);
-});
+testPool(
+  t,
+  'small files stay dirty if the index fails while they are packed',
+  {},
+  async (t, fake) => {
+    await fake.put('old', 100);
+    await fake.fs.sync();
+    const files = await putFiles(fake, MIB);
+    fake.index.extents.insert = () => {
+      delete fake.index.extents.insert;
+      fake.index.reportDamage('a test says so');
+    };
+    await putFiles(fake, 2 * MIB, files);
+    await fake.reopen();
+    t.equal(fake.events('index-rebuilt').length, 1);
+    t.same(await wrongAmong(fake, files), []);
+  },
+);

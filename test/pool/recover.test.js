@@ -5,7 +5,7 @@ import { MIB, testPool } from '../support/fake-pool.js';
 const REPAIR = { repair: true, quick: false };
 const FATAL = [0, 1, 3, 4];
 
-/** Four disks are taken away, and a repair makes blank ones. Gives the file and the originals. */
+/** Takes four disks away, and has a repair make blank ones. Returns the file and the originals. */
 async function loseTooMany(fake) {
   const bytes = await fake.put('file', MIB);
   await fake.pool.close();

@@ -1,13 +1,13 @@
 import { setImmediate as settle } from 'node:timers/promises';
 
 const START_MS = Date.UTC(2030, 0, 1);
-/** Nothing that the simulator waits for may take longer, in simulated time. */
+/** The timeout, in simulated time, for anything that the simulator waits for. */
 const PATIENCE_MS = 3_600_000;
 
 /** Simulated time. It moves only when no code is left to run, so a run depends on its seed alone. */
 export class FakeClock {
   nowMs = 0;
-  /** The latest first. */
+  /** The pending timers, with the latest first. */
   #timers = [];
 
   wallMs = () => START_MS + this.nowMs;
@@ -23,12 +23,12 @@ export class FakeClock {
     return new Promise((resolve) => this.after(delayMs, resolve));
   }
 
-  /** Time passes and no timer runs, as in a process that has been stopped. */
+  /** Advances time without running timers, as in a process that has been stopped. */
   jump(forMs) {
     this.nowMs += forMs;
   }
 
-  /** Moves time along until the promise settles, and gives its outcome. */
+  /** Advances time until the promise settles, and returns its outcome. */
   async run(promise) {
     let isSettled = false;
     const note = () => (isSettled = true);

@@ -18,9 +18,9 @@ function withWrite(bytes, offset, written) {
   return result;
 }
 
-/** Its buffers are replaced and never changed, so copies of a disk can share them. */
+/** A file on a fake disk. Its buffers are replaced, never changed, so copies can share them. */
 class FakeFile {
-  /** What a reader sees, and what is on the platter. */
+  /** `cached` is what a reader sees, and `durable` is what is on the platter. */
   cached = NOTHING;
   durable = NOTHING;
   unsynced = [];
@@ -42,13 +42,15 @@ class FakeFile {
     this.unsynced = [];
   }
 
-  /** As Linux does: the pages count as clean from now on, and the next sync succeeds. */
+  /**
+   * Fails a sync as Linux does: the pages count as clean from now on, and the next sync succeeds.
+   */
   failSync() {
     this.unsynced = [];
     this.hasLostWrites = true;
   }
 
-  /** Each unsynced write lands whole, in part or not at all, whatever became of the others. */
+  /** Cuts the power. Each unsynced write independently lands whole, in part or not at all. */
   cutPower(random) {
     let bytes = this.durable;
     for (const [offset, written] of this.unsynced) {
@@ -77,9 +79,11 @@ class FakeFile {
 export class FakeDisk {
   names = new Map();
   #durableNames = new Map();
-  /** Each is a list of names with what they now lead to, which is applied whole or not at all. */
+  /**
+   * Unsynced directory changes. Each is a list of [name, entry] pairs that is applied atomically.
+   */
   #unsyncedNames = [];
-  /** Changes whenever the contents are swapped for others. */
+  /** A counter that rises whenever the disk's contents are replaced. */
   generation = 0;
 
   constructor(sizeBytes) {
@@ -110,7 +114,7 @@ export class FakeDisk {
     return this.get(name);
   }
 
-  /** The last pair's folder is the one whose sync makes the change durable. */
+  /** Changes names atomically. A sync of the last name's folder makes the change durable. */
   change(...pairs) {
     apply(this.names, pairs);
     this.#unsyncedNames.push(pairs);
@@ -137,7 +141,7 @@ export class FakeDisk {
     for (const file of new Set(this.names.values())) file.cutPower?.(random);
   }
 
-  /** Takes on a copy of another disk's contents, with all that is unsynced in them. */
+  /** Replaces the contents with a copy of another disk's, including its unsynced changes. */
   become(other) {
     const copies = new Map();
     const copy = ([name, entry]) => {

@@ -6,7 +6,7 @@ function filesOf(disk) {
   return [...disk.names.values()].filter((entry) => entry.cached?.length > 0);
 }
 
-/** Changes the bytes of a few of a disk's files, its label among them. */
+/** Makes a fault that changes the bytes of a few of a disk's files, which may include its label. */
 function spoil(change) {
   return ({ disk }, random, world) => {
     for (const file of random.sample(filesOf(disk), 1 + random.below(4))) {
@@ -21,7 +21,7 @@ function blockStart(bytes, random) {
 
 const mood = (name) => (backend) => (backend.mood = name);
 
-/** Faults that are over once they have happened, and leave the disk wrong. */
+/** One-time faults, which leave a disk damaged or gone. */
 export const DAMAGE = {
   rot: spoil((bytes, random) => {
     bytes[random.below(bytes.length)] ^= 1 << random.below(8);
@@ -45,7 +45,7 @@ export const DAMAGE = {
 export const FAULTS = {
   ...DAMAGE,
   stale: ({ disk, path }, random, world) => disk.become(world.earlier.get(path) ?? disk),
-  /** An exact copy takes its place, which open files know nothing of. */
+  /** An exact copy replaces the disk, so files that are open no longer refer to it. */
   copied: ({ disk }) => disk.become(disk.copy()),
   eio: mood('eio'),
   flaky: mood('flaky'),

@@ -64,7 +64,7 @@ export function difference(seen, expected) {
 /** Does random things to a filesystem, and keeps every state that it has been in. */
 export class Model {
   history = [new Map()];
-  /** The index in `history` of the last state that an fsync has vouched for. */
+  /** The index in `history` of the last state that an fsync has made durable. */
   synced = 0;
   #nodes = new Map();
   #names = 0;
@@ -93,7 +93,7 @@ export class Model {
     return [...this.#nodes].filter(([, node]) => node.isFolder === isFolder).map(([path]) => path);
   }
 
-  /** A path as the filesystem takes it. */
+  /** Converts a path to the form that the filesystem takes. */
   #at(path) {
     const slash = path.lastIndexOf('/');
     return [this.#nodes.get(path.slice(0, slash))?.id ?? ROOT, Buffer.from(path.slice(slash + 1))];
@@ -103,7 +103,7 @@ export class Model {
     return `${this.random.pick(['', ...this.#paths(true)])}/${this.#names++}`;
   }
 
-  /** One atomic operation. A full pool may refuse it, and must then be unchanged. */
+  /** Runs one atomic operation. A full pool may refuse it, and must then be unchanged. */
   async step(fs, operation = this.random.weighted(OPERATIONS), sizes = SIZES) {
     const files = this.#paths(false);
     const [path, other] = [this.random.pick(files), this.random.pick(files)];

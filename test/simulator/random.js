@@ -4,7 +4,7 @@ export class Random {
     this.state = Math.imul(seed + 1, 0x9e3779b1);
   }
 
-  /** From 0 up to 1. */
+  /** Returns a number from 0 up to, but not including, 1. */
   next() {
     let mixed = (this.state = (this.state + 0x632be5ab) | 0);
     mixed = Math.imul(mixed ^ (mixed >>> 16), 0x7feb352d);
@@ -24,7 +24,7 @@ export class Random {
     return items[this.below(items.length)];
   }
 
-  /** A key of `weights`. */
+  /** Picks a key of `weights`, with a chance in proportion to its value. */
   weighted(weights) {
     const entries = Object.entries(weights);
     let left = this.next() * entries.reduce((sum, [, weight]) => sum + weight, 0);

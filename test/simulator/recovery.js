@@ -1,4 +1,4 @@
-/** What must hold after a power cut, however it is made worse. */
+/** Checks the recovery from a power cut, with further damage to the disks and the index. */
 import assert from 'node:assert/strict';
 import { constants, rmSync } from 'node:fs';
 import { MendfsError } from '../../dist/base/errors.js';
@@ -62,7 +62,7 @@ function soundDisks(world) {
   return [...world.backends.keys()].filter((path) => !world.faulty.has(path));
 }
 
-/** Wakes the machine, with or without what its caches held. */
+/** Restarts the machine after a power cut, or after a kill that leaves the disks' caches intact. */
 function wake(cut, random, log) {
   const world = World.from(cut.image, random, log);
   const isPowerCut = cut.mustCutPower || random.chance(0.85);
@@ -72,9 +72,9 @@ function wake(cut, random, log) {
 }
 
 /**
- * Within the tolerance, the pool opens in a state that it was in since the last fsync.
+ * Checks that, within the tolerance, the pool opens in a state that it had since the last fsync.
  * @param tally counts what was tried
- * @param depth how many recoveries have already been cut short
+ * @param depth how many recoveries have already been interrupted
  */
 export async function checkRecovery(cut, random, tally, log, depth = 0) {
   const { world, isPowerCut } = wake(cut, random, log);
@@ -127,7 +127,7 @@ export async function checkRecovery(cut, random, tally, log, depth = 0) {
   }
 }
 
-/** A recovered pool takes writes, and can be made whole. Gives the state that is then synced. */
+/** Checks that a recovered pool takes writes and can be repaired. Returns the synced state. */
 async function carryOn(world, pool, tree) {
   const { fs } = pool;
   const wanted = { mode: constants.S_IFREG | 0o600, uid: 0, gid: 0 };
@@ -144,11 +144,11 @@ async function carryOn(world, pool, tree) {
   return after;
 }
 
-/** With every disk working again, one fsck makes the pool whole, so any t disks may fail next. */
+/** Clears the disks' faults, and checks that one fsck restores full redundancy. */
 export async function repairAll(world, pool) {
   world.log('cure the disks, and repair');
   world.cureAll();
-  // Calls that began before the cure still take their time.
+  // Calls that began while a disk was slow still have to end.
   if ([...world.backends.values()].some(({ slowUntilMs }) => slowUntilMs > world.clock.nowMs)) {
     await world.clock.sleep(6000);
   }
@@ -170,7 +170,10 @@ export async function repairAll(world, pool) {
   world.faulty.clear();
 }
 
-/** Past the tolerance, or with an index from the future: errors, and never a wrong byte unsaid. */
+/**
+ * Checks a pool that is damaged beyond the tolerance, or whose index is ahead of the disks. It may
+ * give errors, or an older state with a warning, but never a wrong byte.
+ */
 export async function checkHopeless(cut, random, tally, log) {
   const { world, isPowerCut } = wake(cut, random, log);
   tally[isPowerCut ? 'powerCuts' : 'kills']++;

@@ -6,7 +6,7 @@ import { checkHopeless, checkRecovery } from './recovery.js';
 import { STORIES } from './stories.js';
 import { World } from './world.js';
 
-/** Small, so that segments are short and checkpoints and compactions are frequent. */
+/** The disks are small, so that segments are short and checkpoints and compactions are frequent. */
 const DISK_BYTES = 24 * 2 ** 20;
 
 export function newTally() {

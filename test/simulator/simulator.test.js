@@ -1,7 +1,7 @@
 import t from 'tap';
 import { newTally, simulate } from './simulate.js';
 
-/** By story: how many seeds, and after every how many writes the power is cut. */
+/** For each story: how many seeds to run, and the number of writes between power cuts. */
 const QUICK_SET = {
   commit: [1, 1],
   packing: [2, 15],

@@ -1,4 +1,4 @@
-/** What happens to a pool while the power may fail. Cuts begin where a story calls `arm`. */
+/** The simulator's scenarios. In each, power cuts begin once the story calls `arm`. */
 import assert from 'node:assert/strict';
 import { MendfsError } from '../../dist/base/errors.js';
 import { Shape } from '../../dist/code/shape.js';
@@ -38,7 +38,7 @@ async function beside(stage, job) {
   return done;
 }
 
-/** A change of disks or shape, half the time with a disk missing. */
+/** Makes a story of a change of disks or shape, which half the time runs with a disk missing. */
 function change(job) {
   return async (stage) => {
     const { world, random } = stage;
@@ -83,7 +83,7 @@ export const STORIES = {
       await model.sync(pool.fs);
     },
   },
-  /** Disks that are only asleep, and a process that is short of descriptors: nobody is blamed. */
+  /** Disks sleep and the process runs out of descriptors, and no disk may be blamed for either. */
   sleep: {
     shapes: ['3x3', '5', '2x3'],
     async play(stage) {
@@ -176,7 +176,7 @@ const MOVES = {
   job: 2.5,
 };
 
-/** Everything at once, with faults on up to t disks between one repair and the next. */
+/** Mixes all operations at random, with faults on up to t disks between one repair and the next. */
 async function chaos(stage) {
   const { world, model, random } = stage;
   const background = [];

@@ -21,13 +21,13 @@ export class World {
   backends = new Map();
   /** The disks that have had a fault since the pool was last repaired, by path. */
   faulty = new Set();
-  /** Old copies of the disks, for one to come back stale. */
+  /** Old copies of the disks, so that one can come back with stale contents. */
   earlier = new Map();
   events = [];
   poolDir = join(scratch, String(worldCount++));
   /** Called after each change to a disk. */
   onWrite = () => undefined;
-  /** For the whole process. */
+  /** The most descriptors that the whole process may have open. */
   descriptorLimit = 20_000;
   #starvedUntilMs = 0;
   #shardNames = new Set();
@@ -82,7 +82,7 @@ export class World {
     return this.clock.nowMs < this.#starvedUntilMs || open >= this.descriptorLimit;
   }
 
-  /** Leaves the pool alone until its disks spin down. Each will wake `staggerMs` after the last. */
+  /** Idles until the disks spin down. Each will wake `staggerMs` after the one before. */
   async doze(firstWakeMs, staggerMs) {
     await this.clock.sleep(15_000);
     this.log(`the disks sleep, and will wake in ${firstWakeMs} ms and each ${staggerMs} ms after`);
@@ -105,7 +105,9 @@ export class World {
     this.#shardNames.add(file);
   }
 
-  /** Kept for `run` to throw, because the pool would take it for a disk's error. */
+  /**
+   * Records a broken invariant for `run` to throw. Thrown here, it would pass for a disk's error.
+   */
   violate(message) {
     this.#violation ??= new Error(message);
   }
@@ -136,7 +138,7 @@ export class World {
     }
   }
 
-  /** This instant, to be woken later by `World.from`. */
+  /** Takes a snapshot of the machine, which `World.from` can restore. */
   freeze() {
     return {
       disks: [...this.backends].map(([path, { disk, isMounted }]) => ({
