@@ -12,8 +12,8 @@ export class Backoff {
     return false;
   }
 
-  report(hasPaid: boolean): void {
-    this.#toSkip = hasPaid ? 0 : this.#penalty;
-    this.#penalty = hasPaid ? this.#penalty >> 1 : Math.min(2 * this.#penalty + 1, MAX_SKIPPED);
+  report(succeeded: boolean): void {
+    this.#toSkip = succeeded ? 0 : this.#penalty;
+    this.#penalty = succeeded ? this.#penalty >> 1 : Math.min(2 * this.#penalty + 1, MAX_SKIPPED);
   }
 }

@@ -154,7 +154,7 @@ export class Journal {
     const { segments, log } = this.#index;
     const { segment } = writer;
     const stripe = stripeBytes(segment);
-    segments.putGains();
+    segments.flushLiveBytes();
     const changes = encodeRecord(log.pending());
     const rowBytes = ROW_BYTES + ROW_BYTES_PER_SHARD * segment.shape.n;
     const lengthBytes = frameBytes(stripe, dataLength + changes.length + rowBytes);
@@ -181,7 +181,7 @@ export class Journal {
   #entriesWith(writer: SegmentWriter): SegmentEntry[] {
     return [
       ...this.entries.filter(({ id }) => id !== writer.id),
-      entryOf({ ...writer.segment, missing: writer.leftOut }),
+      entryOf({ ...writer.segment, missing: writer.droppedPositions }),
     ];
   }
 

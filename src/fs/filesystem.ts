@@ -22,7 +22,7 @@ export type { AtimeMode } from './atime.js';
 export const PREFERRED_IO_BYTES = 128 * 1024;
 
 /** There is no fixed inode table, so free inodes are estimated at one for this many free bytes. */
-const BYTES_AN_INODE = 256;
+const BYTES_PER_INODE = 256;
 
 /** `st_blocks`: the file's own bytes, buffered ones included and parity not. */
 export function blocksOf(inode: Inode): number {
@@ -215,7 +215,7 @@ export class Filesystem {
 
   usage(): Usage {
     const { sizeBytes: totalBytes, freeBytes } = this.#deps.admission.totals();
-    const freeFiles = Math.floor(freeBytes / BYTES_AN_INODE);
+    const freeFiles = Math.floor(freeBytes / BYTES_PER_INODE);
     return { totalBytes, freeBytes, files: this.#deps.index.inodeCount, freeFiles };
   }
 

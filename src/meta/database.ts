@@ -9,7 +9,7 @@ import { INODES, SCHEMA, TABLES, type Table, keyColumns } from './schema.js';
 /** Raise this when the schema or the row checksum changes: an older index is then rebuilt. */
 const INDEX_VERSION = 1;
 /** The most changes that one table's write batch holds. Requests wait while it is written. */
-const MOST_UNWRITTEN_ROWS = 4096;
+const MAX_UNWRITTEN_ROWS = 4096;
 const CACHE_KIB = 12 * 1024;
 
 /** A point in the journal: just after a commit. */
@@ -184,7 +184,7 @@ export class Database {
   /** @param isNew saves a lookup, where it is known that no row has the change's key */
   apply(change: Change, isNew = false): void {
     const writeBatch = this.#writeBatchOf(change[0]);
-    if (writeBatch.length >= MOST_UNWRITTEN_ROWS) this.#drain(writeBatch);
+    if (writeBatch.length >= MAX_UNWRITTEN_ROWS) this.#drain(writeBatch);
     writeBatch.add(change, isNew);
   }
 
@@ -232,7 +232,7 @@ export class Database {
   }
 
   /** Sets a savepoint, and returns a function that rolls back to it. */
-  mark(): () => void {
+  savepoint(): () => void {
     const totals = this.totals();
     this.#run('SAVEPOINT mark');
     return () => {

@@ -99,7 +99,7 @@ export class MetadataIndex extends EventEmitter<IndexEvents> {
     this.#isInOperation = true;
     try {
       const result = operation();
-      this.segments.putGains();
+      this.segments.flushLiveBytes();
       this.#afterSuccess?.forEach((action) => action());
       if (this.log.length > start) this.emit('change');
       return result;

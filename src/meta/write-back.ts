@@ -39,7 +39,9 @@ export class IndexWriteBack {
    */
   beginCommit(writesFile: boolean): (head: Head) => void {
     const count = this.#log.length;
-    const rollBack = this.#handle.use((database) => (writesFile ? database.mark() : undefined));
+    const rollBack = this.#handle.use((database) =>
+      writesFile ? database.savepoint() : undefined,
+    );
     this.#rollBackToCommit = rollBack;
     return (head) => {
       this.#log.markCommitted(count);

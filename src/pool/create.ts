@@ -85,7 +85,7 @@ export async function createPool(
       .filter((sharers, at) => sharers.length > 1 && sharers[0]?.number === at);
     return { disks: paths, sharing: sharing.map((sharers) => sharers.map(({ path }) => path)) };
   } catch (error) {
-    if (unlock) await unformat(poolDir, diskSet);
+    if (unlock) await undoFormat(poolDir, diskSet);
     if (error instanceof MendfsError) throw error;
     throw new MendfsError(
       'init-failed',
@@ -149,7 +149,7 @@ async function format(env: PoolEnvironment, diskSet: DiskSet): Promise<void> {
 }
 
 /** Undoes `format`, so that the same command can be run again. */
-async function unformat(poolDir: string, diskSet: DiskSet): Promise<void> {
+async function undoFormat(poolDir: string, diskSet: DiskSet): Promise<void> {
   new IndexFile(poolDir, diskSet.pool, false).remove();
   await Promise.allSettled(diskSet.all.map((disk) => disk.erase()));
 }

@@ -14,9 +14,9 @@ import { Scan } from '../meta/scan.js';
 import { syncPath } from './replace-file.js';
 
 /** An index smaller than this is not sealed, and has every row checked each time it is opened. */
-const SEAL_FROM_BYTES = 16 * 2 ** 20;
+const MIN_SEALED_BYTES = 16 * 2 ** 20;
 const CANNOT_BE_WRITTEN = /^(ENOENT|ENOSPC|EDQUOT|EROFS|SQLITE_(FULL|IOERR_WRITE))$/;
-const LOCK_PATIENCE_MS = 5000;
+const LOCK_TIMEOUT_MS = 5000;
 const LOCK_RETRY_MS = 100;
 
 /**
@@ -45,7 +45,7 @@ export class IndexFile {
    * Returns the database if it is sound, or else what is wrong. Waits briefly for others' locks.
    */
   async open(clock: Clock): Promise<Database | string> {
-    for (let waitedMs = 0; waitedMs < LOCK_PATIENCE_MS; waitedMs += LOCK_RETRY_MS) {
+    for (let waitedMs = 0; waitedMs < LOCK_TIMEOUT_MS; waitedMs += LOCK_RETRY_MS) {
       try {
         return this.#openNow();
       } catch (error) {
@@ -85,7 +85,7 @@ export class IndexFile {
   #seal(): string | undefined {
     const { size } = fs.statSync(this.#path);
     const hasLog = fs.statSync(`${this.#path}-wal`, { throwIfNoEntry: false })?.size;
-    if (size < SEAL_FROM_BYTES || hasLog) return undefined;
+    if (size < MIN_SEALED_BYTES || hasLog) return undefined;
     const fd = fs.openSync(this.#path, 'r');
     try {
       const buffer = Buffer.allocUnsafeSlow(2 ** 20);

@@ -38,7 +38,7 @@ function isUnreadable(error: unknown): boolean {
 }
 
 /** Whether the disks that are not online could have kept the pool going by themselves. */
-export function absentCouldGoOn(diskSet: DiskSet): boolean {
+export function absentDisksCouldRunAlone(diskSet: DiskSet): boolean {
   const shape = Shape.parse(diskSet.state.shape);
   const placement = diskSet.state.journal.at(-1)?.placement ?? [];
   if (diskSet.all.length !== shape.n || placement.length !== shape.n) {
@@ -50,7 +50,7 @@ export function absentCouldGoOn(diskSet: DiskSet): boolean {
 }
 
 /** Whether the disks' journal passes through the index's head. */
-async function liesOnJournal(reader: SegmentReader, head: Head): Promise<boolean> {
+async function isOnJournal(reader: SegmentReader, head: Head): Promise<boolean> {
   const { journal, open } = reader.diskSet.state;
   const entry = journal.find(({ id }) => id === head.segment);
   if (!entry) return false;
@@ -82,7 +82,7 @@ export async function loadIndex(
   const oldHead = old?.head;
   let loaded: Loaded | undefined;
   try {
-    if (old && oldHead && (await liesOnJournal(reader, oldHead))) {
+    if (old && oldHead && (await isOnJournal(reader, oldHead))) {
       loaded = { index: new MetadataIndex(old, oldHead), head: oldHead, entries: [...entries] };
     } else {
       let rebuiltBecause = typeof opened === 'string' ? opened : 'it was behind the disks';
@@ -95,7 +95,7 @@ export async function loadIndex(
         const isUnnamed =
           oldHead.segment !== head.segment &&
           (await segmentsOnDisks(diskSet)).includes(oldHead.segment);
-        if (!options.acceptRollback && (isUnnamed || absentCouldGoOn(diskSet))) {
+        if (!options.acceptRollback && (isUnnamed || absentDisksCouldRunAlone(diskSet))) {
           throw new CorruptionError('the index knows of later commits than these disks do');
         }
       };

@@ -8,7 +8,7 @@ import { wireCommitLayers, wirePool } from './wiring.js';
 import { type Config, checkOwner, readStoredConfig } from './config.js';
 import { type Host, type PoolEnvironment, environmentOf } from './host.js';
 import { IndexFile } from './index-file.js';
-import { type Loaded, absentCouldGoOn, loadIndex, segmentsOnDisks } from './load-index.js';
+import { type Loaded, absentDisksCouldRunAlone, loadIndex, segmentsOnDisks } from './load-index.js';
 import { lockPool } from './lock.js';
 import { discoverDisks } from './discover-disks.js';
 import { Pool } from './pool.js';
@@ -67,7 +67,7 @@ export async function openLocked(
     loaded = await loadIndex(reader, indexFile, { notify, salvage, acceptRollback });
     const { index, doubt, rebuiltBecause } = loaded;
     if (doubt) diskSet.readOnly = true;
-    if (absentCouldGoOn(diskSet)) {
+    if (absentDisksCouldRunAlone(diskSet)) {
       const message = 'So many disks are away that they could hold later changes than these do.';
       notify({ type: 'pool-doubtful', level: 'warning', message });
     }
@@ -88,7 +88,7 @@ export async function openLocked(
     if (!diskSet.readOnly) {
       if (wasInterrupted) index.ids.continueFrom(index.ids.next + IDS_LOST_IN_A_CRASH);
       // Only the old index could have shown whether the absent disks hold later commits.
-      const mayFork = rebuiltBecause !== undefined && absentCouldGoOn(diskSet);
+      const mayFork = rebuiltBecause !== undefined && absentDisksCouldRunAlone(diskSet);
       if (mayFork) recordFork(diskSet, env);
       if (diskSet.state.open || mayFork) {
         const state = loaded;

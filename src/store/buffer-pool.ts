@@ -4,7 +4,7 @@ import { BLOCK_BYTES, alignedBuffer } from '../code/blocks.js';
 
 const MAX_KEPT_BYTES = 96 * 2 ** 20;
 /** Buffers this large are cut from huge pages, which direct I/O can pin far more cheaply. */
-const HUGE_FROM_BYTES = 256 * 1024;
+const MIN_HUGE_BUFFER_BYTES = 256 * 1024;
 
 /**
  * A pool of aligned buffers, which are reused because fresh memory costs page faults. A buffer that
@@ -28,7 +28,7 @@ export class BufferPool {
 
   #allocate(capacity: number): void {
     const memory =
-      capacity < HUGE_FROM_BYTES
+      capacity < MIN_HUGE_BUFFER_BYTES
         ? alignedBuffer(capacity)
         : hugePages(Math.ceil(capacity / HUGE_PAGE_BYTES));
     const cuts = Array.from({ length: memory.length / capacity }, (_, at) =>

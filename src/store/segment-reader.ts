@@ -9,7 +9,7 @@ import { ShardSet } from './shard-set.js';
 /**
  * Reads of at least this many bytes bypass the page cache. Shorter ones gain from its read-ahead.
  */
-const UNCACHED_FROM_BYTES = 128 * 1024;
+const MIN_UNCACHED_BYTES = 128 * 1024;
 
 export class LostDataError extends PosixError {
   constructor(segment: number) {
@@ -54,7 +54,7 @@ export class SegmentReader extends EventEmitter<ReaderEvents> {
   /** Fills `target` with a segment's data, or throws LostDataError. */
   async read(segment: Segment, start: number, target: Buffer, uncached = false): Promise<void> {
     const span = [start, start + target.length] as const;
-    const window = await this.load(segment, span, uncached || target.length >= UNCACHED_FROM_BYTES);
+    const window = await this.load(segment, span, uncached || target.length >= MIN_UNCACHED_BYTES);
     const isComplete = window.copyTo(target, start);
     window.release();
     if (!isComplete) throw new LostDataError(segment.id);

@@ -15,7 +15,7 @@ const WRITES_IN_FLIGHT = 4;
 export const RUN_BYTES = 2 * 2 ** 20;
 
 /** A run shorter than this is encoded in place, which is quicker than a handover to a thread. */
-const ASIDE_FROM_BYTES = 512 * 1024;
+const MIN_OFFLOAD_BYTES = 512 * 1024;
 
 export type Encode = (...same: Parameters<typeof encodeStripes>) => Promise<void> | void;
 
@@ -101,7 +101,7 @@ export class SegmentWriter {
   }
 
   /** The positions that are not being written. */
-  get leftOut(): number[] {
+  get droppedPositions(): number[] {
     const written = [...this.#streams].map((stream) => stream.position);
     return this.#shards.positions().filter((position) => !written.includes(position));
   }
@@ -111,7 +111,7 @@ export class SegmentWriter {
   }
 
   /** The bytes of a disk's shard that have been appended, and not yet written to it. */
-  bytesDueOn(disk: number): number {
+  pendingBytesOn(disk: number): number {
     if (this.failure) return 0;
     for (const stream of this.#streams) {
       if (stream.disk.number !== disk) continue;
@@ -174,7 +174,7 @@ export class SegmentWriter {
     const encoded = segment.placement.map(() =>
       bufferPool.take(this.#blocksIn(data.length) * BLOCK_BYTES),
     );
-    const encode = data.length < ASIDE_FROM_BYTES ? encodeStripes : this.#encodeLong;
+    const encode = data.length < MIN_OFFLOAD_BYTES ? encodeStripes : this.#encodeLong;
     const encoding = Promise.resolve(
       encode(segment.shape, segment.cellBlocks, key, first, data, encoded),
     );
@@ -198,8 +198,8 @@ export class SegmentWriter {
       stream.tail = stream.tail.then(() => call(stream));
       return { stream, disk: stream.disk, done: stream.tail };
     });
-    const leftOut = shape.n - attempts.length;
-    const failures = await awaitQuorum(attempts, ({ size }) => leftOut + size <= shape.t);
+    const droppedCount = shape.n - attempts.length;
+    const failures = await awaitQuorum(attempts, ({ size }) => droppedCount + size <= shape.t);
     for (const [{ stream }, error] of failures) this.#dropStream(stream, error);
     return [...failures.keys()].map(({ stream }) => stream.position);
   }
@@ -208,7 +208,7 @@ export class SegmentWriter {
     if (!this.#streams.delete(stream)) return;
     stream.file.close();
     this.#errors.push(error);
-    if (!this.#shards.segment.shape.decodable(this.leftOut)) {
+    if (!this.#shards.segment.shape.decodable(this.droppedPositions)) {
       this.failure ??= writeFailure(this.#errors, 'new data');
     }
   }
@@ -269,7 +269,7 @@ export class SegmentWriter {
     if (!this.failure) await lastStep?.();
     if (this.failure) throw this.failure;
     this.#durable = Math.max(this.#durable, end);
-    this.#durableMissing = this.leftOut;
+    this.#durableMissing = this.droppedPositions;
     while (this.held[0] && this.held[0].start < this.#durable) this.held.shift()?.release?.();
   }
 

@@ -76,7 +76,7 @@ export class SpaceAllocator {
     const { number, space, health } = disk;
     const sharers = this.#diskSet.sharersOf(disk).length;
     let takenSince = health.bytesWritten - space.atBytesWritten;
-    for (const writer of this.#writers.values()) takenSince += writer.bytesDueOn(number);
+    for (const writer of this.#writers.values()) takenSince += writer.pendingBytesOn(number);
     return {
       sizeBytes: Math.floor(space.sizeBytes / sharers),
       freeBytes: Math.max(0, Math.floor(space.freeBytes / sharers) - takenSince),

@@ -17,7 +17,7 @@ function play(steps) {
   const index = newIndex();
   index.names.noteEmpty(FOLDER);
   const sizes = new Map();
-  let scan, cut;
+  let scan, point;
   const put = (id, size, isNew) => {
     index.inodes.put(inodeOf(id, size), isNew);
     index.names.put({ parent: FOLDER, name: nameOf(id), inode: id, slot: size }, isNew);
@@ -53,10 +53,10 @@ function play(steps) {
       if ((scan ??= index.scan()).next().done) scan = undefined;
     },
     commit(id) {
-      cut?.committed({ sequence: id, segment: 1, offset: 0, nextId: 2 });
-      cut = cut ? undefined : index.commitPoint(id % 2 === 0);
+      point?.committed({ sequence: id, segment: 1, offset: 0, nextId: 2 });
+      point = point ? undefined : index.commitPoint(id % 2 === 0);
     },
-    persist: () => cut ?? index.writeBack.flush(),
+    persist: () => point ?? index.writeBack.flush(),
   };
   for (const [move, id, size] of steps) moves[move](id, size);
   while (scan) moves.scan();

@@ -7,7 +7,7 @@ function filesOf(disk) {
 }
 
 /** Makes a fault that changes the bytes of a few of a disk's files, which may include its label. */
-function spoil(change) {
+function corrupt(change) {
   return ({ disk }, random, world) => {
     for (const file of random.sample(filesOf(disk), 1 + random.below(4))) {
       file.replace(change(Buffer.from(file.cached), random, world));
@@ -23,14 +23,14 @@ const mood = (name) => (backend) => (backend.mood = name);
 
 /** One-time faults, which leave a disk damaged or gone. */
 export const DAMAGE = {
-  rot: spoil((bytes, random) => {
+  rot: corrupt((bytes, random) => {
     bytes[random.below(bytes.length)] ^= 1 << random.below(8);
     return bytes;
   }),
-  zero: spoil((bytes, random) => bytes.fill(0, blockStart(bytes, random))),
-  truncate: spoil((bytes, random) => bytes.subarray(0, random.below(bytes.length))),
+  zero: corrupt((bytes, random) => bytes.fill(0, blockStart(bytes, random))),
+  truncate: corrupt((bytes, random) => bytes.subarray(0, random.below(bytes.length))),
   /** A good block lands in the wrong place: in its own file, in another, or on another disk. */
-  misplace: spoil((bytes, random, world) => {
+  misplace: corrupt((bytes, random, world) => {
     const files = [...world.backends.values()].flatMap(({ disk }) => filesOf(disk));
     const source = random.chance(0.3) ? Buffer.from(bytes) : random.pick(files).cached;
     const to = blockStart(bytes, random);

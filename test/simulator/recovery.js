@@ -26,7 +26,7 @@ function assertAllowed(tree, allowed) {
   );
 }
 
-async function spoilIndex(world, cut, fate) {
+async function damageIndex(world, cut, fate) {
   const { random } = world;
   const files = world.readPoolFiles();
   const noIndex = { 'config.json': files['config.json'] };
@@ -63,7 +63,7 @@ function soundDisks(world) {
 }
 
 /** Restarts the machine after a power cut, or after a kill that leaves the disks' caches intact. */
-function wake(cut, random, log) {
+function restart(cut, random, log) {
   const world = World.from(cut.image, random, log);
   const isPowerCut = cut.mustCutPower || random.chance(0.85);
   world.log(`${isPowerCut ? 'power cut' : 'killed'} after: ${cut.after}`);
@@ -77,7 +77,7 @@ function wake(cut, random, log) {
  * @param depth how many recoveries have already been interrupted
  */
 export async function checkRecovery(cut, random, tally, log, depth = 0) {
-  const { world, isPowerCut } = wake(cut, random, log);
+  const { world, isPowerCut } = restart(cut, random, log);
   tally[isPowerCut ? 'powerCuts' : 'kills']++;
   if (isPowerCut && depth > 0) tally.duringRecovery++;
   const spare = cut.tolerance - world.faulty.size;
@@ -102,14 +102,14 @@ export async function checkRecovery(cut, random, tally, log, depth = 0) {
   };
 
   await world.run(async () => {
-    await spoilIndex(world, cut, random.weighted(INDEX_FATES));
+    await damageIndex(world, cut, random.weighted(INDEX_FATES));
     const pool = await world.open();
     try {
       const tree = await treeOf(pool.fs);
       assertAllowed(tree, allowed);
       if (!random.chance(isPowerCut ? 0.12 : 0.6)) return;
       world.onWrite = () => undefined;
-      allowed = [await carryOn(world, pool, tree)];
+      allowed = [await checkWritable(world, pool, tree)];
       cuts.push({
         ...cut,
         after: 'an fsync that followed a recovery',
@@ -128,7 +128,7 @@ export async function checkRecovery(cut, random, tally, log, depth = 0) {
 }
 
 /** Checks that a recovered pool takes writes and can be repaired. Returns the synced state. */
-async function carryOn(world, pool, tree) {
+async function checkWritable(world, pool, tree) {
   const { fs } = pool;
   const wanted = { mode: constants.S_IFREG | 0o600, uid: 0, gid: 0 };
   try {
@@ -174,8 +174,8 @@ export async function repairAll(world, pool) {
  * Checks a pool that is damaged beyond the tolerance, or whose index is ahead of the disks. It may
  * give errors, or an older state with a warning, but never a wrong byte.
  */
-export async function checkHopeless(cut, random, tally, log) {
-  const { world, isPowerCut } = wake(cut, random, log);
+export async function checkBeyondTolerance(cut, random, tally, log) {
+  const { world, isPowerCut } = restart(cut, random, log);
   tally[isPowerCut ? 'powerCuts' : 'kills']++;
   tally.beyondTolerance++;
   const isAhead = random.chance(0.25);
@@ -191,7 +191,7 @@ export async function checkHopeless(cut, random, tally, log) {
           ...cut.laterPoolFiles(),
           'config.json': cut.image.poolFiles['config.json'],
         });
-      } else await spoilIndex(world, cut, random.weighted(INDEX_FATES));
+      } else await damageIndex(world, cut, random.weighted(INDEX_FATES));
       pool = await world.open({ salvage: random.chance(0.5) });
       const tree = await treeOf(pool.fs, { mayBeLost: true });
       // A last commit that is damaged on too many disks looks like one that the crash tore.

@@ -2,7 +2,7 @@ import { Shape } from '../../dist/code/shape.js';
 import { createPool } from '../../dist/pool/create.js';
 import { Model } from './model.js';
 import { Random } from './random.js';
-import { checkHopeless, checkRecovery } from './recovery.js';
+import { checkBeyondTolerance, checkRecovery } from './recovery.js';
 import { STORIES } from './stories.js';
 import { World } from './world.js';
 
@@ -32,7 +32,7 @@ export async function simulate({ story, seed, every = 1, only, tally = newTally(
   tally.stories++;
   for (const cut of cuts) {
     const random = new Random(seed * 100_003 + cut.write);
-    const check = random.chance(0.1) ? checkHopeless : checkRecovery;
+    const check = random.chance(0.1) ? checkBeyondTolerance : checkRecovery;
     await check(cut, random, tally, log).catch((error) => {
       throw failure(error, cut.write);
     });
@@ -56,7 +56,7 @@ async function play(name, seed, isChosen, log) {
   let write = 0;
   let olderPoolFiles;
   let lastPoolFiles;
-  const stage = {
+  const sim = {
     world,
     model,
     random,
@@ -65,16 +65,16 @@ async function play(name, seed, isChosen, log) {
     pool: undefined,
     maintenance: undefined,
     checkpoint() {
-      const { scheduler, trimmer } = stage.pool.layers;
+      const { scheduler, trimmer } = sim.pool.layers;
       return scheduler.run('checkpoint', {}, (task) => trimmer.checkpoint(task));
     },
     async remount() {
       const upTo = model.history.length - 1;
-      await stage.pool.close();
+      await sim.pool.close();
       model.synced = upTo;
       olderPoolFiles = world.readPoolFiles();
-      stage.pool = await world.open();
-      if (stage.maintenance) stage.pool.startMaintenance(stage.maintenance);
+      sim.pool = await world.open();
+      if (sim.maintenance) sim.pool.startMaintenance(sim.maintenance);
     },
     arm() {
       world.onWrite = (after) => {
@@ -85,7 +85,7 @@ async function play(name, seed, isChosen, log) {
           after,
           image: world.freeze(),
           allowed: model.allowed(),
-          tolerance: stage.tolerance,
+          tolerance: sim.tolerance,
           olderPoolFiles,
           laterPoolFiles: () => lastPoolFiles,
           history: () => model.history,
@@ -97,14 +97,14 @@ async function play(name, seed, isChosen, log) {
   await world.run(async () => {
     await createPool(world.poolDir, { shape, disks, host: world.host });
     olderPoolFiles = world.readPoolFiles();
-    stage.pool = await world.open();
+    sim.pool = await world.open();
     try {
-      await story.play(stage);
-      await model.check(stage.pool.fs);
-      await stage.pool.close();
+      await story.play(sim);
+      await model.check(sim.pool.fs);
+      await sim.pool.close();
       lastPoolFiles = world.readPoolFiles();
     } finally {
-      stage.pool.abandon();
+      sim.pool.abandon();
     }
   });
   return cuts;

@@ -24,8 +24,8 @@ async function overwrite({ model, pool }, rounds) {
 }
 
 /** Users go on writing and syncing while a job runs. */
-async function beside(stage, job) {
-  const { model, pool, world } = stage;
+async function withUserLoad(sim, job) {
+  const { model, pool, world } = sim;
   let isDone = false;
   const done = job.finally(() => (isDone = true));
   done.catch(() => undefined);
@@ -40,37 +40,37 @@ async function beside(stage, job) {
 
 /** Makes a story of a change of disks or shape, which half the time runs with a disk missing. */
 function change(job) {
-  return async (stage) => {
-    const { world, random } = stage;
-    await fill(stage);
+  return async (sim) => {
+    const { world, random } = sim;
+    await fill(sim);
     if (random.chance(0.5)) world.inflict(random.pick(['vanish', 'wipe']), '/disk/1');
-    stage.arm();
-    await beside(stage, job(stage));
+    sim.arm();
+    await withUserLoad(sim, job(sim));
   };
 }
 
-const newDisk = (stage) => stage.world.addDisk(stage.diskBytes);
+const newDisk = (sim) => sim.world.addDisk(sim.diskBytes);
 
 export const STORIES = {
   commit: {
     shapes: ['3x3'],
-    async play(stage) {
-      await fill(stage, 1);
-      await stage.remount();
-      stage.arm();
-      await fill(stage, 2);
+    async play(sim) {
+      await fill(sim, 1);
+      await sim.remount();
+      sim.arm();
+      await fill(sim, 2);
       for (const sizes of [LARGE, SMALL, LARGE]) {
-        await stage.model.step(stage.pool.fs, 'write', sizes);
-        await stage.model.sync(stage.pool.fs);
+        await sim.model.step(sim.pool.fs, 'write', sizes);
+        await sim.model.sync(sim.pool.fs);
       }
     },
   },
   packing: {
     shapes: ['3x3', '2x3'],
-    async play(stage) {
-      const { model, pool, random, world } = stage;
-      await fill(stage, 1);
-      stage.arm();
+    async play(sim) {
+      const { model, pool, random, world } = sim;
+      await fill(sim, 1);
+      sim.arm();
       for (let file = 0; file < 120; file++) await model.step(pool.fs, 'create');
       for (let packings = 0; packings < 2;) {
         const heldBefore = pool.layers.writeBuffer.heldBytes;
@@ -86,58 +86,56 @@ export const STORIES = {
   /** Disks sleep and the process runs out of descriptors, and no disk may be blamed for either. */
   sleep: {
     shapes: ['3x3', '5', '2x3'],
-    async play(stage) {
-      const { world, model, random } = stage;
+    async play(sim) {
+      const { world, model, random } = sim;
       for (const backend of world.backends.values()) backend.isBehindServer = random.chance(0.3);
-      await fill(stage, 2);
-      await stage.remount();
-      stage.pool.startMaintenance({ rebuildAfterMs: 0, scrubEveryMs: null });
-      stage.arm();
-      for (const work of [() => fill(stage, 2), () => model.check(stage.pool.fs), stage.remount]) {
+      await fill(sim, 2);
+      await sim.remount();
+      sim.pool.startMaintenance({ rebuildAfterMs: 0, scrubEveryMs: null });
+      sim.arm();
+      for (const work of [() => fill(sim, 2), () => model.check(sim.pool.fs), sim.remount]) {
         await world.doze(random.pick([8000, 25_000]), random.pick([0, 3000, 10_000]));
         if (random.chance(0.5)) world.starve(6000);
         await work();
       }
       assert.deepEqual(world.events, []);
-      assert.equal(stage.pool.status().state, 'healthy');
+      assert.equal(sim.pool.status().state, 'healthy');
     },
   },
   checkpoint: {
     shapes: ['3x3'],
-    async play(stage) {
-      await fill(stage, 2);
-      stage.arm();
-      await beside(stage, stage.checkpoint());
+    async play(sim) {
+      await fill(sim, 2);
+      sim.arm();
+      await withUserLoad(sim, sim.checkpoint());
     },
   },
   repair: {
     shapes: ['3x3'],
-    async play(stage) {
-      await fill(stage, 2);
-      await stage.remount();
+    async play(sim) {
+      await fill(sim, 2);
+      await sim.remount();
       for (const disk of [0, 2, 6]) {
-        stage.world.inflict(disk ? 'wipe' : 'truncate', `/disk/${disk}`);
+        sim.world.inflict(disk ? 'wipe' : 'truncate', `/disk/${disk}`);
       }
-      stage.arm();
-      await repairAll(stage.world, stage.pool);
-      await stage.model.sync(stage.pool.fs);
+      sim.arm();
+      await repairAll(sim.world, sim.pool);
+      await sim.model.sync(sim.pool.fs);
     },
   },
   compaction: {
     shapes: ['3x3', '2x3'],
-    async play(stage) {
-      await fill(stage);
-      await overwrite(stage, 3);
-      stage.arm();
-      await beside(stage, stage.pool.compact());
+    async play(sim) {
+      await fill(sim);
+      await overwrite(sim, 3);
+      sim.arm();
+      await withUserLoad(sim, sim.pool.compact());
     },
   },
   add: {
     shapes: ['2x2', '2x3'],
     diskBytes: 3 * 2 ** 20,
-    play: change((stage) =>
-      stage.pool.addDisks([{ path: stage.world.addDisk(4 * stage.diskBytes) }]),
-    ),
+    play: change((sim) => sim.pool.addDisks([{ path: sim.world.addDisk(4 * sim.diskBytes) }])),
   },
   remove: {
     shapes: ['2x2', '2x3'],
@@ -146,7 +144,7 @@ export const STORIES = {
   },
   replace: {
     shapes: ['2x2', '3x3'],
-    play: change((stage) => stage.pool.replaceDisk('/disk/0', newDisk(stage))),
+    play: change((sim) => sim.pool.replaceDisk('/disk/0', newDisk(sim))),
   },
   reshape: {
     shapes: ['2x2'],
@@ -177,8 +175,8 @@ const MOVES = {
 };
 
 /** Mixes all operations at random, with faults on up to t disks between one repair and the next. */
-async function chaos(stage) {
-  const { world, model, random } = stage;
+async function chaos(sim) {
+  const { world, model, random } = sim;
   const background = [];
   const settle = () => Promise.all(background.splice(0));
   const inBackground = (work) => {
@@ -186,47 +184,47 @@ async function chaos(stage) {
     background.push(work);
   };
   const faults = random.chance(0.3) ? Object.keys(DAMAGE) : Object.keys(FAULTS);
-  stage.maintenance = {
+  sim.maintenance = {
     rebuildAfterMs: random.pick([null, 0, 5000]),
     scrubEveryMs: random.pick([null, 20_000]),
   };
-  stage.pool.startMaintenance(stage.maintenance);
-  stage.arm();
+  sim.pool.startMaintenance(sim.maintenance);
+  sim.arm();
 
   const moves = {
-    step: () => model.step(stage.pool.fs),
-    sync: () => model.sync(stage.pool.fs),
-    syncBehind: () => inBackground(model.sync(stage.pool.fs)),
+    step: () => model.step(sim.pool.fs),
+    sync: () => model.sync(sim.pool.fs),
+    syncBehind: () => inBackground(model.sync(sim.pool.fs)),
     wait: () => world.clock.sleep(random.pick([3, 30, 700, 6000])),
-    check: () => model.check(stage.pool.fs),
+    check: () => model.check(sim.pool.fs),
     remember: () => world.rememberDisks(),
     cure: () => world.cureAll(),
     doze: () => world.doze(random.pick([3000, 10_000]), random.pick([0, 3000])),
     starve: () => world.starve(random.pick([20, 3000])),
     fault() {
-      const members = stage.pool.status().disks.map(({ path }) => path);
-      const paths = world.faulty.size < stage.tolerance ? members : world.faulty;
+      const members = sim.pool.status().disks.map(({ path }) => path);
+      const paths = world.faulty.size < sim.tolerance ? members : world.faulty;
       world.inflict(random.pick(faults), random.pick([...paths]));
     },
     async repair() {
       await settle();
-      await repairAll(world, stage.pool);
+      await repairAll(world, sim.pool);
     },
     async remount() {
       await settle();
-      await stage.remount();
+      await sim.remount();
     },
     job() {
       const job = random.pick(['compact', 'fsck', 'add', 'remove', 'replace']);
-      const { pool } = stage;
+      const { pool } = sim;
       const member = random.pick(pool.status().disks).path;
       world.log(`${job} ${member}`);
       const work = {
         compact: () => pool.compact(),
         fsck: () => pool.fsck({ repair: true, quick: random.chance(0.5) }),
-        add: () => pool.addDisks([{ path: newDisk(stage) }]),
+        add: () => pool.addDisks([{ path: newDisk(sim) }]),
         remove: () => pool.removeDisk(member),
-        replace: () => pool.replaceDisk(member, newDisk(stage)),
+        replace: () => pool.replaceDisk(member, newDisk(sim)),
       }[job]();
       inBackground(
         work.catch((error) => {

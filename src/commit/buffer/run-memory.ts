@@ -1,11 +1,11 @@
 import { bufferPool } from '../../store/buffer-pool.js';
 
-const LONG_FROM_BYTES = 32 * 1024;
+const MIN_LONG_RUN_BYTES = 32 * 1024;
 const SLAB_BYTES = 512 * 1024;
 
 /** Whether a run's buffer is cut from a slab, because it is too small to be worth its own. */
 export function isShort(buffer: Buffer): boolean {
-  return buffer.length < LONG_FROM_BYTES;
+  return buffer.length < MIN_LONG_RUN_BYTES;
 }
 
 /** Allocates the buffers of dirty runs. Short runs share slabs, which `freeSlabs` frees at once. */
@@ -18,7 +18,7 @@ export class RunMemory {
 
   /** Returns an uninitialized buffer. */
   take(bytes: number): Buffer {
-    if (bytes >= LONG_FROM_BYTES) {
+    if (bytes >= MIN_LONG_RUN_BYTES) {
       this.longBytes += bytes;
       return bufferPool.take(bytes);
     }

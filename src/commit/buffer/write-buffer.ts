@@ -231,7 +231,7 @@ export class WriteBuffer {
     const remainder = pack(pieces, this.#packed, framePlace);
     this.recordSegments();
     for (const [segment, list] of moves) extents.relocate(segment, list);
-    segments.putGains();
+    segments.flushLiveBytes();
     for (const writer of failed) {
       segments.record(writer.segment);
       if (isUnreferenced(writer, journal)) segments.delete(present(segments.get(writer.id)));

@@ -34,8 +34,8 @@ export function listRanges(
   dirty: DirtyFile | undefined,
   span: Span,
 ): FileRange[] {
-  const few = dirty ? undefined : index.extents.ifFew(inode);
-  return few ? clipAll(few, span) : [...rangesOf(index, inode, dirty, span)];
+  const cached = dirty ? undefined : index.extents.cachedList(inode);
+  return cached ? clipAll(cached, span) : [...rangesOf(index, inode, dirty, span)];
 }
 
 function clipAll(extents: readonly Extent[], span: Span): Extent[] {
@@ -46,8 +46,8 @@ function clipAll(extents: readonly Extent[], span: Span): Extent[] {
 
 function* extentsOf(index: MetadataIndex, inode: number, [start, end]: Span): Generator<Extent> {
   if (start >= end) return;
-  const few = index.extents.ifFew(inode);
-  if (few) return yield* clipAll(few, [start, end]);
+  const cached = index.extents.cachedList(inode);
+  if (cached) return yield* clipAll(cached, [start, end]);
   for (let at = start; at < end;) {
     const extents = index.extents.overlapping(inode, [at, end], EXTENTS_AT_A_TIME);
     for (const extent of extents) {

@@ -6,14 +6,14 @@ import { LONG_CELL_BLOCKS, type Segment, type Span, inWholeStripes } from '../..
 import type { SegmentStore } from '../../store/segment-store.js';
 
 const CHUNK_BYTES = 2 * 2 ** 20;
-const MOST_AHEAD_BYTES = 16 * 2 ** 20;
+const MAX_AHEAD_BYTES = 16 * 2 ** 20;
 const BUDGET_BYTES = 40 * 2 ** 20;
 /** A file is read ahead once this much of it has been read in order. */
-const SEQUENTIAL_FROM_BYTES = 256 * 1024;
+const MIN_SEQUENTIAL_BYTES = 256 * 1024;
 /** Shorter extents are left to the page cache's own read-ahead on the shard files. */
-const SHORTEST_EXTENT_BYTES = 32 * 1024;
-const MOST_EXTENTS = 256;
-const MOST_STREAMS = 16;
+const MIN_EXTENT_BYTES = 32 * 1024;
+const MAX_EXTENTS = 256;
+const MAX_STREAMS = 16;
 /** An unread chunk is dropped after `KEEP_MS`, or `KEEP_WHEN_FULL_MS` if the budget is used up. */
 const KEEP_MS = 30_000;
 const KEEP_WHEN_FULL_MS = 1000;
@@ -102,26 +102,26 @@ export class ReadAhead {
     const stream = found ?? { inode, nextOffset: 0, sequentialBytes: 0, aheadOffset: 0 };
     if (this.#streams[0] !== stream) {
       if (found) this.#streams.splice(this.#streams.indexOf(found), 1);
-      if (this.#streams.unshift(stream) > MOST_STREAMS) this.#streams.pop();
+      if (this.#streams.unshift(stream) > MAX_STREAMS) this.#streams.pop();
     }
     stream.nextOffset = Math.max(stream.nextOffset, offset + length);
     stream.sequentialBytes += length;
-    if (!found || stream.sequentialBytes < SEQUENTIAL_FROM_BYTES) return;
+    if (!found || stream.sequentialBytes < MIN_SEQUENTIAL_BYTES) return;
     unlessIndexDamaged(() => this.#advance(stream));
   }
 
   #advance(stream: Stream): void {
-    const rivals = this.#streams.filter((each) => each.aheadOffset > each.nextOffset).length;
-    const share = BUDGET_BYTES / (rivals + 1);
-    const end = stream.nextOffset + Math.min(MOST_AHEAD_BYTES, share, 4 * stream.sequentialBytes);
+    const activeStreams = this.#streams.filter((each) => each.aheadOffset > each.nextOffset).length;
+    const share = BUDGET_BYTES / (activeStreams + 1);
+    const end = stream.nextOffset + Math.min(MAX_AHEAD_BYTES, share, 4 * stream.sequentialBytes);
     stream.aheadOffset = Math.max(stream.aheadOffset, stream.nextOffset);
     if (stream.aheadOffset >= end) return;
     if (this.#bytes >= BUDGET_BYTES) this.dropOld(KEEP_WHEN_FULL_MS);
 
     const ahead = [stream.aheadOffset, end] as const;
-    for (const extent of this.#index.extents.overlapping(stream.inode, ahead, MOST_EXTENTS)) {
+    for (const extent of this.#index.extents.overlapping(stream.inode, ahead, MAX_EXTENTS)) {
       const segment = this.#index.segments.get(extent.segment);
-      if (!segment || extent.length < SHORTEST_EXTENT_BYTES) continue;
+      if (!segment || extent.length < MIN_EXTENT_BYTES) continue;
       const chunkBytes = inWholeStripes(CHUNK_BYTES, {
         shape: segment.shape,
         cellBlocks: LONG_CELL_BLOCKS,

@@ -5,7 +5,7 @@ interface GarbageCollection {
   whileOverLimit(): Promise<void> | undefined;
 }
 
-interface LastResort {
+interface FullPoolCollection {
   /** Returns a promise to wait for if dead space might be reclaimed before a change is refused. */
   makeRoom(): Promise<void> | undefined;
 }
@@ -14,12 +14,16 @@ interface LastResort {
 export class WriteThrottle {
   readonly #flusher: Flusher;
   readonly #collector: GarbageCollection;
-  readonly #lastResort: LastResort;
+  readonly #fullPoolCollector: FullPoolCollection;
 
-  constructor(flusher: Flusher, collector: GarbageCollection, lastResort: LastResort) {
+  constructor(
+    flusher: Flusher,
+    collector: GarbageCollection,
+    fullPoolCollector: FullPoolCollection,
+  ) {
     this.#flusher = flusher;
     this.#collector = collector;
-    this.#lastResort = lastResort;
+    this.#fullPoolCollector = fullPoolCollector;
   }
 
   /** Returns a promise if a writer must wait before it writes. The promise never rejects. */
@@ -29,6 +33,6 @@ export class WriteThrottle {
 
   /** After ENOSPC, returns a promise to wait for before one retry, if space might be reclaimed. */
   makeRoom(): Promise<void> | undefined {
-    return this.#lastResort.makeRoom();
+    return this.#fullPoolCollector.makeRoom();
   }
 }

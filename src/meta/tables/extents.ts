@@ -14,8 +14,8 @@ export interface Move {
 }
 
 /** A file's extents are cached only if it has at most this many. */
-const FEW = 256;
-const FROM_THE_ONE_AT = `WHERE inode = ? AND offset < ? AND offset >=
+const MAX_CACHED_EXTENTS = 256;
+const OVERLAP_CLAUSE = `WHERE inode = ? AND offset < ? AND offset >=
   coalesce((SELECT max(offset) FROM extents WHERE inode = ? AND offset <= ?), 0)
   ORDER BY offset ${LIMIT}`;
 
@@ -34,7 +34,7 @@ export function clip(extent: Extent, span: Span): Extent {
 export class ExtentTable {
   readonly #rows: Rows;
   readonly #segments: SegmentTable;
-  readonly #recent = new LruCache<number, readonly Extent[] | 'many'>(64);
+  readonly #cache = new LruCache<number, readonly Extent[] | 'many'>(64);
 
   constructor(rows: Rows, segments: SegmentTable) {
     this.#rows = rows;
@@ -48,30 +48,30 @@ export class ExtentTable {
   overlapping(inode: number, [start, end]: Span, limit = -1): Extent[] {
     const stop = Math.min(end, Number.MAX_SAFE_INTEGER);
     return this.#rows
-      .select(EXTENTS, FROM_THE_ONE_AT, inode, stop, inode, start, limit)
+      .select(EXTENTS, OVERLAP_CLAUSE, inode, stop, inode, start, limit)
       .filter((extent) => extent.offset + extent.length > start);
   }
 
   /** Returns all of a file's extents in order and caches them, or undefined if it has too many. */
-  ifFew(inode: number): readonly Extent[] | undefined {
-    let extents = this.#recent.get(inode);
+  cachedList(inode: number): readonly Extent[] | undefined {
+    let extents = this.#cache.get(inode);
     if (!extents) {
       const found = this.#rows.select(
         EXTENTS,
-        `WHERE inode = ? ORDER BY offset LIMIT ${FEW + 1}`,
+        `WHERE inode = ? ORDER BY offset LIMIT ${MAX_CACHED_EXTENTS + 1}`,
         inode,
       );
-      this.#recent.set(inode, (extents = found.length > FEW ? 'many' : found));
+      this.#cache.set(inode, (extents = found.length > MAX_CACHED_EXTENTS ? 'many' : found));
     }
     return extents === 'many' ? undefined : extents;
   }
 
   #forget(inode: number): void {
-    if (this.#recent.get(inode) !== 'many') this.#recent.delete(inode);
+    if (this.#cache.get(inode) !== 'many') this.#cache.delete(inode);
   }
 
   forgetCached(): void {
-    this.#recent.clear();
+    this.#cache.clear();
   }
 
   /** Lists the extents that overlap a span of a segment, sorted by their start in it. */
@@ -103,7 +103,7 @@ export class ExtentTable {
   /** Makes a span of a file a hole. */
   punch(inode: number, span: Span): void {
     if (span[0] >= span[1]) return;
-    for (const extent of this.overlapping(inode, span)) this.#cut(extent, span);
+    for (const extent of this.overlapping(inode, span)) this.#removeSpan(extent, span);
   }
 
   /** Writes an extent over whatever is there, and merges it with the one before if contiguous. */
@@ -112,7 +112,7 @@ export class ExtentTable {
     let joined = extent;
     for (const old of this.overlapping(extent.inode, [Math.max(0, span[0] - 1), span[1]])) {
       if (old.offset + old.length > span[0]) {
-        this.#cut(old, span);
+        this.#removeSpan(old, span);
       } else if (old.segment === extent.segment && old.start + old.length === extent.start) {
         this.#delete(old);
         joined = { ...old, length: old.length + extent.length };
@@ -139,7 +139,7 @@ export class ExtentTable {
     for (const extent of moved) this.write(extent);
   }
 
-  #cut(extent: Extent, [start, end]: Span): void {
+  #removeSpan(extent: Extent, [start, end]: Span): void {
     this.#delete(extent);
     if (extent.offset < start) this.insert(clip(extent, [0, start]));
     if (extent.offset + extent.length > end) this.insert(clip(extent, [end, Infinity]));

@@ -5,24 +5,24 @@ import { INODES, type Inode } from '../schema.js';
 /** The table of inodes, with a cache of those that were used recently. */
 export class InodeTable {
   readonly #rows: Rows;
-  readonly #recent = new LruCache<number, Inode>(2048);
+  readonly #cache = new LruCache<number, Inode>(2048);
 
   constructor(rows: Rows) {
     this.#rows = rows;
   }
 
   get(id: number): Inode | undefined {
-    let inode = this.#recent.get(id);
+    let inode = this.#cache.get(id);
     if (!inode) {
       inode = this.#rows.get(INODES, id);
-      if (inode) this.#recent.set(id, inode);
+      if (inode) this.#cache.set(id, inode);
     }
     return inode;
   }
 
   put(inode: Inode, isNew = false): void {
     this.#rows.put(INODES, inode, isNew);
-    this.#recent.set(
+    this.#cache.set(
       inode.id,
       inode.target ? { ...inode, target: Buffer.from(inode.target) } : inode,
     );
@@ -31,7 +31,7 @@ export class InodeTable {
   /** Deletes an inode's row. The caller must delete its names, xattrs and extents. */
   delete(id: number): void {
     this.#rows.delete(INODES, id);
-    this.#recent.delete(id);
+    this.#cache.delete(id);
   }
 
   /** Inodes that have no links. */
@@ -44,6 +44,6 @@ export class InodeTable {
   }
 
   forgetCached(): void {
-    this.#recent.clear();
+    this.#cache.clear();
   }
 }

@@ -4,7 +4,7 @@ import { LIMIT, type Rows } from '../rows.js';
 import { NAMES, type Name } from '../schema.js';
 import { type ListedName, ListingCache } from './listing-cache.js';
 
-const MOST_HASHES = 4096;
+const MAX_HASHES = 4096;
 
 /** The table of directory entries, with caches for lookups and listings. */
 export class NameTable {
@@ -44,7 +44,7 @@ export class NameTable {
     if (old) this.#listings.remove(old);
     this.#listings.insert(name);
     const hashes = this.#hashes.get(name.parent)?.add(hashOfBytes(name.name));
-    if (hashes && hashes.size > MOST_HASHES) this.#hashes.delete(name.parent);
+    if (hashes && hashes.size > MAX_HASHES) this.#hashes.delete(name.parent);
   }
 
   delete(parent: number, name: Buffer): void {

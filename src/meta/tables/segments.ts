@@ -43,7 +43,7 @@ function toRow(segment: IndexedSegment): SegmentRow {
 /** The table of segments, with running totals for each grid. */
 export class SegmentTable {
   readonly #rows: Rows;
-  readonly #recent = new LruCache<number, IndexedSegment>(512);
+  readonly #cache = new LruCache<number, IndexedSegment>(512);
   /** The change in each segment's live bytes during this operation, so that its row is put once. */
   readonly #gained = new Map<number, number>();
   #grids: Map<string, GridTotals> | undefined;
@@ -53,10 +53,10 @@ export class SegmentTable {
   }
 
   get(id: number): IndexedSegment | undefined {
-    let segment = this.#recent.get(id);
+    let segment = this.#cache.get(id);
     if (!segment) {
       const row = this.#rows.get(SEGMENTS, id);
-      if (row) this.#recent.set(id, (segment = fromRow(row)));
+      if (row) this.#cache.set(id, (segment = fromRow(row)));
     }
     return segment;
   }
@@ -64,7 +64,7 @@ export class SegmentTable {
   put(segment: IndexedSegment): void {
     const before = this.get(segment.id);
     this.#rows.put(SEGMENTS, toRow(segment));
-    this.#recent.set(segment.id, segment);
+    this.#cache.set(segment.id, segment);
     if (before) this.#tally(before, -1);
     this.#tally(segment, 1);
   }
@@ -86,7 +86,7 @@ export class SegmentTable {
 
   delete(segment: IndexedSegment): void {
     this.#rows.delete(SEGMENTS, segment.id);
-    this.#recent.delete(segment.id);
+    this.#cache.delete(segment.id);
     this.#tally(segment, -1);
   }
 
@@ -177,7 +177,7 @@ export class SegmentTable {
   }
 
   /** Writes the accumulated changes in live bytes to the segments' rows, as an operation ends. */
-  putGains(): void {
+  flushLiveBytes(): void {
     if (this.#gained.size === 0) return;
     for (const [id, gained] of this.#gained) {
       const segment = this.get(id);
@@ -188,7 +188,7 @@ export class SegmentTable {
   }
 
   forgetCached(): void {
-    this.#recent.clear();
+    this.#cache.clear();
     this.#gained.clear();
     this.#grids = undefined;
   }
