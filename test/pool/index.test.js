@@ -58,7 +58,7 @@ function rot(fake, sql) {
 
 testPool(
   t,
-  'damage found while open is mended, and pending changes are kept',
+  'damage found while open is repaired, and pending changes are kept',
   {},
   async (t, fake) => {
     const old = await fake.put('old', 10_000);
