@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Argument, InvalidArgumentError, Option } from 'commander';
+import type { NamedDisk } from '../pool/new-disks.js';
 import { UsageError } from './failure.js';
 
 /** An empty path, as from an unset shell variable, would otherwise mean the working directory. */
@@ -20,11 +21,6 @@ export function pathArgument(name: string, description: string): Argument {
 }
 
 export const poolArgument = () => pathArgument('<POOL>', 'the pool directory');
-
-export interface NamedDisk {
-  path: string;
-  group?: string;
-}
 
 export function groupOption(): Option {
   return new Option(

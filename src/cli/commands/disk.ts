@@ -2,14 +2,9 @@ import { resolve } from 'node:path';
 import { count } from '../../base/sizes.js';
 import { mountOf, spaceIdOf } from '../../disk/directory/host-mount.js';
 import { realLocation } from '../../base/paths.js';
+import type { NamedDisk } from '../../pool/new-disks.js';
 import type { PoolStatus } from '../../pool/status.js';
-import {
-  type NamedDisk,
-  groupOption,
-  namedDisks,
-  pathArgument,
-  poolArgument,
-} from '../arguments.js';
+import { groupOption, namedDisks, pathArgument, poolArgument } from '../arguments.js';
 import { MendfsCommand } from '../command.js';
 import { UsageError } from '../failure.js';
 import { summarise } from '../pool-report.js';
@@ -57,7 +52,10 @@ function addCommand(): MendfsCommand {
     .example('Add two disks', 'mendfs disk add pool /mnt/disk10 /mnt/disk11')
     .example('Add a disk to a failure group', 'mendfs disk add pool --group attic=/mnt/attic/4')
     .action(async (poolDir: string, paths: string[], { group }: { group?: NamedDisk[] }) => {
-      const disks = namedDisks(paths, group);
+      const disks = namedDisks(paths, group).map((disk) => ({
+        ...disk,
+        group: disk.group ?? undefined,
+      }));
       if (disks.length === 0) {
         throw new UsageError('No disk is named.', 'Run: mendfs disk add POOL DISK...');
       }
