@@ -4,7 +4,7 @@ import { buildProgram } from './program.js';
 import { guardOutput, printError } from './terminal/output.js';
 import { escapeText } from './terminal/text.js';
 
-const LINGER_LIMIT_MS = 1000;
+const LINGER_TIMEOUT_MS = 1000;
 
 /** Runs one command line, and leaves its outcome in `process.exitCode`. */
 export async function main(args: string[]): Promise<void> {
@@ -34,7 +34,7 @@ export async function main(args: string[]): Promise<void> {
   } catch (error) {
     process.exitCode = reportFailure(error, chosen);
   }
-  setTimeout(() => void endDespiteHungDisks(), LINGER_LIMIT_MS).unref();
+  setTimeout(() => void endDespiteHungDisks(), LINGER_TIMEOUT_MS).unref();
 }
 
 /** Node would wait for ever for a system call on a hung disk. */

@@ -41,7 +41,7 @@ export const SETTINGS = new Map<string, keyof Settings>([
 ]);
 
 /** The options that are meant for mount(8) or systemd. */
-const FOR_OTHERS =
+const FOR_MOUNT_OR_SYSTEMD =
   /^(|defaults|(no)?(auto|users?|owner|group)|nofail|_netdev|comment|silent|loud|[xX]-.*)(=.*)?$/s;
 
 /** The options that ask for what every pool does anyway. Most are ext4's. */
@@ -80,7 +80,7 @@ function escapeContexts(list: string): string {
 
 function parseOption(option: string): MountChoices {
   const [typedName = '', value] = option.split(/=(.*)/s);
-  if (FOR_OTHERS.test(option) || ALWAYS_TRUE.test(option)) return {};
+  if (FOR_MOUNT_OR_SYSTEMD.test(option) || ALWAYS_TRUE.test(option)) return {};
   const name = typedName.replaceAll('-', '_');
   const choice = SWITCHES.get(name);
   if (choice && value === undefined) return choice;

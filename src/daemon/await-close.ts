@@ -17,11 +17,11 @@ const POLL_MS = 25;
 /** A daemon that greets this many more times, one poll apart, has not seen its mount end. */
 const GREETINGS_WHILE_SERVING = 40;
 /** How long a daemon may take to greet an unmount that must not hang. */
-const HURRIED_GREETING_MS = 5000;
+const SHORT_GREETING_TIMEOUT_MS = 5000;
 /** How long to wait for the lock of a daemon that has no control socket. */
-const LOCK_LIMIT_MS = 30_000;
+const LOCK_TIMEOUT_MS = 30_000;
 /** A process with a call stuck on a hung disk never ends, though it has closed its pool. */
-const EXIT_LIMIT_MS = 10_000;
+const EXIT_TIMEOUT_MS = 10_000;
 
 export type UnmountOutcome =
   /** The pool is closed and its disks are free. */
@@ -46,7 +46,7 @@ export async function unmountAndAwaitClose(
   const connect = () =>
     Connection.open(poolDir, {
       anyVersion: true,
-      greetingLimitMs: hurried ? HURRIED_GREETING_MS : null,
+      greetingTimeoutMs: hurried ? SHORT_GREETING_TIMEOUT_MS : null,
     });
   const daemon = await connect().catch((error: unknown) => errorCode(error));
   if (daemon === 'owner-silent') return unmount().then(() => 'silent');
@@ -55,7 +55,7 @@ export async function unmountAndAwaitClose(
     if (!hurried) await syncThroughMount(mount.dir);
     await unmount();
     if (mountsOfDevice(mount.device).length > 0) return 'mounted';
-    return (await pollUntil(() => isUnlocked(poolDir), LOCK_LIMIT_MS)) ? 'closed' : 'in use';
+    return (await pollUntil(() => isUnlocked(poolDir), LOCK_TIMEOUT_MS)) ? 'closed' : 'in use';
   }
 
   let reporter: Connection | undefined;
@@ -90,8 +90,8 @@ export async function awaitExit(poolDir: string, daemon: Connection): Promise<vo
   const hungUp = daemon.untilClosed().then(() => (hasHungUp = true));
   // Another command may take the lock as soon as the daemon has given it up.
   await pollUntil(() => hasHungUp || isUnlocked(poolDir), Infinity);
-  if (await inTime(systemClock, EXIT_LIMIT_MS, hungUp, false)) {
-    await pollUntil(() => !isRunning(daemon.owner.pid), EXIT_LIMIT_MS);
+  if (await inTime(systemClock, EXIT_TIMEOUT_MS, hungUp, false)) {
+    await pollUntil(() => !isRunning(daemon.owner.pid), EXIT_TIMEOUT_MS);
   }
 }
 
@@ -148,8 +148,8 @@ function isRunning(pid: number): boolean {
 }
 
 /** Returns whether the condition came true in time. */
-async function pollUntil(condition: () => boolean, limitMs: number): Promise<boolean> {
-  for (const endMs = performance.now() + limitMs; !condition(); await delay(POLL_MS)) {
+async function pollUntil(condition: () => boolean, timeoutMs: number): Promise<boolean> {
+  for (const endMs = performance.now() + timeoutMs; !condition(); await delay(POLL_MS)) {
     if (performance.now() > endMs) return false;
   }
   return true;

@@ -13,7 +13,7 @@ import type { ServedPool } from './served-pool.js';
 import type { Driver, Settings } from './settings.js';
 
 /** How often the daemon looks for a remount that did not go through the mount helper. */
-const FOLLOW_KERNEL_MS = 2000;
+const REMOUNT_POLL_MS = 2000;
 
 const DRIVER_LOADERS = {
   kernel: async () => (await import('../fuse/kernel/mount.js')).mountKernel,
@@ -64,7 +64,7 @@ export class Daemon {
       const mount = await this.#mounted();
       try {
         const device = mountAt(dir)?.device;
-        if (device) follower = setInterval(() => void this.#followKernel(device), FOLLOW_KERNEL_MS);
+        if (device) follower = setInterval(() => void this.#followKernel(device), REMOUNT_POLL_MS);
         this.#pool.startMaintenance();
         await this.#monitoring.serve(() => this.#pool.status());
         this.#monitoring.log('info', `Mounted ${poolDir} at ${dir}.`, this.#owner);

@@ -7,7 +7,7 @@ import type { MountEntry } from '../base/paths.js';
 import { SUBTYPE } from '../fuse/driver.js';
 
 /** How long a path may take to answer before it is taken as hung. */
-const ANSWER_LIMIT_MS = 2000;
+const ANSWER_TIMEOUT_MS = 2000;
 
 export const isOurs = (entry: MountEntry) => entry.type === `fuse.${SUBTYPE}`;
 
@@ -69,5 +69,5 @@ export function canonicalPath(path: string): Promise<string> {
 }
 
 function orIfHung<T>(answer: Promise<T>, fallback: T): Promise<T> {
-  return Promise.race([answer, delay(ANSWER_LIMIT_MS, fallback, { ref: false })]);
+  return Promise.race([answer, delay(ANSWER_TIMEOUT_MS, fallback, { ref: false })]);
 }

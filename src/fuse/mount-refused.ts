@@ -8,12 +8,12 @@ const APPARMOR_ADDITIONS = '/etc/apparmor.d/local/fusermount3';
 /**
  * Finds the cause and the cure of a mount that failed.
  * @param complaint what the kernel or fusermount said
- * @param isFusermountUnheard libfuse ran fusermount, so its words are not in the complaint
+ * @param isFusermountOutputLost libfuse ran fusermount, so its words are not in the complaint
  */
 export function mountRefused(
   dir: string,
   complaint: string,
-  { isFusermountUnheard = false } = {},
+  { isFusermountOutputLost = false } = {},
 ): MendfsError {
   const [, unknown] = /unknown option '([^'=]+)/.exec(complaint) ?? [];
   if (unknown !== undefined) {
@@ -26,7 +26,7 @@ export function mountRefused(
   const message = `The system refused to mount on ${dir}: ${complaint}`;
   // fusermount checks the folder itself, and then calls mount(2) as root. Only a security module
   // answers that with EACCES.
-  const isDenied = isFusermountUnheard
+  const isDenied = isFusermountOutputLost
     ? process.geteuid?.() !== 0 && existsSync(APPARMOR_PROFILE)
     : complaint.includes('mount failed: Permission denied');
   if (isDenied) {

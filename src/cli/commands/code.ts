@@ -9,9 +9,9 @@ import { print, printJson } from '../terminal/output.js';
 const SAMPLE_SHAPES = ['5', '2x3', '3x3', '3x4', '4x4', '3x3x3'];
 
 /** When more shapes than this fit, the tables keep the most compact few for each sensible t. */
-const MOST_SHAPES_SHOWN = 16;
+const MAX_SHAPES_SHOWN = 16;
 const SHOWN_FOR_EACH_T = 3;
-const LARGEST_T_SHOWN = 7;
+const MAX_T_SHOWN = 7;
 
 interface CodeOptions {
   disks?: number;
@@ -83,10 +83,10 @@ function checkFit(shape: Shape, diskCount: number): void {
 }
 
 function shortlist(shapes: Shape[], usual: Shape): Shape[] {
-  if (shapes.length <= MOST_SHAPES_SHOWN) return shapes;
+  if (shapes.length <= MAX_SHAPES_SHOWN) return shapes;
   const rank = (shape: Shape) => shapes.filter(({ t }) => t === shape.t).indexOf(shape);
   return shapes.filter(
-    (shape) => shape === usual || (shape.t <= LARGEST_T_SHOWN && rank(shape) < SHOWN_FOR_EACH_T),
+    (shape) => shape === usual || (shape.t <= MAX_T_SHOWN && rank(shape) < SHOWN_FOR_EACH_T),
   );
 }
 

@@ -3,9 +3,9 @@ import { Argument, Option } from 'commander';
 import { present } from '../../base/errors.js';
 import { parsePath, pathArgument, poolArgument } from '../arguments.js';
 import { MendfsCommand } from '../command.js';
-import { lastingCommand } from '../launcher.js';
+import { stableCommand } from '../launcher.js';
 import { parseMountOptions } from '../mount-options.js';
-import type { Destination } from '../system/files.js';
+import type { Destination } from '../system/install.js';
 import { fsckHelperCommand, mountHelperCommand } from '../system/helpers.js';
 import { umountHelperCommand } from '../system/umount-helper.js';
 import { print, printNotice } from '../terminal/output.js';
@@ -48,8 +48,8 @@ function installCommand(program: () => MendfsCommand): MendfsCommand {
     )
     .example('Install them', 'sudo mendfs system install')
     .action(async (destination: Destination) => {
-      const { installFiles } = await import('../system/files.js');
-      const installation = { program: program(), command: lastingCommand() };
+      const { installFiles } = await import('../system/install.js');
+      const installation = { program: program(), command: stableCommand() };
       for await (const { path, isWritten } of installFiles(destination, installation)) {
         if (isWritten) {
           print(escapeText(path));
@@ -67,7 +67,7 @@ function uninstallCommand(): MendfsCommand {
     .description('Remove the files of mendfs system install. Pools and your units are left alone.')
     .example('Remove them', 'sudo mendfs system uninstall')
     .action(async (destination: Destination) => {
-      await (await import('../system/files.js')).removeFiles(destination);
+      await (await import('../system/install.js')).removeFiles(destination);
     });
 }
 
@@ -118,7 +118,7 @@ async function printUnit(
   parseMountOptions(options);
   [poolDir, dir] = await Promise.all([canonicalPath(poolDir), canonicalPath(dir)]);
   const disks = await Promise.all(readConfig(poolDir).disks.map(({ path }) => canonicalPath(path)));
-  const command = [...lastingCommand(), 'mount', '--foreground', poolDir, dir];
+  const command = [...stableCommand(), 'mount', '--foreground', poolDir, dir];
   command.push(...options.map((list) => `--options=${list}`));
   const { uid } = await stat(poolDir);
   process.stdout.write(renderUnit({ poolDir, dir, disks, uid, command }));

@@ -13,7 +13,7 @@ const MOUNT_FAILED = 32;
 const DAMAGE_REMAINS = 4;
 
 /** For a remount, mount(8) copies these from the mount table. */
-const ONLY_IN_THE_TABLE = /^(remount$|user_id=|group_id=|max_read=)/;
+const MOUNT_TABLE_ONLY = /^(remount$|user_id=|group_id=|max_read=)/;
 
 type Switches<Letter extends string> = Partial<Record<Letter, boolean>>;
 
@@ -47,7 +47,7 @@ async function mount(
   const given = [...(await droppedOptions(poolDir, dir)), ...splitFstabOptions(flags.o ?? '')];
   const isRemount = given.includes('remount');
   const options = given
-    .filter((option) => !(isRemount && ONLY_IN_THE_TABLE.test(option)))
+    .filter((option) => !(isRemount && MOUNT_TABLE_ONLY.test(option)))
     .filter((option) => !flags.s || isKnown(option));
   const choices = parseMountOptions(options);
   if (isRemount) {

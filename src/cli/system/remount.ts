@@ -2,7 +2,7 @@
 import { MendfsError, errorCode, errorMessage, unlessItFails } from '../../base/errors.js';
 import { mount } from '../../base/system.js';
 import { Connection } from '../../daemon/control/client.js';
-import { type MountState, type Request, modeOf } from '../../daemon/control/messages.js';
+import { type MountState, type ControlRequest, modeOf } from '../../daemon/control/messages.js';
 import { type MountInfo, canonicalPath, isOurs, mountAt } from '../../daemon/mount-table.js';
 import type { KernelOptions } from '../../fuse/driver.js';
 import { MountFlag, contextOptions, mountFlags } from '../../fuse/mount-flags.js';
@@ -94,7 +94,7 @@ function setKernelOptions(dir: string, options: KernelOptions): void {
   }
 }
 
-async function askDaemon({ source, dir }: MountInfo, request: Request): Promise<unknown> {
+async function askDaemon({ source, dir }: MountInfo, request: ControlRequest): Promise<unknown> {
   const cure = `Unmount it with umount ${dir}, then mount it with the new options.`;
   const daemon = await Connection.open(source);
   if (!daemon?.owner.mount) {

@@ -11,7 +11,7 @@ export interface Service {
   command: string[];
 }
 
-const UNIT_NAME_LIMIT = 255;
+const MAX_UNIT_NAME_LENGTH = 255;
 
 const SUPERVISION = `Type=notify
 NotifyAccess=all
@@ -77,16 +77,16 @@ ${SUPERVISION}`;
 export function mountUnitsAbove(paths: string[]): string[] {
   return [...new Set(paths.flatMap(foldersUpFrom))]
     .map(mountUnitName)
-    .filter((name) => name.length <= UNIT_NAME_LIMIT);
+    .filter((name) => name.length <= MAX_UNIT_NAME_LENGTH);
 }
 
 /** @param prefix `+` runs the command as root, whatever the unit's user */
 function commandLine([program = '', ...args]: string[], prefix = ''): string {
-  const unsayable = [program, ...args].find((word) => /\p{Cc}/u.test(word));
-  if (unsayable !== undefined) {
+  const unwritable = [program, ...args].find((word) => /\p{Cc}/u.test(word));
+  if (unwritable !== undefined) {
     throw new MendfsError(
       'bad-unit-path',
-      `A unit file cannot hold the control character in ${unsayable}.`,
+      `A unit file cannot hold the control character in ${unwritable}.`,
       'Give that folder another name.',
     );
   }

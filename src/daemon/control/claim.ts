@@ -7,9 +7,9 @@ import type { Owner } from './messages.js';
 
 const RETRY_MS = 50;
 /** Long enough for another `status` to end, or for a daemon to notice a plain umount. */
-const OWNER_PATIENCE_MS = 5000;
+const OWNER_TIMEOUT_MS = 5000;
 /** An owner with no socket is opening the pool or closing it. */
-const HANDOVER_PATIENCE_MS = 10 * 60_000;
+const HANDOVER_TIMEOUT_MS = 10 * 60_000;
 const NOTICE_AFTER_MS = 2000;
 
 export interface ClaimOptions {
@@ -35,13 +35,13 @@ export async function claimPool(
     if (connection) {
       if (options.accepts(connection.owner)) return connection;
       connection.close();
-      if (waitedMs > OWNER_PATIENCE_MS) throw poolBusy(poolDir, connection.owner);
+      if (waitedMs > OWNER_TIMEOUT_MS) throw poolBusy(poolDir, connection.owner);
     } else {
       try {
         const { openPool } = await import('../../pool/open.js');
         return await openPool(poolDir, options.open);
       } catch (error) {
-        if (errorCode(error) !== 'pool-busy' || waitedMs > HANDOVER_PATIENCE_MS) throw error;
+        if (errorCode(error) !== 'pool-busy' || waitedMs > HANDOVER_TIMEOUT_MS) throw error;
         if (waitedMs > NOTICE_AFTER_MS && !isWaitExplained) {
           options.onNotice?.(
             `Waiting for another process to finish opening or closing ${poolDir}.`,

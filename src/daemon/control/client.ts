@@ -8,21 +8,21 @@ import {
   type Owner,
   PROTOCOL_VERSION,
   type ControlReply,
-  type Request,
+  type ControlRequest,
   fromFailure,
   replySchema,
 } from './messages.js';
 import type { ReportingJob } from './server.js';
 
-const GREETING_LIMIT_MS = 30_000;
+const GREETING_TIMEOUT_MS = 30_000;
 /** No socket, a dead owner's socket, or an owner that is leaving. */
-const NOBODY_THERE = ['ENOENT', 'ENOTDIR', 'ECONNREFUSED', 'ECONNRESET', 'EAGAIN'];
+const NO_LISTENER_CODES = ['ENOENT', 'ENOTDIR', 'ECONNREFUSED', 'ECONNRESET', 'EAGAIN'];
 
 export interface ConnectOptions {
   /** Talk even to a process whose protocol is not ours. It refuses what it does not understand. */
   anyVersion?: boolean;
   /** Null to wait as long as it takes. */
-  greetingLimitMs?: number | null;
+  greetingTimeoutMs?: number | null;
 }
 
 /** A conversation with the process that has a pool open. It carries at most one request. */
@@ -52,7 +52,7 @@ export class Connection {
       return owner && new Connection(owner, socket, replies);
     } catch (error) {
       socket?.destroy();
-      if (NOBODY_THERE.includes(errorCode(error) ?? '')) return undefined;
+      if (NO_LISTENER_CODES.includes(errorCode(error) ?? '')) return undefined;
       if (errorCode(error) !== 'EACCES') throw error;
       throw new MendfsError(
         'not-owner',
@@ -64,7 +64,7 @@ export class Connection {
 
   /** Sends the request, and closes the connection once it is answered. */
   async ask(
-    request: Request,
+    request: ControlRequest,
     { signal, onProgress, onEvent }: ReportingJob = {},
   ): Promise<unknown> {
     const cancel = () => this.#socket.end();
@@ -123,7 +123,7 @@ async function readGreeting(
   poolDir: string,
   socket: Socket,
   replies: AsyncGenerator<ControlReply, undefined>,
-  { anyVersion = false, greetingLimitMs = GREETING_LIMIT_MS }: ConnectOptions,
+  { anyVersion = false, greetingTimeoutMs = GREETING_TIMEOUT_MS }: ConnectOptions,
 ): Promise<Owner | undefined> {
   const giveUp = () =>
     socket.destroy(
@@ -133,7 +133,7 @@ async function readGreeting(
         'If it is stopped, let it continue. If it is stuck, kill it: what was synced is safe.',
       ),
     );
-  const timer = greetingLimitMs === null ? undefined : setTimeout(giveUp, greetingLimitMs);
+  const timer = greetingTimeoutMs === null ? undefined : setTimeout(giveUp, greetingTimeoutMs);
   const { value: greeting } = await replies.next().finally(() => clearTimeout(timer));
   if (greeting === undefined) return undefined;
   if (greeting.type === 'greeting' && (anyVersion || greeting.version === PROTOCOL_VERSION)) {

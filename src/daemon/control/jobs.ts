@@ -2,10 +2,10 @@
 import { Shape } from '../../code/shape.js';
 import type { Pool } from '../../pool/pool.js';
 import type { PoolStatus } from '../../pool/status.js';
-import type { MountRequest, Owner, Request } from './messages.js';
+import type { MountRequest, Owner, ControlRequest } from './messages.js';
 import type { ReportingJob } from './server.js';
 
-export type JobRequest = Exclude<Request, MountRequest>;
+export type JobRequest = Exclude<ControlRequest, MountRequest>;
 
 export interface OwnedStatus extends PoolStatus {
   /** Where the pool is mounted, and by which process. */

@@ -72,15 +72,15 @@ export const requestSchema = z.discriminatedUnion('command', [
   z.strictObject({ command: z.literal('mount state') }),
   z.strictObject({ command: z.literal('remount'), mode: modeSchema }),
 ]);
-export type Request = z.infer<typeof requestSchema>;
+export type ControlRequest = z.infer<typeof requestSchema>;
 
 /** The requests that concern the mount, and so only a daemon. */
 export type MountRequest = Extract<
-  Request,
+  ControlRequest,
   { command: 'unmount' | 'commit' | 'await close' | 'mount state' | 'remount' }
 >;
 
-export function changesPool(request: Exclude<Request, MountRequest>): boolean {
+export function changesPool(request: Exclude<ControlRequest, MountRequest>): boolean {
   if (request.command === 'fsck') return request.repair;
   return !['status', 'extract'].includes(request.command);
 }

@@ -32,8 +32,8 @@ export async function runOnPool<Request extends JobRequest>(
     try {
       return (await claimed.ask(request, options)) as Result;
     } catch (error) {
-      const goesOnAfter = command === 'status' ? ['unmounted', 'owner-left'] : [];
-      if (!['pool-closing', ...goesOnAfter].includes(errorCode(error) ?? '')) throw error;
+      const retryCodes = command === 'status' ? ['unmounted', 'owner-left'] : [];
+      if (!['pool-closing', ...retryCodes].includes(errorCode(error) ?? '')) throw error;
     }
   }
 }

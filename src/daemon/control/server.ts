@@ -10,7 +10,7 @@ import {
   type Owner,
   PROTOCOL_VERSION,
   type ControlReply,
-  type Request,
+  type ControlRequest,
   requestSchema,
   toFailure,
 } from './messages.js';
@@ -18,14 +18,14 @@ import {
 const MAX_CLIENTS = 256;
 const PROGRESS_EVERY_MS = 100;
 /** Progress and events are dropped while a client is this far behind. */
-const MAX_BACKLOG_BYTES = 16 * 1024 * 1024;
+const MAX_UNSENT_BYTES = 16 * 1024 * 1024;
 
 /** A job that also reports its repairs. */
 export interface ReportingJob extends Job {
   onEvent?: Notify;
 }
 
-export type ControlHandler = (request: Request, job: ReportingJob) => Promise<unknown>;
+export type ControlHandler = (request: ControlRequest, job: ReportingJob) => Promise<unknown>;
 
 export interface ControlServer {
   /**
@@ -42,7 +42,7 @@ export async function serveControl(
   handle: ControlHandler,
 ): Promise<ControlServer> {
   const server = createServer({ allowHalfOpen: true }, (socket) => {
-    void converse(socket, owner, handle);
+    void serveClient(socket, owner, handle);
   });
   server.maxConnections = MAX_CLIENTS;
 
@@ -71,10 +71,10 @@ export async function serveControl(
   };
 }
 
-async function converse(socket: Socket, owner: Owner, handle: ControlHandler): Promise<void> {
+async function serveClient(socket: Socket, owner: Owner, handle: ControlHandler): Promise<void> {
   const cancel = new AbortController();
   const send = (reply: ControlReply) => socket.writable && socket.write(encodeMessage(reply));
-  const report = (reply: ControlReply) => socket.writableLength < MAX_BACKLOG_BYTES && send(reply);
+  const report = (reply: ControlReply) => socket.writableLength < MAX_UNSENT_BYTES && send(reply);
   socket.unref().on('error', () => cancel.abort());
   send({ type: 'greeting', version: PROTOCOL_VERSION, owner });
 

@@ -59,12 +59,12 @@ function timesIn(record: Buffer, atimeLow: unknown): number[] {
 }
 
 /** Its own would let libfuse read past the end of a buffer that is too small. */
-function answerWithBytes(signal: Done, room: Buffer): Done {
+function answerWithBytes(signal: Done, target: Buffer): Done {
   return (result, value) => {
-    if (!Buffer.isBuffer(value)) return signal(result, room.buffer);
-    const fits = room.length === 0 || value.length <= room.length;
-    value.copy(room);
-    signal(fits ? value.length : -constants.errno.ERANGE, room.buffer);
+    if (!Buffer.isBuffer(value)) return signal(result, target.buffer);
+    const fits = target.length === 0 || value.length <= target.length;
+    value.copy(target);
+    signal(fits ? value.length : -constants.errno.ERANGE, target.buffer);
   };
 }
 
@@ -84,7 +84,7 @@ export function bind(dir: string, callbacks: Callbacks, options: string): Bindin
   Base.unmount = (_dir, done) => done(null);
   const call = (name: string, ...args: unknown[]): void => callbacks[name]?.(...(args as never[]));
 
-  class RepairResult extends Base {
+  class PatchedFuse extends Base {
     _fuseOptions(): string {
       return options;
     }
@@ -101,17 +101,17 @@ export function bind(dir: string, callbacks: Callbacks, options: string): Bindin
       call('utimens', path, ...times.map((ms) => (ms === omittedMs ? undefined : ms)), signal);
     }
 
-    _op_getxattr(signal: Done, path: string, name: string, room: Buffer): void {
-      call('getxattr', path, name, answerWithBytes(signal, room));
+    _op_getxattr(signal: Done, path: string, name: string, target: Buffer): void {
+      call('getxattr', path, name, answerWithBytes(signal, target));
     }
 
-    _op_listxattr(signal: Done, path: string, room: Buffer): void {
-      call('listxattr', path, answerWithBytes(signal, room));
+    _op_listxattr(signal: Done, path: string, target: Buffer): void {
+      call('listxattr', path, answerWithBytes(signal, target));
     }
   }
 
   // With a timeout, it would answer the kernel while the operation went on.
-  const fuse = new RepairResult(dir, callbacks, { timeout: false });
+  const fuse = new PatchedFuse(dir, callbacks, { timeout: false });
   return {
     mount: promisify(fuse.mount.bind(fuse)),
     dispose: () => fuse.unmount(() => undefined),

@@ -10,7 +10,7 @@ import { fusermountOptions } from '../fusermount.js';
 import { contextOptions } from '../mount-flags.js';
 import { mountRefused } from '../mount-refused.js';
 import { preflight } from '../preflight.js';
-import { OwnMount } from '../own-mount.js';
+import { Unmounter } from '../unmounter.js';
 import { type Callbacks, type Done, MAX_ARGUMENT_BYTES, bind } from './binding.js';
 import { FOLDER_CHANGES, operationsOn } from './operations.js';
 
@@ -18,7 +18,7 @@ import { FOLDER_CHANGES, operationsOn } from './operations.js';
 const LIBFUSE_OPTIONS = ['big_writes', 'use_ino', 'attr_timeout=0'];
 
 /** The binding does not tell of an unmount, so we look this often. */
-const WATCH_EVERY_MS = 200;
+const UNMOUNT_POLL_MS = 200;
 
 /** Mounts through libfuse 2, by way of the fuse-native package. */
 export async function mountFuseNative(
@@ -41,20 +41,20 @@ export async function mountFuseNative(
   const binding = bind(dir, callbacksFor(fs, end.signal, options.onBug), settings);
   await preflight(dir, options);
   await binding.mount().catch((error: unknown) => {
-    throw mountRefused(dir, errorMessage(error), { isFusermountUnheard: true });
+    throw mountRefused(dir, errorMessage(error), { isFusermountOutputLost: true });
   });
   const device = (await stat(dir)).dev;
 
-  const own = new OwnMount(dir, device);
+  const unmounter = new Unmounter(dir, device);
   const ended = untilUnmounted(device, end.signal).then(() => {
     end.abort();
-    own.release();
+    unmounter.release();
     binding.dispose();
   });
   return {
     ended,
     async unmount({ lazy = false } = {}) {
-      if (!end.signal.aborted) await Promise.race([own.unmount(lazy), ended]);
+      if (!end.signal.aborted) await Promise.race([unmounter.unmount(lazy), ended]);
       end.abort();
       await ended;
     },
@@ -95,6 +95,6 @@ async function untilUnmounted(device: number, stop: AbortSignal): Promise<void> 
   while (!stop.aborted) {
     const table = await readFile('/proc/self/mountinfo', 'latin1').catch(() => undefined);
     if (table !== undefined && !row.test(table)) return;
-    await sleep(WATCH_EVERY_MS, undefined, { signal: stop }).catch(() => undefined);
+    await sleep(UNMOUNT_POLL_MS, undefined, { signal: stop }).catch(() => undefined);
   }
 }

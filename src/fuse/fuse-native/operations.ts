@@ -96,10 +96,10 @@ export function operationsOn(fs: Filesystem): Operations {
       handles.open(make(path, { mode: S_IFREG | (mode & PERMISSIONS) }).id),
     ],
     release: (_path: string, handle: number) => handles.close(handle),
-    read(_path: string, handle: number, room: Buffer, _length: number, offset: number) {
+    read(_path: string, handle: number, target: Buffer, _length: number, offset: number) {
       const id = handles.inode(handle);
       if (handles.movesAtime(handle)) fs.atime.touch(id);
-      return fs.files.read(id, offset, room);
+      return fs.files.read(id, offset, target);
     },
     async write(_path: string, handle: number, data: Buffer, length: number, offset: number) {
       await fs.files.write(handles.inode(handle), offset, data);

@@ -12,19 +12,19 @@ const { EAGAIN, ECONNABORTED, EINTR, ENODEV, ENOENT } = constants.errno;
 const REQUEST_BYTES = MAX_TRANSFER_BYTES + 4096;
 
 /** How long requests may keep the event loop from its timers and finished disk work. */
-const MAX_TURN_MS = 0.5;
+const MAX_BATCH_MS = 0.5;
 
-const MAX_SPARE_INBOXES = 4;
+const MAX_SPARE_BUFFERS = 4;
 
 /** Returns a promise, which never rejects, if it has not yet finished with the request. */
 type Serve = (request: FuseRequest) => Promise<void> | undefined;
 
-interface Inbox {
+interface RequestBuffer {
   buffer: Buffer;
   view: View;
 }
 
-function newInbox(): Inbox {
+function newRequestBuffer(): RequestBuffer {
   const buffer = Buffer.allocUnsafeSlow(REQUEST_BYTES);
   return { buffer, view: viewOf(buffer) };
 }
@@ -35,8 +35,8 @@ export class Channel {
   readonly closed: Promise<void>;
   readonly #fd: number;
   readonly #onBug: (error: unknown) => void;
-  #inbox = newInbox();
-  readonly #spareInboxes: Inbox[] = [];
+  #requestBuffer = newRequestBuffer();
+  readonly #spareBuffers: RequestBuffer[] = [];
   readonly #spin = new Spin();
   #isOpen = true;
   #onClosed = (): void => {};
@@ -53,7 +53,7 @@ export class Channel {
   }
 
   listen(serve: Serve): void {
-    this.#unwatch = watchReadable(this.#fd, () => this.#serveTurn(serve));
+    this.#unwatch = watchReadable(this.#fd, () => this.#serveBatch(serve));
   }
 
   readonly send = (buffer: Buffer, length: number): void => {
@@ -74,11 +74,11 @@ export class Channel {
     this.#onClosed();
   }
 
-  #serveTurn(serve: Serve): void {
-    const deadlineMs = performance.now() + MAX_TURN_MS;
-    let length = readMessage(this.#fd, this.#inbox.buffer, 0);
+  #serveBatch(serve: Serve): void {
+    const deadlineMs = performance.now() + MAX_BATCH_MS;
+    let length = readMessage(this.#fd, this.#requestBuffer.buffer, 0);
     while (length >= 0) {
-      const request = new FuseRequest(this.#inbox.buffer, this.#inbox.view, length);
+      const request = new FuseRequest(this.#requestBuffer.buffer, this.#requestBuffer.view, length);
       const unfinished = serve(request);
       // Promises go on only once this turn ends, so it ends here.
       if (unfinished) {
@@ -87,7 +87,7 @@ export class Channel {
       const nowMs = performance.now();
       if (nowMs > deadlineMs) return;
       const microseconds = this.#spin.microseconds();
-      length = readMessage(this.#fd, this.#inbox.buffer, microseconds);
+      length = readMessage(this.#fd, this.#requestBuffer.buffer, microseconds);
       if (microseconds > 0) this.#spin.report(length >= 0, performance.now() - nowMs);
     }
     this.#onReadError(-length);
@@ -95,10 +95,10 @@ export class Channel {
 
   /** A write that waits still needs its bytes, so it keeps the buffer and we take another. */
   #lend(until: Promise<void>): void {
-    const lent = this.#inbox;
-    this.#inbox = this.#spareInboxes.pop() ?? newInbox();
+    const lent = this.#requestBuffer;
+    this.#requestBuffer = this.#spareBuffers.pop() ?? newRequestBuffer();
     void until.then(() => {
-      if (this.#spareInboxes.length < MAX_SPARE_INBOXES) this.#spareInboxes.push(lent);
+      if (this.#spareBuffers.length < MAX_SPARE_BUFFERS) this.#spareBuffers.push(lent);
     });
   }
 

@@ -4,7 +4,7 @@ import type { Filesystem } from '../../fs/filesystem.js';
 import { deviceName } from '../device.js';
 import type { Mount, MountOptions } from '../driver.js';
 import { mountRefused } from '../mount-refused.js';
-import { OwnMount } from '../own-mount.js';
+import { Unmounter } from '../unmounter.js';
 import { preflight } from '../preflight.js';
 import { unmountPath } from '../unmount-path.js';
 import { attach } from './attach.js';
@@ -34,15 +34,15 @@ export async function mountKernel(
   }
   await raiseReadAhead(device);
 
-  const own = new OwnMount(dir, device);
+  const unmounter = new Unmounter(dir, device);
   const ended = channel.closed.then(() => {
-    own.release();
+    unmounter.release();
     return session.end();
   });
   return {
     ended,
     async unmount({ lazy = false } = {}) {
-      if (channel.isOpen) await Promise.race([own.unmount(lazy), ended]);
+      if (channel.isOpen) await Promise.race([unmounter.unmount(lazy), ended]);
       channel.close();
       await ended;
     },

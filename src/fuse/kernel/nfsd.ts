@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 
 /** The kernel uses a thread's id again, so what is known of one is forgotten after this long. */
-const REMEMBERED_MS = 1000;
+const CACHE_TTL_MS = 1000;
 
 /** Tells the threads of the kernel's NFS server from other callers. */
 export class NfsdThreads {
@@ -10,7 +10,7 @@ export class NfsdThreads {
 
   has(pid: number): boolean {
     const nowMs = performance.now();
-    if (nowMs > this.#knownSinceMs + REMEMBERED_MS) {
+    if (nowMs > this.#knownSinceMs + CACHE_TTL_MS) {
       this.#known.clear();
       this.#knownSinceMs = nowMs;
     }

@@ -7,7 +7,7 @@ const ACCESS_MODE = 0o3;
 export const Handle = { WRITABLE: 1, DIRECT: 2 } as const;
 
 /** Which of a handle's reads must reach us, and not end in the page cache, to move the atime. */
-export type WatchedReads = 'none' | 'first' | 'all';
+export type AtimeReads = 'none' | 'first' | 'all';
 
 /** Whether reading through a descriptor with these flags counts as an access. */
 export function movesAtime(openFlags: number): boolean {
@@ -36,13 +36,13 @@ export class OpenFiles {
   allowsDirect = false;
   readonly #files = new Map<number, OpenFile>();
   /** Files that could have been mapped, and so cached, while they had a direct writer. */
-  readonly #doubtful = new Set<number>();
+  readonly #maybeStale = new Set<number>();
 
   open(
     id: number,
     openFlags: number,
     isNew: boolean,
-    watch: WatchedReads = 'none',
+    atimeReads: AtimeReads = 'none',
   ): { handle: number; flags: number } {
     const file = this.#files.get(id) ?? {
       handles: 0,
@@ -61,11 +61,12 @@ export class OpenFiles {
       (access === constants.O_RDONLY ? 0 : Handle.WRITABLE) | (isDirect ? Handle.DIRECT : 0);
     count(file, handle, 1);
 
-    if (isDirect && file.handles > 1) this.#doubtful.add(id);
+    if (isDirect && file.handles > 1) this.#maybeStale.add(id);
     // A direct reader changes no page, so it can share a file with cached handles, and counts as one.
-    const readsDirectly = watch === 'all' && this.allowsDirect && access === constants.O_RDONLY;
+    const readsDirectly =
+      atimeReads === 'all' && this.allowsDirect && access === constants.O_RDONLY;
     const keepsCache =
-      isDirect || (!this.#doubtful.delete(id) && (watch === 'none' || readsDirectly));
+      isDirect || (!this.#maybeStale.delete(id) && (atimeReads === 'none' || readsDirectly));
     const flags =
       (isDirect || readsDirectly ? OpenFlag.DIRECT_IO : 0) |
       (keepsCache ? OpenFlag.KEEP_CACHE : 0) |
@@ -82,7 +83,7 @@ export class OpenFiles {
 
   /** The kernel has dropped the inode, and its pages with it. */
   forget(id: number): void {
-    this.#doubtful.delete(id);
+    this.#maybeStale.delete(id);
   }
 
   hasWriter(id: number): boolean {

@@ -5,7 +5,7 @@ import type { Inode } from '../../meta/schema.js';
 import type { FuseRequest } from './request.js';
 
 /** The mode after a caller's write or chown. Only root and the group's members can leave setgid. */
-export function modeLeftBy(
+export function modeAfterKillPriv(
   { mode, gid }: Pick<Inode, 'mode' | 'gid'>,
   caller: FuseRequest,
 ): number {

@@ -4,7 +4,7 @@ import { Struct } from './struct.js';
 export const MAJOR_VERSION = 7;
 export const MINOR_VERSION = 39;
 /** Linux 4.9, the first with ACLs. Every structure below has had its size since. */
-export const OLDEST_MINOR_VERSION = 26;
+export const MIN_MINOR_VERSION = 26;
 
 /** The most that one READ or WRITE carries. */
 export const MAX_TRANSFER_BYTES = 1024 * 1024;

@@ -4,7 +4,7 @@ import type { Filesystem } from '../../fs/filesystem.js';
 import { errnoOf } from '../errno.js';
 import { mustCommit } from './commit-rule.js';
 import type { Answer, Context, Handler, Handlers } from './context.js';
-import { isDying } from './dying.js';
+import { hasFatalSignal } from './fatal-signal.js';
 import { attributeHandlers } from './handlers/attributes.js';
 import { fileHandlers } from './handlers/files.js';
 import { initHandlers } from './handlers/init.js';
@@ -23,7 +23,7 @@ const UNANSWERED = new Set<number>([Opcode.FORGET, Opcode.BATCH_FORGET, Opcode.I
 
 /** Those whose caller can leave early with no harm to what the kernel has cached or counted. */
 const INTERRUPTIBLE = new Set<number>([Opcode.READ, Opcode.WRITE, Opcode.FSYNC, Opcode.FSYNCDIR]);
-const DYING_POLL_MS = 100;
+const SIGNAL_POLL_MS = 100;
 
 /** Answers one kernel's requests. Whatever a request holds, `serve` does not throw. */
 export class Session {
@@ -105,11 +105,11 @@ export class Session {
     const request = this.#waiting.get(unique);
     if (!request || !INTERRUPTIBLE.has(request.opcode)) return;
     while (this.#waiting.has(unique)) {
-      if ((await isDying(request.pid)) && this.#waiting.delete(unique)) {
+      if ((await hasFatalSignal(request.pid)) && this.#waiting.delete(unique)) {
         request.hasLeft = true;
         return this.#answer(request, undefined, EINTR);
       }
-      await sleep(DYING_POLL_MS, undefined, { ref: false });
+      await sleep(SIGNAL_POLL_MS, undefined, { ref: false });
     }
   }
 }

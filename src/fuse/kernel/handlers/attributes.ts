@@ -5,7 +5,7 @@ import { isFolder } from '../../../fs/mode.js';
 import { xattrList, xattrOptions } from '../../../fs/xattrs.js';
 import type { Context, Handlers } from '../context.js';
 import { attrReply } from '../entries.js';
-import { modeLeftBy } from '../privileges.js';
+import { modeAfterKillPriv } from '../privileges.js';
 import {
   InitFlag,
   SetattrFlag,
@@ -43,7 +43,7 @@ export const attributeHandlers: Handlers = {
       (isEmpty && emptyChangeDropsPrivileges(request, context))
     ) {
       const { mode, gid } = context.fs.stat(request.node);
-      changes.mode = modeLeftBy({ mode: changes.mode ?? mode, gid }, request);
+      changes.mode = modeAfterKillPriv({ mode: changes.mode ?? mode, gid }, request);
     }
     return attrReply(context.fs.setAttributes(request.node, changes));
   },
@@ -103,7 +103,7 @@ export const attributeHandlers: Handlers = {
 function emptyChangeDropsPrivileges(request: FuseRequest, { fs, files, flags }: Context): boolean {
   const inode = fs.stat(request.node);
   if (!(flags & InitFlag.HANDLE_KILLPRIV_V2) || isFolder(inode)) return false;
-  if (modeLeftBy(inode, request) === inode.mode) return false;
+  if (modeAfterKillPriv(inode, request) === inode.mode) return false;
   if (request.uid === 0 || request.uid === inode.uid) return true;
   if (files.hasWriter(inode.id)) return false;
   throw new PosixError('EPERM');

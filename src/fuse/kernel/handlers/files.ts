@@ -2,8 +2,8 @@ import { constants } from 'node:fs';
 import { PosixError } from '../../../base/errors.js';
 import type { Filesystem } from '../../../fs/filesystem.js';
 import type { Context, Handlers } from '../context.js';
-import { Handle, type WatchedReads, movesAtime } from '../open-files.js';
-import { modeLeftBy } from '../privileges.js';
+import { Handle, type AtimeReads, movesAtime } from '../open-files.js';
+import { modeAfterKillPriv } from '../privileges.js';
 import {
   CopyFileRangeIn,
   FallocateFlag,
@@ -32,8 +32,8 @@ const MAX_COPY_BYTES = 2 ** 30;
 export const fileHandlers: Handlers = {
   OPEN(request, { fs, files }) {
     const { flags } = request.take(OpenIn);
-    const watch = readsToWatch(fs, request.node, flags);
-    return FuseReply.of(OpenOut, files.open(request.node, flags, false, watch));
+    const atimeReads = atimeReadsOf(fs, request.node, flags);
+    return FuseReply.of(OpenOut, files.open(request.node, flags, false, atimeReads));
   },
 
   RELEASE: (request, { files }) => files.close(request.node, request.take(HandleIn).handle),
@@ -107,7 +107,7 @@ export const fileHandlers: Handlers = {
   },
 };
 
-function readsToWatch({ atime }: Filesystem, id: number, openFlags: number): WatchedReads {
+function atimeReadsOf({ atime }: Filesystem, id: number, openFlags: number): AtimeReads {
   if (!movesAtime(openFlags) || !atime.isDue(id)) return 'none';
   return atime.mode === 'strictatime' ? 'all' : 'first';
 }
@@ -122,7 +122,7 @@ function then<Value, Result>(
 
 function dropPrivileges(id: number, request: FuseRequest, context: Context): void {
   const inode = context.fs.stat(id);
-  const mode = modeLeftBy(inode, request);
+  const mode = modeAfterKillPriv(inode, request);
   if (mode === inode.mode) return;
   context.fs.setAttributes(inode.id, { mode });
   context.invalidateAttributes(inode.id);

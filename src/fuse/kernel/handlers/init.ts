@@ -9,7 +9,7 @@ import {
   MAJOR_VERSION,
   MAX_TRANSFER_BYTES,
   MINOR_VERSION,
-  OLDEST_MINOR_VERSION,
+  MIN_MINOR_VERSION,
 } from '../protocol.js';
 import { FuseReply } from '../reply.js';
 
@@ -35,7 +35,7 @@ const PAGE_BYTES = 4096;
 export const initHandlers: Handlers = {
   INIT(request, context) {
     const { major, minor, maxReadahead, flags } = request.take(InitIn);
-    if (major !== MAJOR_VERSION || minor < OLDEST_MINOR_VERSION) throw new PosixError('EPROTO');
+    if (major !== MAJOR_VERSION || minor < MIN_MINOR_VERSION) throw new PosixError('EPROTO');
     const offered2 = flags & InitFlag.INIT_EXT ? request.take(InitInExtension).flags2 : 0;
     const flags2 =
       minor >= DIRECT_MMAP_MINOR_VERSION ? offered2 & InitFlag2.DIRECT_IO_ALLOW_MMAP : 0;

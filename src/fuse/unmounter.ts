@@ -6,10 +6,10 @@ import { inTime, systemClock } from '../base/clock.js';
 import { errorCode } from '../base/errors.js';
 import { unmountPath } from './unmount-path.js';
 
-const WRITE_BACK_LIMIT_MS = 2000;
+const WRITE_BACK_TIMEOUT_MS = 2000;
 
 /** Takes a word a line, and answers an unmount with one line: what was wrong, or nothing. */
-const STANDBY = `
+const HELPER_SCRIPT = `
   trap '' INT TERM HUP
   while read -r word; do
     if [ "$word" = sync ]; then (sync --file-system -- "$1"; echo synced) & continue; fi
@@ -24,7 +24,7 @@ const STANDBY = `
  * daemon must not start them itself: a new child closes its copies of the open shard files, closing
  * one on a hung network disk hangs, and Node waits for that.
  */
-export class OwnMount {
+export class Unmounter {
   readonly #shell;
   readonly #waiting: Record<string, ((rest: string) => void)[]> = { synced: [], unmounted: [] };
   #hasShell = true;
@@ -34,7 +34,7 @@ export class OwnMount {
     readonly dir: string,
     readonly device: number,
   ) {
-    this.#shell = spawn('/bin/sh', ['-c', STANDBY, 'mendfs-standby', dir], {
+    this.#shell = spawn('/bin/sh', ['-c', HELPER_SCRIPT, 'mendfs-standby', dir], {
       cwd: '/',
       env: { ...process.env, LC_ALL: 'C' },
       stdio: ['pipe', 'pipe', 'ignore'],
@@ -67,7 +67,7 @@ export class OwnMount {
     if (!isThere) return;
     if (!this.#hasShell) return unmountPath(this.dir, { lazy });
     // Has the kernel send us the pages that programs changed through mmap, before they are cut off.
-    if (lazy) await inTime(systemClock, WRITE_BACK_LIMIT_MS, this.#ask('sync', 'synced'), '');
+    if (lazy) await inTime(systemClock, WRITE_BACK_TIMEOUT_MS, this.#ask('sync', 'synced'), '');
     const fusermount = async (flag: string) => (await this.#ask(flag, 'unmounted')) || undefined;
     await unmountPath(this.dir, { lazy, fusermount });
   }

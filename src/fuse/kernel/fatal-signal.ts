@@ -16,7 +16,7 @@ const HARMLESS = [SIGCHLD, SIGCONT, SIGSTOP, SIGTSTP, SIGTTIN, SIGTTOU, SIGURG, 
  * The kernel sends INTERRUPT for every signal, a timer's included, but on a local disk `read` and
  * `fsync` never fail with EINTR and few programs expect it. Only the dying cannot tell.
  */
-export async function isDying(pid: number): Promise<boolean> {
+export async function hasFatalSignal(pid: number): Promise<boolean> {
   const status = await readFile(`/proc/${pid}/status`, 'latin1').catch(() => '');
   const mask = (name: string): bigint =>
     BigInt(`0x${new RegExp(`^${name}:\\s*([0-9a-f]+)$`, 'm').exec(status)?.[1] ?? 0}`);
