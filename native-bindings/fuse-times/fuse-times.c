@@ -1,6 +1,7 @@
-// For the fuse-native driver. libfuse 2 drops a utimensat that sets only one time, as tar's does,
-// unless the filesystem declares that it understands UTIME_OMIT, and that binding never does.
-// Loaded with RTLD_GLOBAL before the binding, this takes its call to fuse_new and declares it.
+// A shim for the fuse-native driver. libfuse 2 drops a utimensat that sets only one time, as tar's
+// does, unless the filesystem declares that it understands UTIME_OMIT. fuse-native never declares
+// it. This addon is loaded first with RTLD_GLOBAL, intercepts the call to fuse_new, and sets the
+// flag.
 #include <dlfcn.h>
 #include <errno.h>
 #include <node_api.h>
@@ -8,8 +9,8 @@
 #include <sys/stat.h>
 #include <time.h>
 
-// The binding carries a time as unsigned milliseconds. This one, past all that we accept, stands
-// for UTIME_OMIT.
+// fuse-native passes a time as unsigned milliseconds. This value, later than any time that we
+// accept, stands for UTIME_OMIT.
 #define OMITTED_SECONDS 9000000000000LL
 
 typedef int Utimens(const char *path, const struct timespec times[2]);

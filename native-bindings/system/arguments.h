@@ -74,7 +74,7 @@ static inline napi_value integer(napi_env env, int64_t number) {
   return value;
 }
 
-// What a system call returned, or minus its errno.
+// Converts a system call's result to a number: the result itself, or a negative errno.
 static inline napi_value outcome(napi_env env, int64_t result) {
   return integer(env, result < 0 ? -errno : result);
 }

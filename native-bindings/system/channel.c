@@ -1,4 +1,4 @@
-// Whole messages to and from a descriptor such as /dev/fuse, on the event loop's own thread.
+// Reads and writes whole messages on a descriptor such as /dev/fuse, on the event loop's thread.
 #include <poll.h>
 #include <sched.h>
 #include <stdlib.h>
@@ -43,7 +43,7 @@ static void on_closed(uv_handle_t *handle) {
   free(watcher);
 }
 
-// (fd, callback). libuv makes the descriptor non-blocking.
+// watch(fd, callback) calls back whenever `fd` is readable. libuv makes `fd` non-blocking.
 napi_value watch(napi_env env, napi_callback_info info) {
   napi_value args[2], handle, name;
   napi_valuetype type;
@@ -78,7 +78,7 @@ napi_value watch(napi_env env, napi_callback_info info) {
   return handle;
 }
 
-// (handle). A second call does nothing.
+// unwatch(handle) stops the callbacks. A second call does nothing.
 napi_value unwatch(napi_env env, napi_callback_info info) {
   napi_value args[1];
   napi_valuetype type;
@@ -94,7 +94,7 @@ napi_value unwatch(napi_env env, napi_callback_info info) {
   return NULL;
 }
 
-// Waits without sleeping until `fd` is readable, the event loop has other news, or time is up.
+// Busy-waits until `fd` is readable, the event loop has another event, or the time is up.
 static void spin(napi_env env, int fd, int64_t microseconds) {
   uv_loop_t *loop;
   if (napi_get_uv_event_loop(env, &loop) != napi_ok) return;
@@ -104,7 +104,7 @@ static void spin(napi_env env, int fd, int64_t microseconds) {
   while (poll(fds, 2, 0) == 0 && uv_hrtime() < deadline) sched_yield();
 }
 
-// (fd, buffer, spinMicroseconds)
+// readMessage(fd, buffer, spinMicroseconds) reads one message, after an optional busy-wait.
 napi_value read_message(napi_env env, napi_callback_info info) {
   napi_value args[3];
   int fd;
@@ -118,7 +118,7 @@ napi_value read_message(napi_env env, napi_callback_info info) {
   return outcome(env, read(fd, buffer.start, buffer.length));
 }
 
-// (fd, buffer, length)
+// writeMessage(fd, buffer, length) writes one message.
 napi_value write_message(napi_env env, napi_callback_info info) {
   napi_value args[3];
   int fd;

@@ -1,4 +1,5 @@
-// Calls on shard files that save trips to the thread pool, each of which costs more than the call.
+// Helpers for shard I/O. Write, sync and stat are combined into one job, because a trip to the
+// thread pool costs more than each of those calls.
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
@@ -49,7 +50,7 @@ static void end_sync(napi_env env, napi_status status, void *data) {
   free(job);
 }
 
-// (fd, path, bytes, offset)
+// syncFile(fd, path, bytes, offset) writes and syncs, then checks that `path` still names the file.
 napi_value sync_file(napi_env env, napi_callback_info info) {
   napi_value args[4], promise, name;
   Sync given = {.result = -ECANCELED};
@@ -77,7 +78,7 @@ static void unmap(napi_env env, void *start, void *hint) {
   munmap(start, (size_t)hint);
 }
 
-// (count)
+// hugePages(count) allocates a Buffer of `count` aligned 2 MiB pages, and asks for huge pages.
 napi_value huge_pages(napi_env env, napi_callback_info info) {
   napi_value args[1], buffer;
   int64_t count;

@@ -1,4 +1,4 @@
-// Getting a FUSE descriptor mounted, as root or from fusermount3, and unmounted again.
+// Mounts and unmounts FUSE, and receives a mounted descriptor from fusermount3.
 #include <stdlib.h>
 #include <sys/mount.h>
 #include <sys/socket.h>
@@ -6,7 +6,7 @@
 #include "arguments.h"
 #include "system.h"
 
-// (source, target, type, flags, options)
+// mount(source, target, type, flags, options) calls mount(2).
 napi_value mount_fuse(napi_env env, napi_callback_info info) {
   napi_value args[5];
   Text source, target, type, options;
@@ -40,7 +40,8 @@ static void end_unmount(napi_env env, napi_status status, void *data) {
   free(job);
 }
 
-// (target, lazy). Runs on another thread: the kernel may need the main one to answer requests.
+// unmount(target, lazy) runs on the thread pool, because the kernel may need the main thread to
+// answer requests meanwhile.
 napi_value unmount(napi_env env, napi_callback_info info) {
   napi_value args[2], name, promise;
   Text target;
@@ -65,7 +66,7 @@ napi_value unmount(napi_env env, napi_callback_info info) {
   return promise;
 }
 
-// ()
+// socketPair()
 napi_value socket_pair(napi_env env, napi_callback_info info) {
   (void)info;
   int fds[2];
@@ -77,7 +78,7 @@ napi_value socket_pair(napi_env env, napi_callback_info info) {
   return pair;
 }
 
-// (socket)
+// receiveDescriptor(socket) takes a descriptor that was sent with SCM_RIGHTS. It does not wait.
 napi_value receive_descriptor(napi_env env, napi_callback_info info) {
   napi_value args[1];
   int socket, fd;

@@ -1,3 +1,4 @@
+// The addon's table of exports, and the calls that need only a few lines each.
 #include "system.h"
 
 #include <fcntl.h>
@@ -10,7 +11,7 @@
 
 #define MAX_NANOSECONDS 999999999
 
-// (fd)
+// tryLock(fd)
 static napi_value try_lock(napi_env env, napi_callback_info info) {
   napi_value args[1];
   int fd;
@@ -18,7 +19,7 @@ static napi_value try_lock(napi_env env, napi_callback_info info) {
   return outcome(env, flock(fd, LOCK_EX | LOCK_NB));
 }
 
-// (fd)
+// unlock(fd)
 static napi_value unlock(napi_env env, napi_callback_info info) {
   napi_value args[1];
   int fd;
@@ -26,7 +27,7 @@ static napi_value unlock(napi_env env, napi_callback_info info) {
   return outcome(env, flock(fd, LOCK_UN));
 }
 
-// (fd)
+// stopDirectIo(fd)
 static napi_value stop_direct_io(napi_env env, napi_callback_info info) {
   napi_value args[1];
   int fd;
@@ -35,13 +36,13 @@ static napi_value stop_direct_io(napi_env env, napi_callback_info info) {
   return outcome(env, flags < 0 ? flags : fcntl(fd, F_SETFL, flags & ~O_DIRECT));
 }
 
-// ()
+// descriptorLimit()
 static napi_value descriptor_limit(napi_env env, napi_callback_info info) {
   (void)info;
   return integer(env, sysconf(_SC_OPEN_MAX));
 }
 
-// (code)
+// exitNow(code)
 static napi_value exit_now(napi_env env, napi_callback_info info) {
   napi_value args[1];
   int64_t code;
@@ -58,7 +59,7 @@ static bool get_time(napi_env env, const napi_value *pair, struct timespec *out)
   return true;
 }
 
-// (path, atime, atimeNs, mtime, mtimeNs)
+// setTimes(path, atime, atimeNs, mtime, mtimeNs)
 static napi_value set_times(napi_env env, napi_callback_info info) {
   napi_value args[5];
   Text path;
@@ -69,7 +70,7 @@ static napi_value set_times(napi_env env, napi_callback_info info) {
   return outcome(env, utimensat(AT_FDCWD, path, times, AT_SYMLINK_NOFOLLOW));
 }
 
-// (path, name, value)
+// setXattr(path, name, value)
 static napi_value set_xattr(napi_env env, napi_callback_info info) {
   napi_value args[3];
   Text path, name;
@@ -80,7 +81,7 @@ static napi_value set_xattr(napi_env env, napi_callback_info info) {
   return outcome(env, lsetxattr(path, name, value.start, value.length, 0));
 }
 
-// (path, mode, device)
+// makeNode(path, mode, device)
 static napi_value make_node(napi_env env, napi_callback_info info) {
   napi_value args[3];
   Text path;

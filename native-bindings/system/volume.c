@@ -40,7 +40,7 @@ static void end(napi_env env, napi_status status, void *data) {
   free(job);
 }
 
-// (path)
+// statVolume(path) resolves with the size, the free bytes and the read-only flag of a filesystem.
 napi_value stat_volume(napi_env env, napi_callback_info info) {
   napi_value args[1], promise, name;
   Job given = {.result = -ECANCELED};

@@ -5,7 +5,10 @@ import { Argument, InvalidArgumentError, Option } from 'commander';
 import type { NamedDisk } from '../pool/new-disks.js';
 import { UsageError } from './failure.js';
 
-/** An empty path, as from an unset shell variable, would otherwise mean the working directory. */
+/**
+ * Makes a path absolute. An empty one, as from an unset shell variable, is refused, because it
+ * would mean the working directory.
+ */
 export function parsePath(text: string): string {
   if (text === '') throw new InvalidArgumentError('A path cannot be empty.');
   if (text.includes('\ufffd')) throw new InvalidArgumentError('This path must be valid UTF-8.');
@@ -50,7 +53,7 @@ export function namedDisks(paths: string[], grouped: NamedDisk[] = []): NamedDis
   ];
 }
 
-/** The bytes that were typed for some arguments, where Node has lost those that are not UTF-8. */
+/** Returns the raw bytes of these arguments. Node's `argv` loses bytes that are not UTF-8. */
 export function typedBytes(args: string[]): Buffer[] {
   const typed = readFileSync('/proc/self/cmdline', 'latin1')
     .split('\0')

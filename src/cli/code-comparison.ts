@@ -1,4 +1,4 @@
-/** What `mendfs code` says of a shape, as JSON and as tables. */
+/** Formats the output of `mendfs code`, as JSON and as tables. */
 import { shortestParallelCode, shortestSequentialCode } from '../code/bounds.js';
 import {
   type FailureModel,
@@ -16,7 +16,9 @@ export interface Disks extends FailureModel {
   count: number;
 }
 
-/** What else survives as much as this shape, and what else takes the same space. */
+/**
+ * The schemes to compare a shape with: two that survive as many losses, and one of the same size.
+ */
 function rivalsOf({ n, k, t }: Shape) {
   return {
     reedSolomon: reedSolomonScheme(n - t, t),
@@ -85,7 +87,10 @@ export function drawComparison(shapes: Shape[], disks?: Disks): string[] {
   ];
 }
 
-/** Mirrors last. Reed-Solomon with one parity shard is left out: it is our own single parity. */
+/**
+ * Lists each rival once, with mirrors last. Reed-Solomon with one parity shard is left out, because
+ * it is the same as our single parity.
+ */
 function distinctRivals(shapes: Shape[]): Scheme[] {
   const rivals = shapes.flatMap((shape) => Object.values(rivalsOf(shape)));
   return [...new Map(rivals.map((scheme) => [rivalName(scheme), scheme])).values()]
@@ -98,7 +103,7 @@ function rivalName({ n, k }: Scheme): string {
 }
 
 function describeLargerLosses(shape: Shape): string {
-  // Rounded down, so that no share short of all is shown as 100%.
+  // Round down, so that a share below 1 is never shown as 100%.
   const percent = (share: number) => `${Math.min(Math.floor(share * 1000 + 1e-9), 999) / 10}%`;
   const survived = largerLossesSurvived(shape).filter(({ share }) => share > 0);
   return survived.map(({ losses, share }) => `${losses}: ${percent(share)}`).join(', ') || 'none';
@@ -146,7 +151,9 @@ function terabytes(sizeBytes: number): string {
   return `${rounded(sizeBytes / 1e12)} TB`;
 }
 
-/** Beyond the last figure the model's assumptions matter far more than its result. */
+/**
+ * Formats a chance as "1 in N". Past 1e30 the model's assumptions matter far more than its result.
+ */
 function oneIn(chance: number): string {
   const years = 1 / chance;
   if (years >= 1e30) return '< 1 in 1e30';

@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 
 export interface Example {
-  /** What the example does. */
+  /** A short description of what the example does. */
   purpose: string;
   line: string;
 }
@@ -50,7 +50,7 @@ export class MendfsCommand extends Command {
     return this.commands.filter((command) => command instanceof MendfsCommand);
   }
 
-  /** Such as `mendfs disk add`. */
+  /** The name with those of its parents, such as `mendfs disk add`. */
   get fullName(): string {
     return this.parent instanceof MendfsCommand
       ? `${this.parent.fullName} ${this.name()}`

@@ -1,3 +1,4 @@
+/** `mendfs demo`, which runs a scripted series of real commands on a scratch pool. */
 import { spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
@@ -85,7 +86,7 @@ export async function runDemo(keep: boolean): Promise<void> {
   }
 }
 
-/** Many small real files, which are this program's own, and one large one. */
+/** Creates the demo's files: a copy of this program's own, and one large random file. */
 async function makeFiles(dir: string): Promise<void> {
   await cp(fileURLToPath(new URL('..', import.meta.url)), dir, { recursive: true });
   await writeFile(join(dir, 'large.bin'), randomBytes(LARGE_FILE_BYTES));

@@ -5,7 +5,7 @@ import { printError } from './terminal/output.js';
 import { errorStyle } from './terminal/style.js';
 import { escapeText, shellWord } from './terminal/text.js';
 
-/** A command line that parses and yet makes no sense. */
+/** An error for a command line that parses but is not valid. */
 export class UsageError extends MendfsError {
   constructor(message: string, cure: string) {
     super('usage', message, cure);
@@ -41,7 +41,7 @@ export function reportFailure(error: unknown, command: MendfsCommand): number {
   return error instanceof UsageError ? usage : failure;
 }
 
-/** Puts the pool that the command was given into a cure, so that it can be pasted. */
+/** Replaces POOL in a suggested command with the pool that the user named, so it can be pasted. */
 function withPool(cure: string, command: MendfsCommand): string {
   const [poolDir] = command.registeredArguments[0]?.name() === 'POOL' ? command.args : [];
   return poolDir ? cure.replace(/(?<=mendfs [a-z ]+ )POOL\b/g, () => shellWord(poolDir)) : cure;

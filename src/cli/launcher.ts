@@ -5,8 +5,8 @@ import { fileURLToPath } from 'node:url';
 export const LAUNCHER = fileURLToPath(new URL('../../bin/mendfs.cjs', import.meta.url));
 
 /**
- * The words that run mendfs, for files that outlast this process. A package whose Node and scripts
- * move at each upgrade names its stable command in MENDFS_COMMAND.
+ * Returns the command that runs mendfs, for use in units and helper scripts. A package whose Node
+ * and scripts move at each upgrade names a stable command in MENDFS_COMMAND.
  */
 export function stableCommand(): string[] {
   const command = process.env.MENDFS_COMMAND;

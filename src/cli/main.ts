@@ -37,7 +37,10 @@ export async function main(args: string[]): Promise<void> {
   setTimeout(() => void endDespiteHungDisks(), LINGER_TIMEOUT_MS).unref();
 }
 
-/** Node would wait for ever for a system call on a hung disk. */
+/**
+ * Flushes the output and exits at once. A normal exit would wait for ever for a call on a hung
+ * disk.
+ */
 async function endDespiteHungDisks(): Promise<void> {
   await Promise.all(
     [process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))),

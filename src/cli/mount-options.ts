@@ -1,17 +1,19 @@
+/** Parses the mount options of `-o` and fstab. A new option goes in SWITCHES or SETTINGS. */
 import { CONTEXT_OPTIONS, type KernelOptions } from '../fuse/driver.js';
 import { DRIVERS, type Driver, type Settings } from '../daemon/settings.js';
 import { splitAtCommas } from './arguments.js';
 import { UsageError } from './failure.js';
 
-/** What the flags of `mount` and its `-o` lists say. What they leave unsaid is absent. */
+/** The values given by the flags of `mount` and its `-o` lists. Options not given are absent. */
 export type MountChoices = KernelOptions & Settings & { driver?: Driver };
 
+/** The options that take no value, each with what it sets. */
 const SWITCHES = new Map<string, MountChoices>([
   ['ro', { readOnly: true }],
   ['rw', { readOnly: false }],
   ['allow_other', { allowOther: true }],
   ['suid', { suid: true }],
-  // mount(8) passes these two on, where it may drop suid and dev.
+  // These two are aliases, which mount(8) always passes to a helper. It may drop suid and dev.
   ['allow_suid', { suid: true }],
   ['allow_dev', { dev: true }],
   ['nosuid', { suid: false }],
@@ -32,6 +34,7 @@ const SWITCHES = new Map<string, MountChoices>([
   ['nodiratime', { nodiratime: true }],
 ]);
 
+/** The options that take a value, each with its key in the pool's settings. */
 export const SETTINGS = new Map<string, keyof Settings>([
   ['rebuild_after', 'rebuildAfter'],
   ['scrub_every', 'scrubEvery'],
@@ -65,13 +68,13 @@ export function parseMountOptions(lists: string[]): MountChoices {
     .reduce<MountChoices>((choices, option) => ({ ...choices, ...parseOption(option) }), {});
 }
 
-/** Splits a list of fstab, where quotes protect a comma, into options as our `-o` takes them. */
+/** Splits an fstab option list, in which quotes protect commas, into options in our `-o` syntax. */
 export function splitFstabOptions(list: string): string[] {
   const options = list.match(/(?:"[^"]*"|[^,])+/g) ?? [];
   return options.map((option) => option.replace(/"([^"]*)"/g, '$1').replaceAll(',', '\\,'));
 }
 
-/** An SELinux context is written in quotes wherever it is written, so our `-o` takes those too. */
+/** SELinux contexts are quoted by convention, so our `-o` accepts quotes around them too. */
 function escapeContexts(list: string): string {
   return list.replace(/(?<=(?:^|,)(?:fs|def|root)?context=)"([^"]*)"/g, (_, context: string) =>
     context.replaceAll(',', '\\,'),

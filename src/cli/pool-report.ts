@@ -1,4 +1,4 @@
-/** A pool's status, for a person. */
+/** Formats a pool's status for the terminal. */
 import { count, formatBytes } from '../base/sizes.js';
 import type { OwnedStatus } from '../daemon/control/jobs.js';
 import type { DiskStatus, PoolStatus } from '../pool/status.js';
@@ -70,7 +70,7 @@ function describeSpace({ space }: PoolStatus): string {
 }
 
 function describeSharing(disks: DiskStatus[]): string | null {
-  // A daemon of release 0.1 does not give the field.
+  // A daemon of release 0.1 does not send `sharesSpaceWith`.
   const sets = disks
     .map(({ number, sharesSpaceWith = [] }) => [number, ...sharesSpaceWith])
     .filter((set) => set.length > 1 && set[0] === Math.min(...set))

@@ -15,7 +15,7 @@ import { statusCommand } from './commands/status.js';
 import { systemCommand } from './commands/system.js';
 import { unmountCommand } from './commands/unmount.js';
 
-/** In the order of the help. */
+/** The commands, in the order in which the help lists them. */
 const COMMANDS: (() => MendfsCommand)[] = [
   demoCommand,
   initCommand,

@@ -7,8 +7,8 @@ import { printNotice } from './terminal/output.js';
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 /**
- * From now on, the signals that would end the process abort the returned signal.
- * @param repeated what the same signal does when it comes again
+ * Catches SIGINT, SIGTERM and SIGHUP from now on. Each aborts the AbortSignal that is returned.
+ * @param repeated what happens when the same signal arrives a second time
  */
 export function catchStopSignals(repeated: 'is ignored' | 'kills' = 'is ignored'): AbortSignal {
   const stop = new AbortController();

@@ -1,7 +1,7 @@
 /**
- * Unmounts a pool from outside its daemon, and waits for the daemon to let go of the disks. The
- * kernel does not wait for a FUSE daemon. The daemon may be of an older version than this process,
- * so nothing here depends on more than its greeting and its lock.
+ * Unmounts a pool from outside its daemon, and waits for the daemon to release the disks, which the
+ * kernel does not do. The daemon may be of an older version than this process, so this file relies
+ * only on its greeting and its lock.
  */
 import { closeSync, openSync, readFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
@@ -14,13 +14,16 @@ import { commitFailed } from './commit-failed.js';
 import { type MountInfo, mountsOfDevice } from './mount-table.js';
 
 const POLL_MS = 25;
-/** A daemon that greets this many more times, one poll apart, has not seen its mount end. */
+/** A daemon that still greets this many polls after the unmount is taken to be still serving. */
 const GREETINGS_WHILE_SERVING = 40;
-/** How long a daemon may take to greet an unmount that must not hang. */
+/** How long a lazy or forced unmount, which must not hang, waits for the daemon's greeting. */
 const SHORT_GREETING_TIMEOUT_MS = 5000;
 /** How long to wait for the lock of a daemon that has no control socket. */
 const LOCK_TIMEOUT_MS = 30_000;
-/** A process with a call stuck on a hung disk never ends, though it has closed its pool. */
+/**
+ * How long to wait for the daemon to exit after it has closed its pool. A process with a call stuck
+ * on a hung disk never exits.
+ */
 const EXIT_TIMEOUT_MS = 10_000;
 
 export type UnmountOutcome =
@@ -68,7 +71,7 @@ export async function unmountAndAwaitClose(
     );
     await unmount();
     if (mountsOfDevice(mount.device).length > 0) return 'mounted';
-    // The mount was dead already if another command has the pool.
+    // If the pool's owner is not a daemon but another command, the mount was already dead.
     if (!daemon.owner.mount) return 'closed';
     if (await keepsServing(connect, daemon.owner.pid)) return 'in use';
     await awaitExit(poolDir, daemon);
@@ -104,7 +107,10 @@ async function commit(daemon: Connection | undefined, dir: string): Promise<void
   }
 }
 
-/** Does nothing on a mount that cannot be opened, as one of another user cannot. */
+/**
+ * Commits by an fsync of the mount's root. Does nothing if that cannot be opened, as on another
+ * user's mount.
+ */
 async function syncThroughMount(dir: string): Promise<void> {
   const root = await open(dir).catch(() => undefined);
   try {
@@ -116,7 +122,9 @@ async function syncThroughMount(dir: string): Promise<void> {
   }
 }
 
-/** A daemon removes its socket as soon as the kernel has dropped its mount. */
+/**
+ * Whether the daemon goes on greeting. It removes its socket as soon as the kernel drops its mount.
+ */
 async function keepsServing(
   connect: () => Promise<Connection | undefined>,
   pid: number,
@@ -141,7 +149,10 @@ function isUnlocked(poolDir: string): boolean {
   }
 }
 
-/** A process has closed its files once it is a zombie with no other thread. */
+/**
+ * A process counts as ended once it is a zombie with no other thread, since its files are then
+ * closed.
+ */
 function isRunning(pid: number): boolean {
   const status = unlessItFails(() => readFileSync(`/proc/${pid}/status`, 'utf8'));
   return status !== undefined && !/^State:\s+Z.*^Threads:\s+1$/ms.test(status);

@@ -1,6 +1,6 @@
 import { MendfsError, errorMessage } from '../base/errors.js';
 
-/** Refuses an unmount: changes that cannot be committed are safe only while the daemon lives. */
+/** The error that refuses an unmount, because uncommitted changes would be lost with the daemon. */
 export function commitFailed(cause: unknown): MendfsError {
   return new MendfsError(
     'commit-failed',

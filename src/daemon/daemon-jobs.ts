@@ -40,8 +40,8 @@ export class DaemonJobs {
   }
 
   /**
-   * Stops every job and takes no more. A command whose job is handed back carries on by itself
-   * once the pool is free.
+   * Cancels every job and accepts no more. With 'interrupt', the job's command fails. With 'hand
+   * back', the command tries again, and runs the job itself if the pool is then free.
    */
   async stop(how: 'interrupt' | 'hand back'): Promise<void> {
     this.#stopReason = new MendfsError(

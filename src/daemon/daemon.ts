@@ -1,6 +1,6 @@
 /**
- * The process that serves a mount. However it is stopped, the order is the same: the mount goes,
- * the control socket goes, jobs stop, and the pool commits and gives up its lock.
+ * The process that serves a mount. However it is stopped, it shuts down in the same order: it
+ * unmounts, removes the control socket, stops the jobs, commits, and releases the pool's lock.
  */
 import { errorMessage, present } from '../base/errors.js';
 import type { PoolStatus } from '../pool/status.js';
@@ -43,10 +43,12 @@ export class Daemon {
   #mount: Promise<Mount> | undefined;
   #closing: Promise<void> | undefined;
   #askedToStop = false;
-  /** The kernel's read-only flag, as last seen or told. */
+  /** The kernel's read-only flag, as last read from the mount table or sent by the mount helper. */
   #isKernelReadOnly: boolean;
 
-  /** Takes over the pool and the watch. The paths in `options` are canonical. */
+  /**
+   * The daemon takes ownership of `pool` and `monitoring`. The paths in `options` are canonical.
+   */
   constructor(pool: ServedPool, owner: MountOwner, monitoring: Monitoring, options: DaemonOptions) {
     this.#pool = pool;
     this.#owner = owner;
@@ -105,7 +107,10 @@ export class Daemon {
     }
   };
 
-  /** The kernel tells a FUSE daemon nothing of a remount, and `umount -r` and others use no helper. */
+  /**
+   * Applies a change of the kernel's read-only flag to the pool. The kernel does not tell a FUSE
+   * daemon of a remount, and some remounts, such as that of `umount -r`, bypass the mount helper.
+   */
   async #followKernel(device: string): Promise<void> {
     try {
       const readOnly = mountsOfDevice(device)[0]?.superOptions.includes('ro');
@@ -144,7 +149,7 @@ export class Daemon {
     this.#leaving.abort();
     this.#control?.close();
     await this.#pool.stopJobs(this.#askedToStop ? 'interrupt' : 'hand back');
-    // Side by side, so that the HTTP port is free by the time the next daemon gets the lock.
+    // Close both at once, so that the HTTP port is free by the time the next daemon gets the lock.
     const monitoringClosed = this.#monitoring.close();
     try {
       await this.#pool.close();

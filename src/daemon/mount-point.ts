@@ -5,8 +5,8 @@ import { unmountPath } from '../fuse/unmount-path.js';
 import { canonicalPath, isDead, isOurs, mountAt } from './mount-table.js';
 
 /**
- * Refuses a mount point that would hide what the daemon itself needs: it would wait on its own
- * mount for ever. `poolDir` and `dir` are canonical.
+ * Refuses a mount point that would hide the pool directory or a disk, or that lies inside a disk.
+ * The daemon would deadlock on its own mount. `poolDir` and `dir` are canonical.
  */
 export async function checkMountPoint(
   dir: string,
@@ -26,7 +26,7 @@ export async function checkMountPoint(
   }
 }
 
-/** Makes the folder if it is missing, and takes a dead mount of ours off it. */
+/** Creates the mount point if it is missing, and unmounts any dead mendfs mount that is on it. */
 export async function prepareMountPoint(dir: string): Promise<void> {
   for (let entry = mountAt(dir); entry?.type.startsWith('fuse.'); entry = mountAt(dir)) {
     if (!isOurs(entry) || !(await isDead(dir))) {

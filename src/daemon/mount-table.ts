@@ -1,3 +1,6 @@
+/**
+ * Looks up mounts in /proc/self/mountinfo, and probes paths that may lie on a dead or hung mount.
+ */
 import { readFileSync } from 'node:fs';
 import { realpath, statfs } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
@@ -13,7 +16,7 @@ export const isOurs = (entry: MountEntry) => entry.type === `fuse.${SUBTYPE}`;
 
 /** A row of /proc/self/mountinfo. */
 export interface MountInfo extends MountEntry {
-  /** As MAJOR:MINOR. Bind mounts share it with their origin. */
+  /** The device number, as MAJOR:MINOR. Bind mounts share it with their origin. */
   device: string;
   /** The flags of this one mount, such as `nosuid`. */
   options: string[];
@@ -40,12 +43,12 @@ function readMountInfo(): MountInfo[] {
   });
 }
 
-/** The mount on top at a path from `canonicalPath`, if it is a mount point. */
+/** Returns the topmost mount at `dir`, if there is one. `dir` must come from `canonicalPath`. */
 export function mountAt(dir: string): MountInfo | undefined {
   return readMountInfo().findLast((entry) => entry.dir === dir);
 }
 
-/** A pool's mount and its bind mounts, as far as this namespace has them. */
+/** Returns a pool's mount and its bind mounts in this mount namespace. */
 export function mountsOfDevice(device: string): MountInfo[] {
   return readMountInfo().filter((entry) => entry.device === device && isOurs(entry));
 }
@@ -59,7 +62,9 @@ export function isDead(dir: string): Promise<boolean> {
   return orIfHung(probe, false);
 }
 
-/** An absolute path with symlinks resolved as far as it exists and answers. */
+/**
+ * Makes a path absolute, and resolves symlinks in the part that exists, unless the lookup hangs.
+ */
 export function canonicalPath(path: string): Promise<string> {
   const absolute = resolve(path);
   const real = realpath(absolute).catch(async () =>

@@ -12,7 +12,9 @@ import { commitFailed } from './commit-failed.js';
 import { DaemonJobs } from './daemon-jobs.js';
 
 export interface ServedPoolOptions {
-  /** Its `mount.readOnly` is kept up to date. */
+  /**
+   * What the control socket reports about this process. ServedPool updates its `mount.readOnly`.
+   */
   owner: MountOwner;
   mode: MountMode;
   schedule: Schedule;
@@ -33,12 +35,12 @@ export class ServedPool {
   /** The one filesystem that the driver sees, however often the pool is opened again. */
   readonly fs: Filesystem;
   readonly #options: ServedPoolOptions;
-  /** Changes of mode and the last close take turns, and whatever needs the pool waits for them. */
+  /** Serializes mode changes and the final close. Commits and new jobs wait for it too. */
   readonly #mutex = new Mutex('pool');
   #pool: Pool;
   #jobs: DaemonJobs;
   #mode: MountMode;
-  /** Stands in for the status while the pool is being opened again. */
+  /** The status that is reported while the pool is being reopened. */
   #lastStatus: PoolStatus | undefined;
   #isClosing = false;
 
@@ -73,7 +75,7 @@ export class ServedPool {
     return this.#mutex.runExclusive(() => this.#commit());
   }
 
-  /** If it rejects, the mode stays as it was, and no change has been lost. */
+  /** Applies new mount options. If it rejects, the mode stays as it was and no change is lost. */
   changeMode(changes: Partial<MountMode>): Promise<void> {
     return this.#mutex.runExclusive(async () => {
       if (this.#isClosing) return;
@@ -124,7 +126,7 @@ export class ServedPool {
     let refusal: { error: unknown } | undefined;
     try {
       await this.fs.moveTo(async () => {
-        // Closing drops what it cannot commit, so that has to be found out first.
+        // Closing drops changes that it cannot commit, so commit first, and give up if that fails.
         await this.#commit();
         refusal = await this.#reopen(readOnly);
         return this.#pool.fs;
@@ -136,7 +138,10 @@ export class ServedPool {
     log('info', `Remounted ${owner.mount.dir} ${readOnly ? 'read-only' : 'read-write'}.`);
   }
 
-  /** A pool that has lost too much may go on serving some files, and yet not open again. */
+  /**
+   * Refuses a remount if the pool might not reopen. A pool that has lost too many disks can go on
+   * serving some files, but only while it stays open.
+   */
   async #checkCanReopen(readOnly: boolean): Promise<void> {
     await this.#pool.checkDisks();
     const { state, disks } = this.#pool.status();
@@ -148,7 +153,10 @@ export class ServedPool {
     );
   }
 
-  /** Falls back on the present mode, and then returns why. */
+  /**
+   * Reopens the pool in the new mode. If that fails, reopens it in the old one and returns the
+   * error.
+   */
   async #reopen(readOnly: boolean): Promise<{ error: unknown } | undefined> {
     const { reopen, die, log } = this.#options;
     let refusal: { error: unknown } | undefined;

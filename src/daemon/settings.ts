@@ -7,7 +7,7 @@ import type { Schedule } from '../maintenance/maintenance.js';
 export const DRIVERS = ['kernel', 'fuse-native'] as const;
 export type Driver = (typeof DRIVERS)[number];
 
-/** What can be set on the command line and in the pool's configuration alike. */
+/** The settings that can be given both on the command line and in the pool's configuration. */
 export type Settings = Config['settings'];
 
 export const DEFAULT_SETTINGS = {

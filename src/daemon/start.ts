@@ -16,17 +16,18 @@ import { ServedPool } from './served-pool.js';
 import { DEFAULT_SETTINGS, type Settings, maintenanceSchedule } from './settings.js';
 
 export interface StartOptions extends DaemonOptions {
-  /** These win over the pool's configuration. */
+  /** These settings override the pool's configuration. */
   settings: Settings;
   /** Also log to standard error. */
   echo: boolean;
-  /** Hears what the user should know while the pool is being opened. */
+  /** Called with messages for the user while the pool is being opened. */
   onNotice: (message: string) => void;
 }
 
 /** Turns this process into a pool's daemon. Resolves as `Daemon.run` does. */
 export async function runDaemon(options: StartOptions): Promise<void> {
-  // By default the heap may grow fourfold between collections. Much less makes them too frequent.
+  // By default V8 lets the heap grow fourfold between collections. This saves memory, and a much
+  // lower figure would make collections too frequent.
   setFlagsFromString('--heap-growing-percent=150');
   const poolDir = await canonicalPath(options.poolDir);
   const dir = await canonicalPath(options.dir);
@@ -39,7 +40,8 @@ export async function runDaemon(options: StartOptions): Promise<void> {
   const disks = config.disks.map(({ path }) => path);
   await checkMountPoint(dir, poolDir, disks);
 
-  // The watch starts only once the pool is ours, as its last daemon may still have the HTTP port.
+  // Monitoring starts only once we own the pool, since the previous daemon may still have the HTTP
+  // port. Events are queued until then.
   const earlyEvents: PoolEvent[] = [];
   let notify: Notify = (event) => {
     earlyEvents.push(event);
@@ -72,7 +74,8 @@ export async function runDaemon(options: StartOptions): Promise<void> {
   notify = monitoring.notify;
   earlyEvents.splice(0).forEach(notify);
 
-  // The mount is left dead on purpose: programs then get errors, and do not write beneath it.
+  // A crash leaves the dead mount in place on purpose. Programs then get errors, and cannot write
+  // into the folder under the mount point.
   const die = (error: unknown) => {
     monitoring.log('error', `The daemon stopped on a fault: ${errorMessage(error)}`, { error });
     return exitNow(1);
@@ -88,7 +91,10 @@ export async function runDaemon(options: StartOptions): Promise<void> {
   await new Daemon(served, owner, monitoring, { ...options, poolDir, dir, settings }).run();
 }
 
-/** After a plain umount the daemon lives a moment longer, and is worth waiting for. */
+/**
+ * Whether the owner's mount still exists. If not, its daemon is about to exit and is worth waiting
+ * for.
+ */
 function isStillMounted({ mount }: Owner, poolDir: string): boolean {
   return mount !== null && mountAt(mount.dir)?.source === poolDir;
 }

@@ -24,7 +24,7 @@ export async function stopMount(path: string, force: boolean): Promise<'stopped'
       await (await Connection.open(entry.source))?.ask({ command: 'unmount', force });
       await awaitExit(entry.source, daemon);
     } else {
-      // A bind mount, or a pool directory that is gone.
+      // This is a bind mount, or the pool directory and its control socket are gone.
       const unmount = () => unmountPath(dir, { lazy: force });
       await unmountAndAwaitClose(entry, unmount, { hurried: force });
     }

@@ -1,9 +1,9 @@
 /**
- * What the daemon asks of a FUSE driver. `mountKernel` (kernel/mount.ts) and `mountFuseNative`
- * (fuse-native/mount.ts) are both `(fs: Filesystem, dir: string, options) => Promise<Mount>`, and
- * resolve once `dir` is usable. `dir` is absolute and holds no symlink.
+ * The interface between the daemon and a FUSE driver. `mountKernel` (kernel/mount.ts) and
+ * `mountFuseNative` (fuse-native/mount.ts) both take `(fs, dir, options)`, and resolve with a
+ * `Mount` once `dir` is usable. `dir` is absolute and contains no symlink.
  *
- * They refuse with a MendfsError: 'no-fuse', 'mount-point-unusable', 'mount-refused',
+ * They fail with a MendfsError whose code is 'no-fuse', 'mount-point-unusable', 'mount-refused',
  * 'driver-missing' or 'option-unsupported'.
  */
 import type { AtimeMode } from '../fs/filesystem.js';
@@ -14,7 +14,10 @@ export const SUBTYPE = 'mendfs';
 /** The options that give SELinux a context. */
 export const CONTEXT_OPTIONS = ['context', 'fscontext', 'defcontext', 'rootcontext'] as const;
 
-/** What the kernel is told. It leaves `atime`, `nodiratime` and `dirsync` for the daemon to do. */
+/**
+ * The mount options that are passed to the kernel. The kernel does not implement `atime`,
+ * `nodiratime` or `dirsync` for FUSE, so the daemon does.
+ */
 export interface KernelOptions extends Partial<Record<(typeof CONTEXT_OPTIONS)[number], string>> {
   readOnly?: boolean;
   allowOther?: boolean;
@@ -28,7 +31,7 @@ export interface KernelOptions extends Partial<Record<(typeof CONTEXT_OPTIONS)[n
   sync?: boolean;
   /** Make every change to a folder wait for a commit. */
   dirsync?: boolean;
-  /** `noatime` by default. */
+  /** When a read updates the access time. The default is `noatime`. */
   atime?: AtimeMode;
   nodiratime?: boolean;
 }
@@ -36,7 +39,7 @@ export interface KernelOptions extends Partial<Record<(typeof CONTEXT_OPTIONS)[n
 export interface MountOptions extends KernelOptions {
   /** What /proc/mounts shows as the device: the pool directory. */
   source: string;
-  /** Hears of each unexpected error. The request that met it has been answered with EIO. */
+  /** Called with each unexpected error. The request that caused it fails with EIO. */
   onBug: (error: unknown) => void;
 }
 
@@ -44,8 +47,9 @@ export interface Mount {
   /** Resolves once no more requests will come, after `unmount` or a plain umount. Never rejects. */
   readonly ended: Promise<void>;
   /**
-   * Resolves with `ended`, though the kernel may go on dropping its caches for seconds more. While
-   * programs use the mount it refuses with 'mount-busy', unless `lazy`: then they get ENOTCONN.
+   * Unmounts, and resolves when `ended` does. The kernel may take some seconds more to drop its
+   * caches. While programs use the mount, this fails with 'mount-busy', unless `lazy` is set, in
+   * which case those programs get ENOTCONN.
    */
   unmount(options?: { lazy?: boolean }): Promise<void>;
 }

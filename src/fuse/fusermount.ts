@@ -6,8 +6,8 @@ import { MendfsError, errorMessage, present } from '../base/errors.js';
 import { type MountOptions, SUBTYPE } from './driver.js';
 
 /**
- * Returns the program's complaint, or undefined if it succeeded.
- * @param socket where it sends the descriptor of a new mount
+ * Runs fusermount3. Returns its error output, or undefined if it succeeded.
+ * @param socket the socket over which fusermount3 sends the descriptor of a new mount
  */
 export async function runFusermount(args: string[], socket?: number): Promise<string | undefined> {
   const child = spawn('fusermount3', args, {
@@ -27,8 +27,8 @@ export async function runFusermount(args: string[], socket?: number): Promise<st
 }
 
 /**
- * The mount options, as fusermount and libfuse take them. Not every version knows `nodiratime`,
- * `relatime` or `strictatime`. The daemon is what honours those, so they are left out.
+ * Formats the mount options for fusermount and libfuse. `nodiratime`, `relatime` and `strictatime`
+ * are left out, because not every version knows them and the daemon implements them anyway.
  */
 export function fusermountOptions(options: MountOptions): string[] {
   return [

@@ -6,9 +6,9 @@ const APPARMOR_PROFILE = '/etc/apparmor.d/fusermount3';
 const APPARMOR_ADDITIONS = '/etc/apparmor.d/local/fusermount3';
 
 /**
- * Finds the cause and the cure of a mount that failed.
- * @param complaint what the kernel or fusermount said
- * @param isFusermountOutputLost libfuse ran fusermount, so its words are not in the complaint
+ * Builds the error for a failed mount, with its likely cause and cure.
+ * @param complaint the error text of the kernel or of fusermount
+ * @param isFusermountOutputLost libfuse ran fusermount, so `complaint` lacks fusermount's output
  */
 export function mountRefused(
   dir: string,

@@ -1,4 +1,6 @@
-/** What both drivers check before they mount, so that each failure gets its own cure. */
+/**
+ * The checks that both drivers make before mounting, so that each failure gets a specific message.
+ */
 import { existsSync } from 'node:fs';
 import { open, stat } from 'node:fs/promises';
 import { MendfsError, errorCode, errorMessage } from '../base/errors.js';

@@ -3,8 +3,8 @@ import { unmount } from '../base/system.js';
 import { runFusermount } from './fusermount.js';
 
 /**
- * Takes a FUSE mount, dead or alive, off `dir`. Refuses with 'mount-busy' while programs use it,
- * unless `lazy`, and with 'unmount-refused' for any other cause.
+ * Unmounts the FUSE mount at `dir`, whether or not its daemon is alive. Fails with 'mount-busy'
+ * while programs use it, unless `lazy` is set, and with 'unmount-refused' for any other cause.
  */
 export async function unmountPath(
   dir: string,

@@ -8,7 +8,10 @@ import { unmountPath } from './unmount-path.js';
 
 const WRITE_BACK_TIMEOUT_MS = 2000;
 
-/** Takes a word a line, and answers an unmount with one line: what was wrong, or nothing. */
+/**
+ * The helper shell reads one command a line: `sync`, or a flag for fusermount3. It answers
+ * `synced`, or `unmounted` followed by the error text if there was one.
+ */
 const HELPER_SCRIPT = `
   trap '' INT TERM HUP
   while read -r word; do
@@ -18,11 +21,11 @@ const HELPER_SCRIPT = `
   done`;
 
 /**
- * The mount that this process serves, and the way to end it.
+ * Unmounts the mount that this process serves.
  *
- * That can take other programs, which are started from a shell that stands by from the first. The
- * daemon must not start them itself: a new child closes its copies of the open shard files, closing
- * one on a hung network disk hangs, and Node waits for that.
+ * Unmounting may need other programs, so a helper shell is started at mount time to run them. The
+ * daemon must not spawn them itself. A new child closes its copies of the open shard files, that
+ * close hangs on a hung network disk, and Node blocks until it returns.
  */
 export class Unmounter {
   readonly #shell;
@@ -66,13 +69,13 @@ export class Unmounter {
     );
     if (!isThere) return;
     if (!this.#hasShell) return unmountPath(this.dir, { lazy });
-    // Has the kernel send us the pages that programs changed through mmap, before they are cut off.
+    // Make the kernel write back pages changed through mmap, before their programs are cut off.
     if (lazy) await inTime(systemClock, WRITE_BACK_TIMEOUT_MS, this.#ask('sync', 'synced'), '');
     const fusermount = async (flag: string) => (await this.#ask(flag, 'unmounted')) || undefined;
     await unmountPath(this.dir, { lazy, fusermount });
   }
 
-  /** To be called once the mount has ended. */
+  /** Ends the helper shell. Call it once the mount has ended. */
   release(): void {
     this.#shell.stdin.end();
   }

@@ -6,7 +6,7 @@ import { buildProgram } from '../../dist/cli/program.js';
 import { COMMAND_ENV, LAUNCHER, mendfs, mendfsJson, mendfsOk, scratchDir } from '../support/cli.js';
 import { needs } from '../support/mount.js';
 
-/** A cause and a cure, and no stack trace. */
+/** An error message must give a cause and a cure, and no stack trace. */
 const CAUSE_AND_CURE = /(^|\n)(mendfs|error): .+\n.+$/;
 
 function folders(cwd, ...names) {

@@ -3,7 +3,7 @@ import { mendfs, mendfsJson } from '../support/cli.js';
 
 const plan = (shape, ...lost) => ['plan', '--code', shape, ...lost];
 
-t.test('three losses that only sequential repair mends', async (t) => {
+t.test('three losses that only sequential repair recovers', async (t) => {
   const { exitCode, json } = await mendfsJson(plan('3x3', '00', '0.2', '20', '00'));
   t.equal(exitCode, 0);
   t.has(json, { recoverable: true, parallel: false });

@@ -1,4 +1,4 @@
-// mount(8) and fsck(8), for real, with the helpers installed.
+// Runs the real mount(8) and fsck(8), with the helpers installed.
 import { existsSync } from 'node:fs';
 import { mkdir, readFile, realpath, rm, writeFile } from 'node:fs/promises';
 import { mountAt } from '../../dist/daemon/mount-table.js';

@@ -1,4 +1,4 @@
-// Mount options and remounts through mount(8), for real, with the helpers installed.
+// Tests mount options and remounts through the real mount(8), with the helpers installed.
 import { existsSync } from 'node:fs';
 import {
   open,

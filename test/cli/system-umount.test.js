@@ -1,4 +1,4 @@
-// umount(8), for real, with the helpers installed.
+// Runs the real umount(8), with the helpers installed.
 import { once } from 'node:events';
 import { open, readFile, rename, rm, symlink, writeFile } from 'node:fs/promises';
 import { connect, createServer } from 'node:net';

@@ -121,7 +121,7 @@ t.test('damaged requests are refused, and the server goes on', async (t) => {
   t.equal(await ask(dir, { command: 'status' }), 1);
 });
 
-t.test('messages are the same however they are cut, and are bounded', async (t) => {
+t.test('messages are the same however they are split, and are bounded', async (t) => {
   const collect = async (chunks) => {
     const messages = [];
     for await (const one of readMessages(chunks, requestSchema, MAX_REQUEST_BYTES)) {

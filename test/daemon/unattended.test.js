@@ -1,4 +1,4 @@
-// What the daemon does with nobody there: it notices, tells, rebuilds and scrubs.
+// Tests what an unattended daemon does: it detects faults, raises alerts, rebuilds and scrubs.
 import { existsSync } from 'node:fs';
 import { readFile, readdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -45,7 +45,7 @@ async function watchedPool(t, flags, { then, ...options } = {}) {
 const changeTimes = async (pool) =>
   (await filesUnder(pool.dir)).map(({ path, ctimeMs }) => `${path} ${ctimeMs}`);
 
-/** Waits for what a daemon does after a mount and a write to end. */
+/** Waits until the background work that follows a mount and a write has ended. */
 async function untilQuiet(pool) {
   await waitFor("the daemon's first round", () => existsSync(join(pool.dir, 'scrub.json')));
   await waitFor('the pool to be quiet', async () => {
@@ -172,7 +172,7 @@ t.test('a slow and failing alert program holds up nothing', needs(), async (t) =
   t.match(heard()[0], { type: 'disk-lost' });
 });
 
-t.test('a scheduled scrub finds rot and mends it', needs(), async (t) => {
+t.test('a scheduled scrub finds rot and repairs it', needs(), async (t) => {
   const { pool, mount, alert, status } = await watchedPool(t, []);
   await pool.unmount();
   const shards = await shardFiles(pool.disks[8]);

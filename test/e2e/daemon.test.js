@@ -168,7 +168,7 @@ t.test('unmount does not give up changes that cannot be written yet', needs(), a
   await pool.mount();
   const file = await open(pool.path('file'), 'w');
   await file.sync();
-  // So that no commit takes the text before the disks are away.
+  // This keeps a commit from taking the text before the disks are away.
   const cure = await inject('failing writes', join(pool.dir, 'disks'));
   await file.write('text');
   // A file at a disk's path is never written to, so the daemon cannot make the disks again.

@@ -108,7 +108,7 @@ t.test('mount, write and replace with each disk dead in turn', needs(), async (t
   }
 });
 
-t.test('rot, in parity as in data, is found and mended', needs(), async (t) => {
+t.test('rot, in parity as in data, is found and repaired', needs(), async (t) => {
   const pool = await mountedPool(t);
   const tree = await fillPool(pool);
   await pool.unmount();
@@ -174,7 +174,7 @@ t.test('an interrupted rebuild keeps what it finished', needs(), async (t) => {
   await pool.loseDisks(0, 2, 6);
   const { shardsBad } = await pool.fsck('--quick');
 
-  // In this process, as a signal could come too late.
+  // This runs in the test's own process, because a signal could arrive too late.
   const stop = new AbortController();
   const request = { command: 'fsck', repair: true, quick: true, verbose: true };
   await t.rejects(

@@ -70,7 +70,7 @@ t.test('one disk filled by something else does not stop the pool', asRoot, async
   const makeRoom = await crowd(shared);
   for (const name of ['a', 'b', 'c']) await writeSynced(pool.path(name), contents(name));
   t.match(await pool.status(), { state: 'degraded' });
-  // A daemon would mend the pool by itself once there is room, and might do so before fsck.
+  // A daemon would repair the pool by itself once there is room, and might do so before fsck.
   await pool.unmount();
   await makeRoom();
   t.match(await pool.fsck('--repair'), { exitCode: 1 });

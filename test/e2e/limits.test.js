@@ -1,4 +1,4 @@
-// Limits and mishaps that are nobody's fault, or at least not a disk's.
+// Tests resource limits and other failures for which no disk is to blame.
 import { existsSync } from 'node:fs';
 import { mkdir, open } from 'node:fs/promises';
 import { join } from 'node:path';

@@ -85,7 +85,7 @@ t.test('a hung disk stops nothing, not even the daemon from stopping', withSshfs
 
   const hasClosed = async () => /^Closed/.test((await pool.log()).at(-1).message);
 
-  // So that the daemon has shard files open on the disk when it hangs.
+  // This makes sure that the daemon has shard files open on the disk when it hangs.
   await writeSynced(pool.path('before'), contents(1));
   host.freeze();
   t.equal(await timed('reading', () => differences(tree, pool.path('tree'))), '');
@@ -103,7 +103,7 @@ t.test('a hung disk stops nothing, not even the daemon from stopping', withSshfs
   t.match(await pool.fsck(), { exitCode: 0 });
 });
 
-t.test('a crawling disk is left out, and mended once it is well', withSshfs, async (t) => {
+t.test('a very slow disk is left out, and repaired once it recovers', withSshfs, async (t) => {
   const root = await mountArea(t);
   const host = await sshfsHost(t, join(root, 'far'));
   const disks = [...(await folderDisks(host.path, 1)), ...(await folderDisks(root, 8))];

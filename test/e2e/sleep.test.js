@@ -23,7 +23,7 @@ const STAGGERED = [8, 11, 14, 17, 20, 23, 26, 29, 32];
 const contents = (name, sizeBytes = 3 * MiB) => seededBytes(name, sizeBytes);
 const sum = (counts) => counts.reduce((total, each) => total + each);
 
-/** What a disk has to say must then come from the disk, unless something holds it in memory. */
+/** Drops cached data, so that a read must go to the disk unless something pins it in memory. */
 const dropAllCaches = () => writeFile('/proc/sys/vm/drop_caches', '3');
 
 async function spinningPool(t, types, { folders = 0, sizeBytes, ...options } = {}) {

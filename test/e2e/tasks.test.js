@@ -87,7 +87,7 @@ t.test('a reshape outlives an interruption, a killed daemon and a umount', needs
   const inject = await faultInjector(pool);
   await pool.mount();
   await writeSynced(pool.path('file'), seededBytes(0, 192 * MiB));
-  // Each is to another shape, so that each has all the data to move. No daemon can finish that.
+  // Each reshape has a different target, so each must move all the data and cannot finish in time.
   const cure = await inject('slow reads', join(root, 'disk-'));
   const startReshape = async (shape) => {
     const command = mendfs(['reshape', pool.dir, '--code', shape]);

@@ -100,7 +100,7 @@ function filled(layout) {
   return values.map((chosen) => encode(layout, chosen));
 }
 
-/** The right structures with wild values in them, sometimes cut short. */
+/** Generates the right structures with arbitrary values in them, sometimes truncated. */
 const shaped = Object.entries(Opcode).map(([name, opcode]) => {
   const structures = (SHAPES[name] ?? []).map((layout) => filled(protocol[layout]));
   const body = fc

@@ -1,4 +1,4 @@
-// The generated code of a layout, beside Node's own readers and writers of numbers.
+// Compares a layout's generated code with Node's own readers and writers of numbers.
 import assert from 'node:assert/strict';
 import { endianness } from 'node:os';
 import t from 'tap';

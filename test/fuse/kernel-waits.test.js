@@ -34,7 +34,9 @@ function holdUp(owner, method) {
   return { reached, resume };
 }
 
-/** Its working directory is elsewhere: spawning blocks this process until the child has one. */
+/**
+ * The child starts outside the mount, because spawning blocks this process until its chdir is done.
+ */
 function start(path, code) {
   const script = `
 import signal, sys, time

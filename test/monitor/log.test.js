@@ -30,7 +30,7 @@ t.test('the log keeps the newest lines, in two bounded files', async (t) => {
   t.strictSame(kept, [...Array(500).keys()].slice(-kept.length));
 });
 
-t.test('a huge entry is cut, and is still JSON', async (t) => {
+t.test('a huge entry is truncated, and is still JSON', async (t) => {
   const dir = scratchDir(t);
   openLog(dir, false)('info', 'x'.repeat(1e6), { more: 'y'.repeat(1e6) });
   t.match(readLog(dir), [{ truncated: true }]);

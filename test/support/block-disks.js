@@ -5,7 +5,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { mountTmpfs, run, waitFor } from './mount.js';
 
-/** The least that mkfs.xfs takes. The images are sparse. */
+/** The smallest size that mkfs.xfs accepts. The images are sparse. */
 const IMAGE_BYTES = 320 * 2 ** 20;
 
 const MKFS = {
@@ -16,7 +16,7 @@ const MKFS = {
 };
 export const MKFS_PROGRAMS = ['losetup', ...Object.values(MKFS).map((each) => each.split(' ')[0])];
 
-/** As a dying device makes the kernel do: FS_IOC_SHUTDOWN, with no flush of the log. */
+/** Shuts a filesystem down as a dying device would: FS_IOC_SHUTDOWN, with no flush of the log. */
 const SHUT_DOWN = `
 import fcntl, os, struct, sys
 fcntl.ioctl(os.open(sys.argv[1], os.O_RDONLY), 0x8004587d, struct.pack('I', 2))`;

@@ -77,7 +77,7 @@ export function sampleStatus(shape = '3x3', extra = 0) {
   };
 }
 
-/** A watch that serves whatever `status` returns, on a free port, until the test ends. */
+/** Starts monitoring that serves whatever `status` returns, on a free port, until the test ends. */
 export async function serveStatus(t, status) {
   const poolDir = scratchDir(t);
   const monitoring = await startMonitoring({ poolDir, http: '0', echo: false });

@@ -136,7 +136,9 @@ class ScratchPool {
     await mendfsOk(['unmount', this.mnt]);
   }
 
-  /** With the arguments of the last mount. Nothing stays cached, in the kernel or the daemon. */
+  /**
+   * Remounts with the last mount's arguments. Nothing stays cached, in the kernel or the daemon.
+   */
   async remount() {
     await this.unmount();
     await this.mount(...this.#mountArgs);

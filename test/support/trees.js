@@ -26,7 +26,7 @@ export async function writeSynced(path, bytes) {
   }
 }
 
-/** Asks for a commit of all that was done in the mount so far. */
+/** Commits everything that was done in the mount so far. */
 export async function syncFolder(dir) {
   const folder = await open(dir);
   await folder.sync().finally(() => folder.close());

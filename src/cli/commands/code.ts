@@ -8,7 +8,7 @@ import { print, printJson } from '../terminal/output.js';
 
 const SAMPLE_SHAPES = ['5', '2x3', '3x3', '3x4', '4x4', '3x3x3'];
 
-/** When more shapes than this fit, the tables keep the most compact few for each sensible t. */
+/** When more shapes than this fit, show only the most compact few for each t up to MAX_T_SHOWN. */
 const MAX_SHAPES_SHOWN = 16;
 const SHOWN_FOR_EACH_T = 3;
 const MAX_T_SHOWN = 7;

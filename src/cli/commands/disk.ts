@@ -14,7 +14,10 @@ import { escapeText } from '../terminal/text.js';
 
 const realPath = (path: string) => realLocation(resolve(path));
 
-/** A mistyped path, or a disk that is not mounted yet, lands on some other disk's device. */
+/**
+ * Warns if a new disk shares a device with another disk or with the pool directory. That happens
+ * when a path is mistyped, or when the disk is not mounted yet.
+ */
 async function warnIfShared(paths: string[], poolDir: string, { disks }: PoolStatus) {
   const spaceIdAt = async (path: string) => spaceIdOf(await mountOf(await realPath(path)));
   for (const path of paths) {

@@ -78,7 +78,7 @@ async function serve(poolDir: string, dir: string, flags: MountFlags): Promise<v
   });
 }
 
-/** Runs `mendfs mount --foreground` with these arguments, and speaks for it until it is ready. */
+/** Starts `mendfs mount --foreground` as a daemon, and relays its errors until it is ready. */
 export async function mountInBackground(args: string[]): Promise<void> {
   const { fork } = await import('node:child_process');
   const daemon = fork(LAUNCHER, ['mount', '--foreground', ...args], {
@@ -95,7 +95,8 @@ export async function mountInBackground(args: string[]): Promise<void> {
   ];
   stop.throwIfAborted();
   if (outcome === 'ready') {
-    // What it wrote before it was ready has arrived by the next turn of the event loop.
+    // Whatever the daemon wrote before it was ready arrives by the next iteration of the event
+    // loop.
     await new Promise(setImmediate);
     complaints.destroy();
     daemon.disconnect();

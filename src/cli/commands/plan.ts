@@ -63,7 +63,10 @@ function parsePosition(shape: Shape, text: string): number {
   return shape.position(parts.map(Number));
 }
 
-/** As `parsePosition` reads it: with dots only where a coordinate can take two digits. */
+/**
+ * Formats a position as `parsePosition` reads it, with dots only if a coordinate can have two
+ * digits.
+ */
 function label(shape: Shape, position: number): string {
   return shape.coordinates(position).join(Math.max(...shape.sides) > 10 ? '.' : '');
 }

@@ -1,6 +1,6 @@
 /**
- * Completions, as static scripts: pressing Tab starts no Node. A value or an argument with listed
- * choices offers those, and any other offers paths.
+ * Generates shell completions as static scripts, so that pressing Tab does not start Node. An
+ * option or argument with a list of choices completes to those, and any other completes to paths.
  */
 import type { Option } from 'commander';
 import type { MendfsCommand } from '../command.js';

@@ -25,8 +25,8 @@ const VALUE_FLAGS = {
 } as const;
 
 /**
- * Those that were asked for by name. None, unless mount(8) started this process. Put them before
- * the options that mount(8) did give, so that a `nosuid` among those wins.
+ * Returns those of `suid`, `dev` and `atime` that the user named, or none if mount(8) did not start
+ * this process. Put them before the options that mount(8) did pass, so that a `nosuid` there wins.
  */
 export async function droppedOptions(poolDir: string, dir: string): Promise<string[]> {
   const parent = (name: string) =>

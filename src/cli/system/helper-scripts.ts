@@ -1,7 +1,7 @@
 /** The shell scripts in /sbin through which util-linux reaches mendfs. */
 import { scriptWord } from './shell.js';
 
-/** By this line a script is known as ours. */
+/** This line marks a script as written by mendfs. */
 export const SCRIPT_MARK = '# Written by: mendfs system install';
 
 /**

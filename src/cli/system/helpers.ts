@@ -1,4 +1,4 @@
-/** What mount(8) and fsck(8) run: their flags and exit codes, translated to and from ours. */
+/** The helper commands for mount(8) and fsck(8), which translate their flags and exit codes. */
 import { pathArgument, poolArgument } from '../arguments.js';
 import { MendfsCommand } from '../command.js';
 import { fsck, fsckCommand } from '../commands/fsck.js';

@@ -1,3 +1,4 @@
+/** Writes and removes the files of `mendfs system install`. */
 import { chmod, mkdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { errorCode } from '../../base/errors.js';
@@ -10,17 +11,20 @@ import { renderTemplateUnit } from './unit.js';
 export interface Destination {
   /** The folder that stands for /. */
   root: string;
-  /** Such as /usr/local. The helpers go to /sbin regardless, as util-linux looks nowhere else. */
+  /**
+   * The prefix, such as /usr/local. The helpers always go in /sbin, where util-linux looks for
+   * them.
+   */
   prefix: string;
 }
 
 export interface Installation {
   program: MendfsCommand;
-  /** The words that run mendfs. */
+  /** The program and arguments that run mendfs. */
   command: string[];
 }
 
-/** The one name that another FUSE filesystem may have taken. Its file is never touched. */
+/** Another FUSE filesystem may have installed this helper. If so, its file is left alone. */
 const SHARED_HELPER = '/sbin/umount.fuse';
 
 function filesUnder(prefix: string): Record<string, (installation: Installation) => string> {
@@ -41,7 +45,10 @@ function filesUnder(prefix: string): Record<string, (installation: Installation)
   };
 }
 
-/** Yields each path once it is whole. A link in its place is replaced, and not followed. */
+/**
+ * Installs the files, and yields each path when it is done. A symlink there is replaced, not
+ * followed.
+ */
 export async function* installFiles(
   { root, prefix }: Destination,
   installation: Installation,

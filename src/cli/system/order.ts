@@ -30,8 +30,8 @@ async function startBetween(service: string, paths: string[]): Promise<void> {
   const mounts = mountUnitsAbove(await Promise.all(paths.map(canonicalPath)));
   const digest = createHash('sha256').update([service, ...mounts].join('\n'));
   const unit = `mendfs-order-${digest.digest('hex').slice(0, 16)}.service`;
-  // One from an earlier start of the service still holds the order. Starting it again brings back
-  // the mounts that have gone since, and waits for them.
+  // A unit left from an earlier start of the service still has the right ordering. Starting it
+  // again remounts whatever has been unmounted since, and waits for it.
   if (await succeeds(run('systemctl', ['start', '--quiet', unit]))) return;
 
   // systemd-run takes a backslash in a list of units as an escape.

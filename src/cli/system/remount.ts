@@ -22,8 +22,8 @@ export async function remount(path: string, asked: MountChoices, fake: boolean):
   const state = (await askDaemon(entry, { command: 'mount state' })) as MountState;
   const before = presentOptions(entry, state);
   refuseFixedOptions(asked, before, state);
-  // mount(8) gives the whole list anew, so what is unsaid goes back to its default. These four are
-  // kept, as mount(8) cannot be relied on to name them.
+  // mount(8) passes the whole option list again, so an option that is absent returns to its
+  // default. These four keep their values, because mount(8) does not always pass them.
   const { suid, dev, atime, dirsync } = before;
   const after = { suid, dev, atime, dirsync, ...asked };
   if (fake) return;

@@ -1,4 +1,7 @@
-/** One word for sh, bash or zsh. Exact, where `shellWord` is for showing to a person. */
+/**
+ * Quotes text as one word for sh, bash or zsh. Unlike `shellWord`, which is for display, it keeps
+ * control characters.
+ */
 export function scriptWord(text: string): string {
   return /^[\w./-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
 }

@@ -1,4 +1,4 @@
-/** What umount(8) runs for a pool's mount. */
+/** The helper command that umount(8) runs for a pool's mount. */
 import { once } from 'node:events';
 import { MendfsError } from '../../base/errors.js';
 import { pathArgument } from '../arguments.js';
@@ -34,7 +34,7 @@ export function umountHelperCommand(): MendfsCommand {
 async function umount(path: string, flags: UmountFlags): Promise<void> {
   const table = await import('../../daemon/mount-table.js');
   const { unmountAndAwaitClose } = await import('../../daemon/await-close.js');
-  // Resolving a path asks the daemon, so that is left out where the path is in the table as it is.
+  // Resolving a path sends requests to the daemon, so first look for the path as it was given.
   const mount = table.mountAt(path) ?? table.mountAt(await table.canonicalPath(path));
   if (!mount || !table.isOurs(mount)) return runUmount(path, flags);
 
@@ -44,7 +44,8 @@ async function umount(path: string, flags: UmountFlags): Promise<void> {
     await runUmount(dir, flags);
     return printNotice(`The daemon of ${dir} had died. What was synced is safe.`);
   }
-  // The kernel's -f ends every mount of the pool at once, and leaves a busy one dead in its place.
+  // The kernel's forced unmount aborts every mount of the pool at once, so it is used only on the
+  // last one. It leaves a busy mount dead but attached, so -f implies -l.
   const force = flags.f === true && table.mountsOfDevice(mount.device).length === 1;
   const unmount = () => runUmount(dir, { ...flags, f: force, l: flags.l ?? flags.f });
   const outcome = await unmountAndAwaitClose(mount, unmount, { hurried });
@@ -62,7 +63,7 @@ async function umount(path: string, flags: UmountFlags): Promise<void> {
 async function runUmount(dir: string, flags: UmountFlags): Promise<void> {
   const { spawn } = await import('node:child_process');
   const letters = Object.entries(flags).flatMap(([letter, isSet]) => (isSet ? `-${letter}` : []));
-  // With -c it does not look into the mount, which could hang. Only root may say so.
+  // With -c, umount does not resolve the path, which could hang. Only root may pass -c.
   if (process.getuid?.() === 0) letters.push('-c');
   const child = spawn('/bin/umount', ['-i', ...letters, '--', dir], { stdio: 'inherit' });
   await once(child, 'close');

@@ -1,3 +1,4 @@
+/** Renders the systemd units that mount a pool. */
 import { dirname } from 'node:path';
 import { MendfsError } from '../../base/errors.js';
 
@@ -98,12 +99,12 @@ function commandLine([program = '', ...args]: string[], prefix = ''): string {
   );
 }
 
-/** A path and each folder above it, but for the root. */
+/** Returns a path and each folder above it, except the root. */
 function foldersUpFrom(path: string): string[] {
   return path === '/' ? [] : [...foldersUpFrom(dirname(path)), path];
 }
 
-/** As `systemd-escape --path --suffix=mount` gives it. */
+/** Returns a path's mount unit name, as `systemd-escape --path --suffix=mount` does. */
 function mountUnitName(path: string): string {
   const escape = (byte: string) => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`;
   const bytes = Buffer.from(path.slice(1)).toString('latin1');

@@ -22,7 +22,10 @@ export function printJson(document: unknown): void {
   print(JSON.stringify(document, null, 2).replace(/[\x7f-\x9f\p{Bidi_Control}]/gu, escape));
 }
 
-/** When the reader goes, as `head` does, the work still ends properly and keeps its exit code. */
+/**
+ * Handles errors on the output streams. If the reader closes the pipe, as `head` does, the command
+ * still finishes and keeps its exit code. Other errors on standard output go to `onFailure`.
+ */
 export function guardOutput(onFailure: (error: Error) => void): void {
   process.stderr.on('error', () => {});
   process.stdout.on('error', (error: Error) => {

@@ -34,7 +34,7 @@ export function escapeName(name: Buffer): string {
   return escapeText(decodeName(doubled));
 }
 
-/** The columns that text takes, its colours aside. */
+/** Returns the width of text in columns, ignoring colour codes. */
 export function visibleWidth(text: string): number {
   return [...stripVTControlCharacters(text)].length;
 }
@@ -44,7 +44,7 @@ export function pad(text: string, width: number, side: 'left' | 'right' = 'left'
   return side === 'left' ? text + filler : filler + text;
 }
 
-/** Text as one word of a shell command that is shown to be copied. */
+/** Quotes text as one word of a shell command that is printed for the user to copy. */
 export function shellWord(text: string): string {
   return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${escapeText(text).replaceAll("'", "'\\''")}'`;
 }

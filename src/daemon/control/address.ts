@@ -3,8 +3,8 @@ import { closeSync, constants, openSync } from 'node:fs';
 const SOCKET_NAME = 'control.sock';
 
 /**
- * A path to a pool's control socket that holds until it is released. A socket's path may have 107
- * bytes and a pool's 4095, so it goes through a descriptor of the pool directory.
+ * Returns a short path to a pool's control socket, valid until `release` is called. A socket's path
+ * is limited to 107 bytes and a pool's may have 4095, so the path goes through /proc/self/fd.
  */
 export function socketAddress(poolDir: string): { path: string; release(): void } {
   const descriptor = openSync(poolDir, constants.O_RDONLY | constants.O_DIRECTORY);

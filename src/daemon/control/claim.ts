@@ -6,22 +6,25 @@ import { Connection } from './client.js';
 import type { Owner } from './messages.js';
 
 const RETRY_MS = 50;
-/** Long enough for another `status` to end, or for a daemon to notice a plain umount. */
+/**
+ * How long to wait for an owner that answers. This is enough for another `status` to end, or for a
+ * daemon to notice a plain umount.
+ */
 const OWNER_TIMEOUT_MS = 5000;
-/** An owner with no socket is opening the pool or closing it. */
+/** How long to wait for an owner that has no socket, and so is opening or closing the pool. */
 const HANDOVER_TIMEOUT_MS = 10 * 60_000;
 const NOTICE_AFTER_MS = 2000;
 
 export interface ClaimOptions {
   open: Parameters<typeof openPool>[1];
-  /** Whether to talk to the process that has the pool, and not wait for it to end. */
+  /** Whether to connect to this owner of the pool. If not, `claimPool` waits for it to end. */
   accepts(owner: Owner): boolean;
   signal?: AbortSignal;
-  /** Hears what the user should know, such as the reason for a long wait. */
+  /** Called with messages for the user, such as the reason for a long wait. */
   onNotice?: (message: string) => void;
 }
 
-/** Opens a pool, or else connects to the process that has. Waits while it is changing hands. */
+/** Opens a pool, or connects to the process that has it open. Waits while it is changing owner. */
 export async function claimPool(
   poolDir: string,
   options: ClaimOptions,

@@ -15,17 +15,20 @@ import {
 import type { ReportingJob } from './server.js';
 
 const GREETING_TIMEOUT_MS = 30_000;
-/** No socket, a dead owner's socket, or an owner that is leaving. */
+/** These errors mean that there is no socket, or that its owner has died or is closing it. */
 const NO_LISTENER_CODES = ['ENOENT', 'ENOTDIR', 'ECONNREFUSED', 'ECONNRESET', 'EAGAIN'];
 
 export interface ConnectOptions {
-  /** Talk even to a process whose protocol is not ours. It refuses what it does not understand. */
+  /**
+   * Connect even if the owner's protocol version differs. It refuses requests that it does not
+   * know.
+   */
   anyVersion?: boolean;
-  /** Null to wait as long as it takes. */
+  /** How long to wait for the owner's greeting. Null means no timeout. */
   greetingTimeoutMs?: number | null;
 }
 
-/** A conversation with the process that has a pool open. It carries at most one request. */
+/** A connection to the process that has a pool open. It carries at most one request. */
 export class Connection {
   readonly #socket: Socket;
   readonly #replies: AsyncGenerator<ControlReply, undefined>;
@@ -112,7 +115,7 @@ async function connectTo(poolDir: string): Promise<Socket> {
   try {
     const socket = connect(address.path);
     await once(socket, 'connect');
-    // Reading reports every later error.
+    // Later errors are ignored here, because reading from the socket reports them.
     return socket.on('error', () => {});
   } finally {
     address.release();

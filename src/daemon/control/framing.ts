@@ -7,7 +7,9 @@ export function encodeMessage(message: unknown): string {
   return JSON.stringify(message) + '\n';
 }
 
-/** The messages of a stream. Throws at the first that is too long or does not fit the schema. */
+/**
+ * Yields a stream's JSON lines. Throws at the first that is too long or does not fit the schema.
+ */
 export async function* readMessages<Message>(
   chunks: AsyncIterable<Buffer> | Iterable<Buffer>,
   schema: ZodType<Message>,

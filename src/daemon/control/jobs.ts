@@ -1,4 +1,4 @@
-/** What each pool command does, the same in its own process as in the daemon. */
+/** Runs a command's job on an open pool, whether in the command's own process or in the daemon. */
 import { Shape } from '../../code/shape.js';
 import type { Pool } from '../../pool/pool.js';
 import type { PoolStatus } from '../../pool/status.js';

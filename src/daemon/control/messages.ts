@@ -1,7 +1,7 @@
 /**
- * What is said on the control socket: one JSON message a line. The owner of the pool greets, the
- * client sends one request, and the owner sends progress and events, then a result or a failure.
- * A client cancels its request by closing its side.
+ * The control socket's protocol, which is one JSON message a line. The pool's owner sends a
+ * greeting, the client sends one request, and the owner sends progress and events, then a result or
+ * a failure. A client cancels its request by closing its side.
  */
 import { z } from 'zod';
 import { MendfsError, errorCode, errorMessage } from '../../base/errors.js';
@@ -9,12 +9,12 @@ import type { PoolEvent } from '../../base/events.js';
 import type { Config } from '../../pool/config.js';
 import type { KernelOptions } from '../../fuse/driver.js';
 
-/** Raised whenever a message changes in a way that the other side would misread. */
+/** Increase this whenever a message changes in a way that the other side would misread. */
 export const PROTOCOL_VERSION = 1;
 
-/** More than a command line can hold. */
+/** A request comes from a command line, which cannot hold this many bytes. */
 export const MAX_REQUEST_BYTES = 4 * 1024 * 1024;
-/** A reply may name every file of a pool. */
+/** The limit on a reply is high, because one may name every file of a pool. */
 export const MAX_REPLY_BYTES = 256 * 1024 * 1024;
 
 const path = z
@@ -74,7 +74,7 @@ export const requestSchema = z.discriminatedUnion('command', [
 ]);
 export type ControlRequest = z.infer<typeof requestSchema>;
 
-/** The requests that concern the mount, and so only a daemon. */
+/** The requests about the mount, which only a daemon can serve. */
 export type MountRequest = Extract<
   ControlRequest,
   { command: 'unmount' | 'commit' | 'await close' | 'mount state' | 'remount' }
@@ -121,7 +121,7 @@ export const replySchema = z.discriminatedUnion('type', [
 ]);
 export type ControlReply = z.infer<typeof replySchema>;
 
-/** An error in a form that can go to another process. */
+/** Serializes an error, so that it can be sent to another process. */
 export function toFailure(error: unknown): Failure {
   const cure = error instanceof MendfsError ? error.cure : undefined;
   return { message: errorMessage(error), code: errorCode(error), cure };

@@ -38,11 +38,15 @@ export async function runOnPool<Request extends JobRequest>(
   }
 }
 
-/** While the job runs, other commands can learn who has the pool and how it is. */
+/**
+ * Runs the job in this process, and meanwhile serves the control socket, so that other commands can
+ * get the pool's owner and status.
+ */
 async function runHere(poolDir: string, pool: Pool, request: JobRequest, job: ReportingJob) {
   const { runJob } = await import('./jobs.js');
   const owner: Owner = { pid: process.pid, command: request.command, mount: null };
-  // The job does not need the socket, and the pool directory may be read-only.
+  // A failure to listen is ignored: the pool directory may be read-only, and the job needs no
+  // socket.
   const server = await serveControl(poolDir, owner, (asked) =>
     asked.command === 'status'
       ? runJob(pool, owner, asked, {})

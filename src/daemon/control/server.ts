@@ -17,7 +17,7 @@ import {
 
 const MAX_CLIENTS = 256;
 const PROGRESS_EVERY_MS = 100;
-/** Progress and events are dropped while a client is this far behind. */
+/** Progress and events are dropped while this many bytes are waiting to be sent to the client. */
 const MAX_UNSENT_BYTES = 16 * 1024 * 1024;
 
 /** A job that also reports its repairs. */
@@ -49,7 +49,7 @@ export async function serveControl(
   const address = socketAddress(poolDir);
   try {
     rmSync(address.path, { force: true });
-    // `listen` binds before it returns, so the mask covers the socket from its first moment.
+    // `listen` binds before it returns, so the socket is never accessible to other users.
     const umask = process.umask(0o077);
     server.listen(address.path);
     process.umask(umask);
@@ -60,7 +60,7 @@ export async function serveControl(
     address.release();
     throw error;
   }
-  // A client that cannot be accepted sees that for itself.
+  // Errors in accepting a client are ignored, because the client gets an error of its own.
   server.on('error', () => {});
 
   return {
@@ -83,7 +83,7 @@ async function serveClient(socket: Socket, owner: Owner, handle: ControlHandler)
   try {
     const { value: request } = await requests.next();
     if (request === undefined) return;
-    // Whatever follows the request, the end above all, cancels it.
+    // Anything that follows the request cancels it. Usually that is the client closing its side.
     const stop = () => cancel.abort();
     requests.next().then(stop, stop);
 

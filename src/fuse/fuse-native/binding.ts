@@ -1,10 +1,12 @@
-/** The fuse-native package, with its faults mended. All that relies on its insides is here. */
+/** Loads the fuse-native package and works around its bugs. Only this file uses its internals. */
 import { createRequire } from 'node:module';
 import { constants } from 'node:os';
 import { promisify } from 'node:util';
 import { MendfsError, errorMessage, present } from '../../base/errors.js';
 
-/** Zero or a count for success, or minus an errno. */
+/**
+ * Completes an operation. `result` is zero or a count on success, and a negative errno on failure.
+ */
 export type Done = (result: number, value?: unknown, extra?: unknown) => void;
 export type Callbacks = Record<string, (...argumentsThenDone: never[]) => void>;
 
@@ -21,15 +23,17 @@ interface FuseClass {
   unmount(dir: string, done: (error: null) => void): void;
 }
 
-/** The version whose insides these are. */
+/** The only version of fuse-native whose internals this file is known to match. */
 const VERSION = '2.2.6';
-/** Must be loaded first, with its symbols made global. Its source says why. */
+/** This addon must be loaded before fuse-native, with global symbols. fuse-times.c says why. */
 const TIMES_ADDON = '../../../native-bindings/build/Release/fuse_times.node';
 const UTIMENS_OPCODE = 12;
-/** Where its native request record holds the two times, in milliseconds, on a 64-bit machine. */
+/**
+ * The byte offsets of the two times (in ms) in fuse-native's request record, on a 64-bit machine.
+ */
 const RECORD = { atime: 104, mtime: 112 };
 
-/** It cuts the mount point and the options short at this length. */
+/** fuse-native silently truncates the mount point and the option string to this length. */
 export const MAX_ARGUMENT_BYTES = 1023;
 
 function load(): { Base: FuseClass; omittedMs: number } {
@@ -52,13 +56,19 @@ function load(): { Base: FuseClass; omittedMs: number } {
   }
 }
 
-/** It passes atime twice. The mtime is only in the request record, which the atime vouches for. */
+/**
+ * Reads the atime and mtime from the request record, because fuse-native passes the atime in place
+ * of both. Comparing the record's atime with the one passed checks that the offsets are right.
+ */
 function timesIn(record: Buffer, atimeLow: unknown): number[] {
   if (record.readUInt32LE(RECORD.atime) !== atimeLow) return [NaN, NaN];
   return [RECORD.atime, RECORD.mtime].map((at) => Number(record.readBigUInt64LE(at)));
 }
 
-/** Its own would let libfuse read past the end of a buffer that is too small. */
+/**
+ * Copies an xattr result into libfuse's buffer, or fails with ERANGE if it does not fit.
+ * fuse-native's own handler would let libfuse read past the end of the buffer.
+ */
 function answerWithBytes(signal: Done, target: Buffer): Done {
   return (result, value) => {
     if (!Buffer.isBuffer(value)) return signal(result, target.buffer);
@@ -70,17 +80,19 @@ function answerWithBytes(signal: Done, target: Buffer): Done {
 
 export interface Binding {
   mount(): Promise<void>;
-  /** Lets the event loop end, once the mount is gone. */
+  /** Releases the handles that keep the event loop alive. Call it once the mount is gone. */
   dispose(): void;
 }
 
 /**
- * Three callbacks differ from the package's: `getxattr(path, name)` and `listxattr(path)` answer
- * with bytes, and `utimens(path, atimeMs, mtimeMs)` gets undefined for a time that is to stay.
+ * Prepares a fuse-native mount. Three callbacks differ from the package's: `getxattr(path, name)`
+ * and `listxattr(path)` return bytes, and `utimens(path, atimeMs, mtimeMs)` gets undefined for a
+ * time that must not change.
  */
 export function bind(dir: string, callbacks: Callbacks, options: string): Binding {
   const { Base, omittedMs } = load();
-  // Its own passes the path through a shell. We unmount before we dispose.
+  // The package's unmount passes the path through a shell, so it is disabled. We unmount before
+  // calling `dispose`.
   Base.unmount = (_dir, done) => done(null);
   const call = (name: string, ...args: unknown[]): void => callbacks[name]?.(...(args as never[]));
 
@@ -110,7 +122,7 @@ export function bind(dir: string, callbacks: Callbacks, options: string): Bindin
     }
   }
 
-  // With a timeout, it would answer the kernel while the operation went on.
+  // With a timeout, fuse-native would answer the kernel while the operation was still running.
   const fuse = new PatchedFuse(dir, callbacks, { timeout: false });
   return {
     mount: promisify(fuse.mount.bind(fuse)),

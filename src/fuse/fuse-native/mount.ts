@@ -14,10 +14,10 @@ import { Unmounter } from '../unmounter.js';
 import { type Callbacks, type Done, MAX_ARGUMENT_BYTES, bind } from './binding.js';
 import { FOLDER_CHANGES, operationsOn } from './operations.js';
 
-/** libfuse gives each name of a file its own cached attributes, so hard links allow no caching. */
+/** Attribute caching is off, because libfuse caches each hard link's attributes separately. */
 const LIBFUSE_OPTIONS = ['big_writes', 'use_ino', 'attr_timeout=0'];
 
-/** The binding does not tell of an unmount, so we look this often. */
+/** fuse-native does not report an unmount, so the mount table is polled at this interval. */
 const UNMOUNT_POLL_MS = 200;
 
 /** Mounts through libfuse 2, by way of the fuse-native package. */
@@ -89,7 +89,7 @@ function callbacksFor(fs: Filesystem, end: AbortSignal, onBug: MountOptions['onB
   return callbacks;
 }
 
-/** Looks at the table of mounts, because a look at the mount itself could make it busy. */
+/** Polls the mount table, because touching the mount itself could make an unmount fail as busy. */
 async function untilUnmounted(device: number, stop: AbortSignal): Promise<void> {
   const row = new RegExp(`^\\d+ \\d+ ${deviceName(device)} .* - fuse\\.`, 'm');
   while (!stop.aborted) {

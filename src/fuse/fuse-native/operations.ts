@@ -1,4 +1,7 @@
-/** The filesystem in the terms of fuse-native's callbacks, less the callback. */
+/**
+ * Translates fuse-native's path-based operations into filesystem calls. mount.ts adds the
+ * completion callbacks.
+ */
 import { constants } from 'node:fs';
 import { PosixError } from '../../base/errors.js';
 import { ACCESS_ACL, DEFAULT_ACL } from '../../fs/acl.js';
@@ -11,7 +14,7 @@ import { xattrList, xattrOptions } from '../../fs/xattrs.js';
 import type { Inode } from '../../meta/schema.js';
 import { bytesOf, exactText, inodeAt, placeOf } from './paths.js';
 
-/** A count, or the values that follow a zero result, or nothing. */
+/** An operation returns a byte count, or the values to pass after a zero result, or nothing. */
 export type Outcome = number | unknown[] | void;
 export type Operations = Record<string, (...args: never[]) => Outcome | Promise<Outcome>>;
 
@@ -28,12 +31,12 @@ export const FOLDER_CHANGES = new Set([
 ]);
 
 const MAX_UINT32 = 2 ** 32 - 1;
-/** chown's -1. */
+/** The uid or gid -1, with which chown leaves that field unchanged. */
 const UNCHANGED = MAX_UINT32;
 
 export function operationsOn(fs: Filesystem): Operations {
   const idAt = (path: string): number => inodeAt(fs, path).id;
-  // The binding does not say who calls, but without allow_other it can only be our own user.
+  // fuse-native does not identify the caller, but without allow_other it can only be our own user.
   const owner = { uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0 };
   const make = (path: string, wanted: Omit<NewInode, 'uid' | 'gid'>): Inode =>
     fs.names.create(...placeOf(fs, path), { ...wanted, ...owner });
@@ -52,7 +55,8 @@ export function operationsOn(fs: Filesystem): Operations {
       const folder = inodeAt(fs, path);
       fs.atime.touch(folder.id);
       const entries = fs.names.list(folder.id, 0, Number.MAX_SAFE_INTEGER);
-      // A name that is not UTF-8 is shown, so that using it fails and a copy cannot miss it quietly.
+      // A name that is not UTF-8 is still listed, so a copy fails on it and does not skip it
+      // silently.
       const names = ['.', '..', ...entries.map(({ name }) => name.toString())];
       const inodes = [folder, fs.stat(folder.parent), ...entries.map(({ inode }) => inode)];
       return [names, inodes.map(statOf)];
@@ -111,7 +115,7 @@ export function operationsOn(fs: Filesystem): Operations {
   };
 }
 
-/** Open files. The binding has 31 bits for a handle, too few for an inode's id. */
+/** Maps file handles to inodes. A fuse-native handle has 31 bits, too few to hold an inode's id. */
 class Handles {
   readonly #fs: Filesystem;
   readonly #inodes = new Map<number, number>();
@@ -153,7 +157,9 @@ function timeOf(ms: number | undefined): Time | undefined {
   return ms === undefined ? undefined : timeFromMs(ms);
 }
 
-/** The binding's times have no sign. */
+/**
+ * Converts a time to milliseconds. fuse-native's times are unsigned, so one before 1970 becomes 0.
+ */
 function msOf(seconds: number, nanoseconds: number): number {
   return Math.max(seconds * 1000 + Math.floor(nanoseconds / 1e6), 0);
 }
@@ -175,7 +181,7 @@ function statOf(inode: Inode): object {
   };
 }
 
-/** Its counts have 32 bits, so a large pool has large blocks. */
+/** fuse-native's statfs counts have 32 bits, so a large pool reports a larger block size. */
 function statfsOf(fs: Filesystem): object {
   const { totalBytes, freeBytes, files, freeFiles } = fs.usage();
   let blockBytes = 4096;

@@ -1,11 +1,14 @@
-/** fuse-native names things by path, as strings. The filesystem wants inodes and bytes. */
+/** Converts fuse-native's string paths to the inodes and byte names that the filesystem takes. */
 import { PosixError } from '../../base/errors.js';
 import type { Filesystem } from '../../fs/filesystem.js';
 import { type Inode, ROOT_INODE } from '../../meta/schema.js';
 
-/** What the binding puts in place of bytes that are not UTF-8, which are then beyond recall. */
+/**
+ * fuse-native puts this character in place of bytes that are not UTF-8, and those bytes are lost.
+ */
 const REPLACEMENT = '\ufffd';
 
+/** Returns the text unchanged, or fails with EILSEQ if decoding it may have lost bytes. */
 export function exactText(text: string): string {
   if (text.includes(REPLACEMENT)) throw new PosixError('EILSEQ');
   return text;

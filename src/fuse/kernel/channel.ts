@@ -8,15 +8,15 @@ import { Spin } from './spin.js';
 
 const { EAGAIN, ECONNABORTED, EINTR, ENODEV, ENOENT } = constants.errno;
 
-/** The kernel wants room for the largest write and its headers. */
+/** The kernel requires a read buffer that can hold the largest write and its headers. */
 const REQUEST_BYTES = MAX_TRANSFER_BYTES + 4096;
 
-/** How long requests may keep the event loop from its timers and finished disk work. */
+/** After serving requests for this long, yield so that timers and finished disk I/O can run. */
 const MAX_BATCH_MS = 0.5;
 
 const MAX_SPARE_BUFFERS = 4;
 
-/** Returns a promise, which never rejects, if it has not yet finished with the request. */
+/** Serves one request. Returns a promise, which never rejects, if the answer has to wait. */
 type Serve = (request: FuseRequest) => Promise<void> | undefined;
 
 interface RequestBuffer {
@@ -65,7 +65,7 @@ export class Channel {
     }
   };
 
-  /** Programs that still use the mount get ENOTCONN from then on. */
+  /** Closes the descriptor. Programs that still use the mount get ENOTCONN from then on. */
   close(): void {
     if (!this.#isOpen) return;
     this.#isOpen = false;
@@ -80,7 +80,7 @@ export class Channel {
     while (length >= 0) {
       const request = new FuseRequest(this.#requestBuffer.buffer, this.#requestBuffer.view, length);
       const unfinished = serve(request);
-      // Promises go on only once this turn ends, so it ends here.
+      // A promise can make progress only after this callback returns, so the batch ends here.
       if (unfinished) {
         return request.opcode === Opcode.WRITE ? this.#lend(unfinished) : request.keep();
       }
@@ -93,7 +93,7 @@ export class Channel {
     this.#onReadError(-length);
   }
 
-  /** A write that waits still needs its bytes, so it keeps the buffer and we take another. */
+  /** Lends the current buffer to a waiting write, which still needs its data, and takes another. */
   #lend(until: Promise<void>): void {
     const lent = this.#requestBuffer;
     this.#requestBuffer = this.#spareBuffers.pop() ?? newRequestBuffer();

@@ -1,4 +1,4 @@
-/** Which requests, besides FSYNC and synchronous writes, are answered only after a commit. */
+/** Decides which requests, besides FSYNC and synchronous writes, must wait for a commit. */
 import type { Context } from './context.js';
 import { Opcode } from './protocol.js';
 import type { FuseRequest } from './request.js';
@@ -24,9 +24,10 @@ const METADATA_CHANGES = new Set<number>([
 ]);
 
 /**
- * The kernel leaves `dirsync` to the filesystem. And NFS promises its clients that a change to
- * metadata is durable once it is answered, but the call by which the server asks for that does
- * nothing on FUSE. Without this, a crash would take away a file that a client has open.
+ * A request waits for a commit in two cases. One is a change to a folder under `dirsync`, which the
+ * kernel leaves to the filesystem. The other is a metadata change by the NFS server. NFS promises
+ * that such a change is durable once it is answered, but the call with which the server asks for
+ * that does nothing on FUSE. Without a commit, a crash could lose a file that a client has open.
  */
 export function mustCommit({ opcode, pid }: FuseRequest, { fs, nfsd }: Context): boolean {
   if (!METADATA_CHANGES.has(opcode)) return false;

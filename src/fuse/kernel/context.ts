@@ -18,10 +18,13 @@ export interface Context {
   invalidateAttributes(id: number): void;
 }
 
-/** Nothing stands for a bare success. */
+/** A handler's result. Returning nothing means success with an empty reply. */
 export type Answer = FuseReply | void;
 
-/** Refuses by throwing a PosixError. May be run again if the index was damaged. */
+/**
+ * Handles one opcode, and fails by throwing a PosixError. If the index turns out to be damaged, the
+ * handler may be run again after the repair.
+ */
 export type Handler = (request: FuseRequest, context: Context) => Answer | Promise<Answer>;
 
 export type Handlers = Partial<Record<keyof typeof Opcode, Handler>>;

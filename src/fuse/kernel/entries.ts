@@ -1,4 +1,4 @@
-/** Inodes as the kernel is told of them. */
+/** Encodes inodes as the attribute and entry replies of the FUSE protocol. */
 import { type Filesystem, PREFERRED_IO_BYTES, blocksOf } from '../../fs/filesystem.js';
 import { type Inode, ROOT_INODE } from '../../meta/schema.js';
 import { Attr, AttrOut, EntryOut } from './protocol.js';
@@ -33,12 +33,12 @@ export function attrReply(inode: Inode): FuseReply {
   return putAttr(FuseReply.of(AttrOut, { attrSeconds: CACHE_SECONDS }), inode);
 }
 
-/** Each entry gives the kernel one hold on the inode, which FORGET gives back. */
+/** Appends an entry. This adds one to the inode's lookup count, which FORGET later takes off. */
 export function putEntry(reply: FuseReply, fs: Filesystem, inode: Inode): FuseReply {
   fs.hold(inode.id);
   reply.put(EntryOut, {
     node: inode.id,
-    // The kernel makes the root's inode itself, with generation 0, and takes any other for a fault.
+    // The kernel creates the root inode with generation 0, and treats any other value as an error.
     generation: inode.id === ROOT_INODE ? 0 : fs.generation,
     entrySeconds: CACHE_SECONDS,
     attrSeconds: CACHE_SECONDS,
@@ -50,7 +50,9 @@ export function entryReply(fs: Filesystem, inode: Inode): FuseReply {
   return putEntry(FuseReply.begin(), fs, inode);
 }
 
-/** Says that there is no such name, which the kernel may remember. */
+/**
+ * Appends a negative entry, which tells the kernel that the name does not exist and may be cached.
+ */
 export function putNoEntry(reply: FuseReply): FuseReply {
   return reply.put(EntryOut, { entrySeconds: CACHE_SECONDS }).put(Attr, {});
 }

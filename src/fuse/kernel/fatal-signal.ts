@@ -11,10 +11,11 @@ const HARMLESS = [SIGCHLD, SIGCONT, SIGSTOP, SIGTSTP, SIGTTIN, SIGTTOU, SIGURG, 
 );
 
 /**
- * Whether a signal that will end this thread is waiting for its system call to return.
+ * Whether this thread has a pending signal that will kill it when its system call returns.
  *
- * The kernel sends INTERRUPT for every signal, a timer's included, but on a local disk `read` and
- * `fsync` never fail with EINTR and few programs expect it. Only the dying cannot tell.
+ * The kernel sends INTERRUPT for every signal, even a timer's. But on a local disk `read` and
+ * `fsync` never fail with EINTR, and few programs expect it. So EINTR is safe only for a thread
+ * that is about to die.
  */
 export async function hasFatalSignal(pid: number): Promise<boolean> {
   const status = await readFile(`/proc/${pid}/status`, 'latin1').catch(() => '');

@@ -11,7 +11,9 @@ import { attach } from './attach.js';
 import { Channel } from './channel.js';
 import { Session } from './session.js';
 
-/** Enough to keep a few of the largest reads in flight. The kernel's own is 128. */
+/**
+ * This much read-ahead keeps a few of the largest reads in flight. The kernel's default is 128 KiB.
+ */
 const READ_AHEAD_KIB = 4096;
 
 /** Mounts with the driver that speaks the kernel's protocol itself. */
@@ -49,7 +51,9 @@ export async function mountKernel(
   };
 }
 
-/** Only root may, and only where /sys can be written. Without it, reads are merely slower. */
+/**
+ * Raising read-ahead needs root and a writable /sys. A failure is ignored: reads are only slower.
+ */
 async function raiseReadAhead(device: number): Promise<void> {
   const setting = `/sys/class/bdi/${deviceName(device)}/read_ahead_kb`;
   await writeFile(setting, String(READ_AHEAD_KIB), { flag: 'r+' }).catch(() => undefined);

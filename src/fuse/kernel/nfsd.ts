@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 
-/** The kernel uses a thread's id again, so what is known of one is forgotten after this long. */
+/** The kernel reuses thread ids, so the cache of them is cleared after this long. */
 const CACHE_TTL_MS = 1000;
 
 /** Tells the threads of the kernel's NFS server from other callers. */
@@ -20,7 +20,9 @@ export class NfsdThreads {
   }
 }
 
-/** Any program may take that name, and all that it gains is to wait for commits. */
+/**
+ * Reads a thread's name. Any program can call itself nfsd, but that only makes it wait for commits.
+ */
 function nameOf(pid: number): string | undefined {
   try {
     return readFileSync(`/proc/${pid}/comm`, 'latin1');

@@ -3,10 +3,10 @@ import { OpenFlag } from './protocol.js';
 
 const ACCESS_MODE = 0o3;
 
-/** A file handle is these bits and nothing more. */
+/** A file handle is only a set of these flags. It does not identify the file. */
 export const Handle = { WRITABLE: 1, DIRECT: 2 } as const;
 
-/** Which of a handle's reads must reach us, and not end in the page cache, to move the atime. */
+/** Which of a handle's reads must reach the daemon, past the page cache, to update the atime. */
 export type AtimeReads = 'none' | 'first' | 'all';
 
 /** Whether reading through a descriptor with these flags counts as an access. */
@@ -24,18 +24,21 @@ interface OpenFile {
 }
 
 /**
- * Decides which handles go through the kernel's page cache.
+ * Tracks open files, and decides which handles go through the kernel's page cache.
  *
- * A write-only handle does better without: that saves a copy of each byte, and a request for each
- * new file. But a read that races with such a write can leave an old page in the cache for good,
- * on all but the newest kernels. So cached handles and direct writers never share a file: whichever
- * kind comes first, those who join it are of that kind too.
+ * A write-only handle is faster with direct I/O, which saves a copy of each byte and one request
+ * for each new file. But on all but the newest kernels, a cached read that races with a direct
+ * write can leave a stale page in the cache for good. So cached handles and direct writers never
+ * share a file: later handles take the mode of those that are already open.
  */
 export class OpenFiles {
   /** Whether the kernel can map a direct handle, and drops cached pages when one writes. */
   allowsDirect = false;
   readonly #files = new Map<number, OpenFile>();
-  /** Files that could have been mapped, and so cached, while they had a direct writer. */
+  /**
+   * Files that may have stale cached pages, because they could be mapped while they had a direct
+   * writer. The next cached open drops their pages.
+   */
   readonly #maybeStale = new Set<number>();
 
   open(
@@ -62,7 +65,8 @@ export class OpenFiles {
     count(file, handle, 1);
 
     if (isDirect && file.handles > 1) this.#maybeStale.add(id);
-    // A direct reader changes no page, so it can share a file with cached handles, and counts as one.
+    // A direct reader changes no page, so it may share a file with cached handles. It is counted as
+    // a cached handle.
     const readsDirectly =
       atimeReads === 'all' && this.allowsDirect && access === constants.O_RDONLY;
     const keepsCache =

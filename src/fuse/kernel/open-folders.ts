@@ -5,20 +5,24 @@ import { OpenFlag } from './protocol.js';
 
 export interface Listing {
   readonly folder: number;
-  /** Names made after the listing began are left out, or one that makes them would never end. */
+  /**
+   * The listing stops before this slot, and so leaves out names created after it began. Otherwise a
+   * program that creates names as it lists would never reach the end.
+   */
   endSlot: number;
 }
 
+/** Tracks open folders, and decides which handles may use the kernel's cache of listings. */
 export class OpenFolders {
   readonly #listings = new Map<number, Listing>();
-  /** The one handle of each folder that uses the kernel's copy of its listing. */
+  /** For each folder, the one handle that uses the kernel's cached listing. */
   readonly #cachingHandles = new Map<number, number>();
   readonly #lastOpened = new LruCache<number, Inode>(32);
   #lastHandle = 0;
 
   /**
-   * Notes an opening, and says whether the folder has changed since the one before. If so, it is
-   * likely to change again before the kernel could use a copy, and making one would be wasted.
+   * Records that the folder was opened, and returns whether it has changed since the last open. If
+   * it has, it will probably change again before a cached listing is used, so caching is a waste.
    */
   keepsChanging(folder: Inode): boolean {
     const last = this.#lastOpened.get(folder.id) ?? folder;
@@ -27,8 +31,9 @@ export class OpenFolders {
   }
 
   /**
-   * The kernel checks its copy only at the start of a listing, so two handles that shared it
-   * could each be given the other's view of a folder that changes.
+   * Opens a handle. Only one handle of a folder may use the kernel's cached listing. The kernel
+   * checks that cache only at the start of a listing, so two handles that shared it could each get
+   * the other's view of a changing folder.
    */
   open(listing: Listing, mayCache: boolean): { handle: number; flags: number } {
     const handle = ++this.#lastHandle;

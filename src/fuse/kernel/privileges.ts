@@ -4,7 +4,10 @@ import { SETGID, withoutPrivileges } from '../../fs/mode.js';
 import type { Inode } from '../../meta/schema.js';
 import type { FuseRequest } from './request.js';
 
-/** The mode after a caller's write or chown. Only root and the group's members can leave setgid. */
+/**
+ * Returns a file's mode after the caller's write or chown. Setgid can survive only if the caller is
+ * root or a member of the file's group.
+ */
 export function modeAfterKillPriv(
   { mode, gid }: Pick<Inode, 'mode' | 'gid'>,
   caller: FuseRequest,
@@ -14,7 +17,7 @@ export function modeAfterKillPriv(
   return keepsSetgid ? left : left & ~SETGID;
 }
 
-/** A request names only the caller's main group. */
+/** A request carries only the caller's primary group, so the others are read from /proc. */
 function isInGroup(caller: FuseRequest, gid: number): boolean {
   if (caller.gid === gid) return true;
   try {

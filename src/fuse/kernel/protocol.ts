@@ -3,7 +3,7 @@ import { Struct } from './struct.js';
 
 export const MAJOR_VERSION = 7;
 export const MINOR_VERSION = 39;
-/** Linux 4.9, the first with ACLs. Every structure below has had its size since. */
+/** The protocol of Linux 4.9, the first with ACLs. No structure below has changed size since. */
 export const MIN_MINOR_VERSION = 26;
 
 /** The most that one READ or WRITE carries. */
@@ -133,7 +133,7 @@ export const Rename2In = new Struct({ newParent: 'u64', flags: 'u32' }, 4);
 export const LinkIn = new Struct({ target: 'u64' });
 export const OpenIn = new Struct({ flags: 'u32' }, 4);
 export const CreateIn = new Struct({ flags: 'u32', mode: 'u32', umask: 'u32' }, 4);
-/** How RELEASE, FLUSH and their like begin. */
+/** The first field of RELEASE, FLUSH and similar requests. */
 export const HandleIn = new Struct({ handle: 'u64' });
 export const ReadIn = new Struct(
   { handle: 'u64', offset: 'u64', size: 'u32', readFlags: 'u32', lockOwner: 'u64', flags: 'u32' },
@@ -163,7 +163,7 @@ export const CopyFileRangeIn = new Struct(
   8,
 );
 
-/** A count of bytes: asked by GETXATTR and LISTXATTR, and answered by those and by WRITE. */
+/** A byte count, in GETXATTR and LISTXATTR requests, and in the replies to those and to WRITE. */
 export const Size = new Struct({ size: 'u32' }, 4);
 
 export const OutHeader = new Struct({ length: 'u32', error: 'i32', unique: 'u64' });

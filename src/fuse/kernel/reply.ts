@@ -1,14 +1,14 @@
 import { type Struct, type View, viewOf } from './struct.js';
 import { MAX_TRANSFER_BYTES, OutHeader } from './protocol.js';
 
-/** Room for the largest xattr value, and so for every reply but a long READ or listing. */
+/** A small reply can hold the largest xattr value, and so anything but a long READ or listing. */
 const SMALL_BYTES = 64 * 1024;
 const MAX_SPARE_REPLIES = 16;
 
-/** Replies of one size that are free to be used again. */
+/** A free list of replies of one capacity. */
 interface Spares {
   readonly capacityBytes: number;
-  /** The usual request takes this one and gives it back, which costs less than `pop` and `push`. */
+  /** Most requests take and return this one reply, which is cheaper than `pop` and `push`. */
   first: FuseReply | undefined;
   readonly others: FuseReply[];
 }
@@ -45,7 +45,7 @@ export class FuseReply {
     this.#view = viewOf(this.#buffer);
   }
 
-  /** Not counting the header. */
+  /** The size of the reply so far, without its header. */
   get sizeBytes(): number {
     return this.#end - OutHeader.sizeBytes;
   }
@@ -82,7 +82,7 @@ export class FuseReply {
     return this;
   }
 
-  /** Fills in the header, lends the message to `send`, and gives the buffer back. */
+  /** Fills in the header, passes the message to `send`, and returns this reply to the free list. */
   finish(unique: number, error: number, send: Send): void {
     OutHeader.write(this.#view, 0, { length: this.#end, error, unique });
     send(this.#buffer, this.#end);

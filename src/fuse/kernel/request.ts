@@ -3,26 +3,28 @@ import { type Struct, type View, viewOf } from './struct.js';
 import { InHeader } from './protocol.js';
 
 /**
- * One message from the kernel, taken apart from front to back. Taking more than it holds is
- * EINVAL. What `name` and `bytes` return is borrowed, and lasts only until the next message is read.
+ * One message from the kernel, parsed from front to back. Reading past its end throws EINVAL.
+ * `name` and `bytes` return views of a shared buffer, valid only until the next message is read.
  */
 export class FuseRequest {
   readonly opcode: number;
   readonly unique: number;
-  /** The inode concerned. */
+  /** The id of the inode that the request is about. */
   readonly node: number;
   readonly uid: number;
   readonly gid: number;
   /** The calling thread, or 0 if it is the kernel's or in another pid namespace. */
   readonly pid: number;
-  /** Nobody waits for the answer any more: the caller was dying, or the mount has ended. */
+  /**
+   * True once nobody waits for the answer, because the caller was killed or the mount has ended.
+   */
   hasLeft = false;
   #buffer: Buffer;
   #view: View;
   readonly #length: number;
   #at = InHeader.sizeBytes;
 
-  /** The message is the first `length` bytes of `buffer`, which are at least a header. */
+  /** The message is the first `length` bytes of `buffer`, and must include a whole header. */
   constructor(buffer: Buffer, view: View, length: number) {
     this.#buffer = buffer;
     this.#view = view;
@@ -45,7 +47,7 @@ export class FuseRequest {
     return this.#buffer.subarray(start, start + count);
   }
 
-  /** The bytes up to the next zero. */
+  /** Takes a zero-terminated name, and returns it without the terminator. */
   name(): Buffer {
     const buffer = this.#buffer;
     const length = this.#length;
@@ -60,7 +62,7 @@ export class FuseRequest {
     return this;
   }
 
-  /** Copies the message, so that it outlasts the reading of the next. */
+  /** Copies the message out of the shared buffer, so that it stays valid after the next is read. */
   keep(): void {
     this.#buffer = Buffer.from(this.#buffer.subarray(0, this.#length));
     this.#view = viewOf(this.#buffer);

@@ -21,11 +21,11 @@ const { EINTR, ENOSYS } = constants.errno;
 
 const UNANSWERED = new Set<number>([Opcode.FORGET, Opcode.BATCH_FORGET, Opcode.INTERRUPT]);
 
-/** Those whose caller can leave early with no harm to what the kernel has cached or counted. */
+/** These requests can be abandoned without making the kernel's caches or lookup counts wrong. */
 const INTERRUPTIBLE = new Set<number>([Opcode.READ, Opcode.WRITE, Opcode.FSYNC, Opcode.FSYNCDIR]);
 const SIGNAL_POLL_MS = 100;
 
-/** Answers one kernel's requests. Whatever a request holds, `serve` does not throw. */
+/** Dispatches one mount's requests to their handlers. `serve` never throws, even on bad input. */
 export class Session {
   readonly #send: Send;
   readonly #onBug: (error: unknown) => void;
@@ -60,7 +60,9 @@ export class Session {
     }
   }
 
-  /** Returns a promise if the answer has to wait. The request must stay whole until then. */
+  /**
+   * Returns a promise if the answer has to wait. The request's buffer must stay valid until then.
+   */
   serve(request: FuseRequest): Promise<void> | undefined {
     const handler = this.#handlers.get(request.opcode);
     if (!handler) return void this.#answer(request, undefined, ENOSYS);
@@ -78,7 +80,9 @@ export class Session {
     return undefined;
   }
 
-  /** The kernel has gone, so writes that still wait are not to be made. */
+  /**
+   * Abandons the waiting requests once the mount has ended, so that waiting writes are not made.
+   */
   end(): void {
     for (const request of this.#waiting.values()) request.hasLeft = true;
     this.#waiting.clear();
@@ -100,7 +104,9 @@ export class Session {
     (answer ?? FuseReply.begin()).finish(request.unique, -errno, this.#send);
   }
 
-  /** The kernel tells of a request's first signal only, so we keep looking for a fatal one. */
+  /**
+   * The kernel sends INTERRUPT only for a request's first signal, so this polls for a fatal one.
+   */
   async #interrupt(unique: number): Promise<void> {
     const request = this.#waiting.get(unique);
     if (!request || !INTERRUPTIBLE.has(request.opcode)) return;

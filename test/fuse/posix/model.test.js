@@ -32,7 +32,7 @@ const access = one(['RDWR'], ['RDWR'], ['RDWR'], ['WRONLY'], ['RDONLY'], ['WRONL
 const creation = one([], ['CREAT'], ['CREAT'], ['CREAT', 'EXCL'], ['CREAT', 'TRUNC']);
 const xattr = one('user.a', 'user.b', 'trusted.c');
 
-/** Each with its weight and its arguments, as play.py takes them. */
+/** The operations, each with its weight and its arguments as play.py takes them. */
 const OPERATIONS = {
   open: [12, slot, path, fc.tuple(access, creation).map((flags) => flags.flat()), mode],
   close: [2, slot],
@@ -55,7 +55,7 @@ const OPERATIONS = {
   rmdir: [3, path],
   rename: [6, path, path, one(0, 0, 1, 2)],
   chmod: [3, path, mode],
-  // Not -1 twice, for which docs/filesystem.md lists a departure.
+  // chown(-1, -1) is left out, because docs/filesystem.md lists it as differing from ext4.
   chown: [2, path, one(-1, 0, 1001), one(0, 1001, 1002)],
   utime: [4, path, fc.integer({ min: -1e15, max: 1e15 })],
   setxattr: [2, path, xattr, fc.nat(200), fc.nat(2)],

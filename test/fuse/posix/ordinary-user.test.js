@@ -11,7 +11,7 @@ const PROJECT = fileURLToPath(new URL('../../..', import.meta.url));
 const NOBODY = 65534;
 const STRANGER = 1001;
 
-/** Copies of other tests' mounts would keep their daemons alive, so they go first. */
+/** The script first unmounts its copies of other tests' mounts, which would keep daemons alive. */
 const SET_UP = `
   umount --all --lazy --no-canonicalize --types fuse.mendfs || true
   mkdir own project

@@ -1,3 +1,4 @@
+/** Handlers for attributes, xattrs, symlink targets and statfs. */
 import { PosixError } from '../../../base/errors.js';
 import type { AttributeChanges } from '../../../fs/attributes.js';
 import { MAX_NAME_BYTES } from '../../../fs/limits.js';
@@ -20,7 +21,9 @@ import { FuseReply } from '../reply.js';
 import type { FuseRequest } from '../request.js';
 
 const BLOCK_BYTES = 4096;
-/** Made once: `ls -l` meets it for each file, and a new error costs a stack trace. */
+/**
+ * This error is shared, because `ls -l` causes it for each file and a new one costs a stack trace.
+ */
 const NO_SUCH_XATTR = new PosixError('ENODATA');
 
 export const attributeHandlers: Handlers = {
@@ -97,8 +100,9 @@ export const attributeHandlers: Handlers = {
 };
 
 /**
- * With HANDLE_KILLPRIV_V2, a SETATTR that sets nothing is chown(-1, -1), for which the kernel has
- * not checked the caller, or else it comes before a change of contents, which clears the bits itself.
+ * Decides whether a SETATTR that sets nothing clears setuid and setgid. With HANDLE_KILLPRIV_V2 the
+ * kernel sends one in two cases: for chown(-1, -1), without checking the caller's permission, and
+ * before a change of contents, whose own handler clears the bits.
  */
 function emptyChangeDropsPrivileges(request: FuseRequest, { fs, files, flags }: Context): boolean {
   const inode = fs.stat(request.node);
@@ -109,7 +113,7 @@ function emptyChangeDropsPrivileges(request: FuseRequest, { fs, files, flags }: 
   throw new PosixError('EPERM');
 }
 
-/** A caller with no room asks how much it needs. */
+/** Replies with the bytes, or with only their length if the caller passed a buffer size of zero. */
 function sizeOrBytes(bytes: Buffer, roomBytes: number): FuseReply {
   if (roomBytes === 0) return FuseReply.of(Size, { size: bytes.length });
   if (bytes.length > roomBytes) throw new PosixError('ERANGE');

@@ -1,3 +1,4 @@
+/** Handlers for opening, reading, writing and syncing files. */
 import { constants } from 'node:fs';
 import { PosixError } from '../../../base/errors.js';
 import type { Filesystem } from '../../../fs/filesystem.js';
@@ -26,7 +27,7 @@ import type { FuseRequest } from '../request.js';
 const { KEEP_SIZE, PUNCH_HOLE, ZERO_RANGE } = FallocateFlag;
 const CAPABILITIES = Buffer.from('security.capability');
 
-/** The answer has 32 bits for the count. Callers ask again for the rest. */
+/** The reply's byte count has 32 bits, so a copy stops here. Callers ask again for the rest. */
 const MAX_COPY_BYTES = 2 ** 30;
 
 export const fileHandlers: Handlers = {
@@ -101,7 +102,7 @@ export const fileHandlers: Handlers = {
     return FuseReply.of(Size, { size });
   },
 
-  /** ENOSYS would reach the caller as it is, and programs expect this. */
+  /** Programs expect ENOTTY for an unknown ioctl, and the kernel would pass ENOSYS on unchanged. */
   IOCTL() {
     throw new PosixError('ENOTTY');
   },
@@ -112,7 +113,7 @@ function atimeReadsOf({ atime }: Filesystem, id: number, openFlags: number): Ati
   return atime.mode === 'strictatime' ? 'all' : 'first';
 }
 
-/** Goes on at once when there is nothing to wait for. */
+/** Like `Promise.then`, but calls `next` synchronously when `value` is not a promise. */
 function then<Value, Result>(
   value: Value | Promise<Value>,
   next: (value: Value) => Result | Promise<Result>,

@@ -1,3 +1,4 @@
+/** The INIT handshake, which agrees the protocol version and features with the kernel. */
 import { PosixError } from '../../../base/errors.js';
 import type { Handlers } from '../context.js';
 import {
@@ -14,10 +15,10 @@ import {
 import { FuseReply } from '../reply.js';
 
 /**
- * Every flag that protocol.ts names. Three that it leaves out matter:
+ * We ask for every flag that protocol.ts names. It leaves out three on purpose:
  *
  * - With no WRITEBACK_CACHE, a write reaches us before it returns, in order.
- * - With no POSIX_LOCKS, the kernel keeps locks itself.
+ * - With no POSIX_LOCKS, the kernel handles file locks itself.
  * - With no ASYNC_DIO, an O_DIRECT write ends before the kernel drops the cached pages of its range.
  *   With it they are dropped too early, and a reader can bring the old bytes back for good.
  */
@@ -40,7 +41,7 @@ export const initHandlers: Handlers = {
     const flags2 =
       minor >= DIRECT_MMAP_MINOR_VERSION ? offered2 & InitFlag2.DIRECT_IO_ALLOW_MMAP : 0;
     context.flags = flags & WANTED_FLAGS;
-    // We never hear of it when the kernel reads a symlink from its cache.
+    // A symlink that is read from the kernel's cache sends no request, so its atime would not move.
     if (context.fs.atime.mode !== 'noatime') context.flags &= ~InitFlag.CACHE_SYMLINKS;
     context.files.allowsDirect = flags2 !== 0;
     return FuseReply.of(InitOut, {

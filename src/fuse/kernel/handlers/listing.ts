@@ -1,3 +1,4 @@
+/** Handlers for opening and listing folders. */
 import { S_IFDIR } from '../../../fs/mode.js';
 import type { BriefEntry } from '../../../fs/names.js';
 import type { Context, Handlers } from '../context.js';
@@ -11,15 +12,15 @@ import type { FuseRequest } from '../request.js';
 const DOT_NAMES = [Buffer.from('.'), Buffer.from('..')];
 const DOTS = DOT_NAMES.length;
 
-/** A longer answer would keep other requests waiting. */
+/** A listing's reply is limited to this size, so that other requests are not kept waiting. */
 const MAX_LISTING_BYTES = 128 * 1024;
 const TYPE_SHIFT = 12;
 
 export const listingHandlers: Handlers = {
   OPENDIR(request, { fs, folders, nfsd }) {
     const mustSeeReads = movesAtime(request.take(OpenIn).flags) && fs.atime.isDue(request.node);
-    // The NFS server opens a folder anew for each part of a listing, and starts in the middle,
-    // where the kernel would use its copy however old that is.
+    // The NFS server reopens a folder for each part of a listing and starts in the middle. From
+    // there the kernel would use its cached listing without checking that it is current.
     const mayCache =
       !folders.keepsChanging(fs.stat(request.node)) && !mustSeeReads && !nfsd.has(request.pid);
     const listing = { folder: request.node, endSlot: fs.names.nextSlot() };
@@ -44,7 +45,7 @@ function list(request: FuseRequest, { fs, folders }: Context, withInodes: boolea
   const limit = Math.floor(roomBytes / (fixedBytes + DIRENT_ALIGNMENT));
   const folder = fs.stat(listing.folder);
   const dots = DOT_NAMES.slice(offset).map((name): BriefEntry => {
-    // The kernel takes no hold on "." and "..", so they come without their inodes.
+    // The kernel does not count "." and ".." as lookups, so they are sent without their inodes.
     const id = name.length === 1 ? folder.id : folder.parent;
     return { name, slot: name.length - DOTS, id, type: S_IFDIR, inode: undefined };
   });
@@ -56,7 +57,7 @@ function list(request: FuseRequest, { fs, folders }: Context, withInodes: boolea
   for (const { name, slot, id, type, inode } of entries) {
     const paddedBytes = Math.ceil(name.length / DIRENT_ALIGNMENT) * DIRENT_ALIGNMENT;
     if (slot >= listing.endSlot || reply.sizeBytes + fixedBytes + paddedBytes > roomBytes) break;
-    // An entry of zeros says nothing of its inode.
+    // An all-zero entry tells the kernel nothing about the inode, and does not count as a lookup.
     if (withInodes && inode) putEntry(reply, fs, inode);
     else if (withInodes) reply.putZeros(ENTRY_BYTES);
     reply.put(Dirent, { id, next: slot + DOTS, nameBytes: name.length, type: type >> TYPE_SHIFT });

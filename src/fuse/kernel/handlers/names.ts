@@ -1,3 +1,4 @@
+/** Handlers for looking up, creating, linking, renaming and removing names. */
 import { PosixError } from '../../../base/errors.js';
 import type { Filesystem } from '../../../fs/filesystem.js';
 import { PERMISSIONS, S_IFDIR, S_IFLNK, S_IFREG } from '../../../fs/mode.js';
@@ -94,12 +95,17 @@ export const nameHandlers: Handlers = {
   },
 };
 
-/** The whole handler is put off, as the names that it takes from a request do not outlast a wait. */
+/**
+ * Wraps a handler that needs a new inode id, for which it may have to wait. The whole handler runs
+ * after the wait, because the names that it takes from the request's buffer would not survive it.
+ */
 function makingInode(handler: (request: FuseRequest, context: Context) => Answer): Handler {
   return (request, context) => context.fs.ids.run(() => handler(request, context));
 }
 
-/** The kernel asks for "." to open a file handle, of any kind of file, and for ".." to place it. */
+/**
+ * The kernel looks up "." to open an exported file handle of any type, and ".." to find its parent.
+ */
 function lookUp({ names }: Filesystem, id: number, name: Buffer): Inode | undefined {
   if (name[0] === DOT && name.length === 1) return names.linked(id);
   if (name[0] === DOT && name[1] === DOT && name.length === 2) return names.parentOf(id);
