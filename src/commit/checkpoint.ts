@@ -57,8 +57,9 @@ export class Checkpointer {
         this.#journal.adoptCheckpoint(lock, entries, head.segment),
       );
     } catch (error) {
-      if (!isRecorded)
+      if (!isRecorded) {
         await Promise.all(writers.map((writer) => store.removeShards(writer.segment)));
+      }
       throw error;
     } finally {
       for (const writer of writers) store.close(writer);

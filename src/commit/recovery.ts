@@ -57,8 +57,9 @@ export async function replayJournal(reader: SegmentReader, state: ReplayState, n
       if (isTorn) notify({ type: 'commit-dropped', level: 'warning', message });
       return;
     }
-    if (tries === MAX_TAIL_TRIES)
+    if (tries === MAX_TAIL_TRIES) {
       throw new CorruptionError('disks keep being lost and coming back');
+    }
   }
 }
 

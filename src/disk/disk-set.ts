@@ -197,8 +197,9 @@ export class DiskSet extends EventEmitter<DiskSetEvents> implements DiskContext,
   /** Raises the alerts for what was found while the pool was being opened. */
   announceTrouble(): void {
     for (const disk of this.all) {
-      if (!disk.isWritable)
+      if (!disk.isWritable) {
         this.emit('alert', alertFor(disk, disk.isOnline ? 'read-only' : 'lost'));
+      }
     }
   }
 

@@ -134,8 +134,9 @@ export class Disk {
     const { context, health } = this;
     const cause = causeOf(error);
     if (cause === 'ours') return;
-    if (cause === 'no-answer')
+    if (cause === 'no-answer') {
       return context.giveUp(this, `a call timed out (${errorMessage(error)})`);
+    }
     if (cause === 'disk') health.errors[kind]++;
     if (kind === 'write' && cause !== 'absent') {
       health.noteFailedWrite(context.clock.steadyMs(), cause === 'no-room');

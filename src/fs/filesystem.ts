@@ -198,8 +198,9 @@ export class Filesystem {
 
   #chmodAcl(inode: number, mode: number): void {
     const acl = this.#deps.index.xattrs.get(inode, ACCESS_ACL);
-    if (acl)
+    if (acl) {
       this.#deps.index.xattrs.put({ inode, name: ACCESS_ACL, value: withPermissions(acl, mode) });
+    }
   }
 
   /** Resolves once every change so far, to any file, is durable. */

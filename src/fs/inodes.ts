@@ -144,8 +144,9 @@ export class Inodes {
   }
 
   #delete(inode: Inode): void {
-    for (const { name } of this.#index.xattrs.of(inode.id))
+    for (const { name } of this.#index.xattrs.of(inode.id)) {
       this.#index.xattrs.delete(inode.id, name);
+    }
     if (inode.allocatedBytes > 0) this.#fileData.resize(inode, 0);
     this.#index.inodes.delete(inode.id);
   }

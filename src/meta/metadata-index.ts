@@ -187,8 +187,9 @@ export class MetadataIndex extends EventEmitter<IndexEvents> {
 
   /** Has SQLite check one table and its indexes each time that it is resumed. */
   *checkStructure(): Generator<void> {
-    for (const table of TABLES)
+    for (const table of TABLES) {
       yield this.#handle.use((database) => database.checkStructure(table));
+    }
   }
 
   /** Marks the index as damaged and throws. Call it on finding rows that contradict each other. */

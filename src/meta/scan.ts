@@ -101,8 +101,9 @@ export class ActiveScans {
   /** Applies a change to the database, and tells the scans that have passed its row. */
   apply(change: Change, isNew: boolean): void {
     const past = this.#scans.size > 0 && [...this.#scans].filter((scan) => scan.hasPassed(change));
-    if (!past || past.length === 0)
+    if (!past || past.length === 0) {
       return this.#handle.use((database) => database.apply(change, isNew));
+    }
     const delta = this.#handle.use((database) => database.applyNow(change, isNew));
     for (const scan of past) scan.count(delta);
   }

@@ -145,10 +145,11 @@ export async function rewriteShards(
   } finally {
     for (const [position, file] of files) {
       file.close();
-      if (!written.includes(position))
+      if (!written.includes(position)) {
         await diskAt(position)
           .removeShard(file.name)
           .catch(() => null);
+      }
     }
   }
   return { scanResult, written, errors };

@@ -76,8 +76,9 @@ export class Admission {
     const problem = this.#problem;
     if (problem) return problem;
     const indexProblem = this.#index.writeBack.problem;
-    if (indexProblem)
+    if (indexProblem) {
       return new PosixError('ENOSPC', `the index cannot be written: ${indexProblem}`);
+    }
     return this.hasRoomFor(bytes) ? undefined : this.#store.refusal();
   }
 

@@ -126,8 +126,9 @@ export class FileData {
       const window = await this.#store.reader.load(segment, [start, end], false);
       const toFile = range.offset - start;
       for (const [from, to] of window.lostData()) {
-        if (to > start && from < end)
+        if (to > start && from < end) {
           lost.push([Math.max(from, start) + toFile, Math.min(to, end) + toFile]);
+        }
       }
       window.release();
     }

@@ -91,8 +91,9 @@ export class Drainer {
     const { isWritable } = disk;
     await membership.remove(disk);
     // The disk is no member now, so a failure to erase it only leaves files behind.
-    if (isWritable)
+    if (isWritable) {
       await inTime(store.diskSet.clock, ERASE_TIMEOUT_MS, succeeds(disk.erase()), false);
+    }
   }
 
   /** Moves one shard. If no disk can take it, the segment's live bytes go to new segments. */

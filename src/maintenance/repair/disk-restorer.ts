@@ -28,8 +28,9 @@ export class DiskRestorer {
     this.#index.change(() => {
       for (const { id, placement } of segments.all()) {
         const position = placement.indexOf(disk.number);
-        if (position >= 0 && !names.has(shardName(id, position)))
+        if (position >= 0 && !names.has(shardName(id, position))) {
           segments.markMissing(id, [position]);
+        }
       }
     });
     await this.#labelWriter.restore(disk);

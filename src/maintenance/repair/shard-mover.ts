@@ -53,8 +53,9 @@ export class ShardMover {
     const { id, placement } = segment;
     const isMoving = (position: number) => targets.get(position)?.number !== placement[position];
     // The labels say where a pinned segment's shards are. A checkpoint makes the labels forget it.
-    if (journal.pins(id) && [...targets.keys()].some(isMoving))
+    if (journal.pins(id) && [...targets.keys()].some(isMoving)) {
       await checkpointer.write(step.signal);
+    }
     const diskAt = (position: number) =>
       targets.get(position)?.number ?? present(placement[position]);
     const rewritten = await rewriteShards(store.shardsOf(segment), targets, {

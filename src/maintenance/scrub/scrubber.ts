@@ -121,8 +121,9 @@ export class Scrubber {
     const scanResult = await verifySegment(shards, step);
     const unavailable = shards.unavailable();
     const found = [...scanResult.faults].filter(([position]) => !unavailable.includes(position));
-    for (const [position, fault] of found)
+    for (const [position, fault] of found) {
       reportBadShard(background.notify, shards, position, fault);
+    }
     if (found.length === 0 && segment.lost.length === 0) return undefined;
     return repairer.repair(step, id, { scanResult });
   }
