@@ -27,7 +27,7 @@ export function sleep(clock: Clock, delayMs: number): Promise<void> {
 }
 
 /** Gives the outcome of `work`, or `otherwise` after `limitMs`. The work is not cancelled. */
-export function inTime<Result>(
+export function withTimeout<Result>(
   clock: Clock,
   limitMs: number,
   work: Promise<Result>,
@@ -45,7 +45,7 @@ export function inTime<Result>(
 }
 
 /** A timer that fires this late shows that the process itself was stopped or busy. */
-export const HELD_UP_MS = 500;
+export const LATE_TIMER_MS = 500;
 const DEADLINE_POLL_MS = 1000;
 
 /**
@@ -54,15 +54,15 @@ const DEADLINE_POLL_MS = 1000;
  * collects finished I/O, so after a pause every call under way would seem to have timed out.
  */
 export function atDeadline(clock: Clock, deadlineMs: () => number, callback: () => void) {
-  let heldUpMs = 0;
+  let pausedMs = 0;
   let cancel: () => void;
   const wait = () => {
     const nowMs = clock.steadyMs();
-    const delayMs = Math.max(1, Math.min(DEADLINE_POLL_MS, deadlineMs() + heldUpMs - nowMs));
+    const delayMs = Math.max(1, Math.min(DEADLINE_POLL_MS, deadlineMs() + pausedMs - nowMs));
     cancel = clock.after(delayMs, () => {
       const lateMs = clock.steadyMs() - nowMs - delayMs;
-      if (lateMs >= HELD_UP_MS) heldUpMs += lateMs + DEADLINE_POLL_MS;
-      if (clock.steadyMs() >= deadlineMs() + heldUpMs) callback();
+      if (lateMs >= LATE_TIMER_MS) pausedMs += lateMs + DEADLINE_POLL_MS;
+      if (clock.steadyMs() >= deadlineMs() + pausedMs) callback();
       else wait();
     });
   };

@@ -6,7 +6,7 @@
 import { closeSync, openSync, readFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { setTimeout as delay } from 'node:timers/promises';
-import { inTime, systemClock } from '../base/clock.js';
+import { withTimeout, systemClock } from '../base/clock.js';
 import { errorCode, unlessItFails } from '../base/errors.js';
 import { tryLock } from '../base/system.js';
 import { Connection } from './control/client.js';
@@ -93,7 +93,7 @@ export async function awaitExit(poolDir: string, daemon: Connection): Promise<vo
   const hungUp = daemon.untilClosed().then(() => (hasHungUp = true));
   // Another command may take the lock as soon as the daemon has given it up.
   await pollUntil(() => hasHungUp || isUnlocked(poolDir), Infinity);
-  if (await inTime(systemClock, EXIT_TIMEOUT_MS, hungUp, false)) {
+  if (await withTimeout(systemClock, EXIT_TIMEOUT_MS, hungUp, false)) {
     await pollUntil(() => !isRunning(daemon.owner.pid), EXIT_TIMEOUT_MS);
   }
 }

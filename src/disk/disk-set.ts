@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import { type Clock, HELD_UP_MS, inTime } from '../base/clock.js';
+import { type Clock, LATE_TIMER_MS, withTimeout } from '../base/clock.js';
 import type { PoolEvent } from '../base/events.js';
 import { cachedFilesPerDisk } from './descriptors.js';
 import { Disk, type DiskContext } from './disk.js';
@@ -78,7 +78,7 @@ export class DiskSet extends EventEmitter<DiskSetEvents> implements DiskContext,
       this.#watchOver();
       const nowMs = this.clock.steadyMs();
       // If this process was held up, calls that seem stuck may have ended long ago.
-      if (nowMs - dueMs < HELD_UP_MS) this.#giveUpOnStuck();
+      if (nowMs - dueMs < LATE_TIMER_MS) this.#giveUpOnStuck();
       for (const [disk, monitor] of this.#monitors) {
         disk.shards.closeIdle();
         void monitor.probeOnce();
@@ -139,7 +139,7 @@ export class DiskSet extends EventEmitter<DiskSetEvents> implements DiskContext,
 
   async probeAll(): Promise<void> {
     const probes = Promise.all(this.all.map((disk) => this.probe(disk)));
-    await inTime<unknown>(this.clock, PROBE_ALL_TIMEOUT_MS, probes, undefined);
+    await withTimeout<unknown>(this.clock, PROBE_ALL_TIMEOUT_MS, probes, undefined);
   }
 
   /** See `DiskMonitor.probe`. */
@@ -215,6 +215,11 @@ export class DiskSet extends EventEmitter<DiskSetEvents> implements DiskContext,
 
   /** After `close`: resolves once the files are closed, so that the disks can be unmounted. */
   async released(): Promise<void> {
-    await inTime<unknown>(this.clock, RELEASE_TIMEOUT_MS, Promise.all(this.#lastCalls), undefined);
+    await withTimeout<unknown>(
+      this.clock,
+      RELEASE_TIMEOUT_MS,
+      Promise.all(this.#lastCalls),
+      undefined,
+    );
   }
 }

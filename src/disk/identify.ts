@@ -1,4 +1,4 @@
-import { type Clock, inTime } from '../base/clock.js';
+import { type Clock, withTimeout } from '../base/clock.js';
 import { CorruptionError, MendfsError, errorCode, errorMessage } from '../base/errors.js';
 import { causeOf } from './error-cause.js';
 import { outlastShortage } from './descriptors.js';
@@ -87,7 +87,7 @@ export function identifyInTime(
 ): Promise<Identity> {
   const hung = { kind: 'hung' } as const;
   return outlastShortage(clock, 'read', async () => {
-    if (await inTime<unknown>(clock, MIN_TIMEOUT_MS, backend.ping(), hung)) return hung;
-    return inTime(clock, Math.max(MIN_TIMEOUT_MS, diskTimeoutMs), identify(backend), hung);
+    if (await withTimeout<unknown>(clock, MIN_TIMEOUT_MS, backend.ping(), hung)) return hung;
+    return withTimeout(clock, Math.max(MIN_TIMEOUT_MS, diskTimeoutMs), identify(backend), hung);
   });
 }

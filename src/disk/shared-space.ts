@@ -6,7 +6,7 @@
  * of one size that are filled in step would look like that too, which is why the ballast file of
  * each network disk has a length of its own.
  */
-import { type Clock, inTime } from '../base/clock.js';
+import { type Clock, withTimeout } from '../base/clock.js';
 import type { Disk } from './disk.js';
 
 const SAMPLE_TIMEOUT_MS = 2000;
@@ -43,5 +43,5 @@ async function steadyFreeBytes(clock: Clock, disks: readonly Disk[]) {
     const first = await sample();
     return first.join() === (await sample()).join() ? first : undefined;
   };
-  return inTime(clock, SAMPLE_TIMEOUT_MS, twice(), undefined).catch(() => undefined);
+  return withTimeout(clock, SAMPLE_TIMEOUT_MS, twice(), undefined).catch(() => undefined);
 }

@@ -13,7 +13,7 @@ export interface AllocateOptions {
 }
 
 interface Caller {
-  readonly hasLeft: boolean;
+  readonly isAbandoned: boolean;
 }
 
 /**
@@ -50,7 +50,7 @@ export class Files {
   }
 
   #write(id: number, offset: number, bytes: Buffer, caller: Caller | undefined): void {
-    if (caller?.hasLeft) throw new PosixError('EINTR');
+    if (caller?.isAbandoned) throw new PosixError('EINTR');
     if (bytes.length > 0) this.#fileData.write(this.#modified(id), offset, bytes);
   }
 

@@ -223,8 +223,8 @@ export class Filesystem {
   /**
    * Raises an inode's lookup count. Even with no name, it is kept until the count is zero again.
    */
-  hold(id: number): void {
-    this.#inodes.hold(id);
+  retain(id: number): void {
+    this.#inodes.retain(id);
   }
 
   release(id: number, count = 1): void {

@@ -111,7 +111,7 @@ export class Inodes {
     this.#orphans.add(id);
   }
 
-  hold(id: number): void {
+  retain(id: number): void {
     this.#lookupCounts.add(id);
   }
 

@@ -21,7 +21,7 @@ export interface Entry {
   slot: number;
 }
 
-export interface BriefEntry extends Omit<Entry, 'inode'> {
+export interface DirectoryEntry extends Omit<Entry, 'inode'> {
   id: number;
   /** The S_IFMT bits of its mode. */
   type: number;
@@ -71,7 +71,7 @@ export class Names {
    * Like `list`, but for a folder that is listed often it leaves out the inodes that have a lookup
    * count. The kernel has those already, and reading them again would be most of the work.
    */
-  listBriefly(folder: number, afterSlot: number, limit: number): BriefEntry[] {
+  listEntries(folder: number, afterSlot: number, limit: number): DirectoryEntry[] {
     this.#inodes.folder(folder);
     return this.#index.names.listCached(folder, afterSlot, limit).map((listed) => {
       const { name, slot, inode: id, type } = listed;

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { stat } from 'node:fs/promises';
 import type { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
-import { inTime, systemClock } from '../base/clock.js';
+import { withTimeout, systemClock } from '../base/clock.js';
 import { errorCode } from '../base/errors.js';
 import { unmountPath } from './unmount-path.js';
 
@@ -70,7 +70,8 @@ export class Unmounter {
     if (!isThere) return;
     if (!this.#hasShell) return unmountPath(this.dir, { lazy });
     // Make the kernel write back pages changed through mmap, before their programs are cut off.
-    if (lazy) await inTime(systemClock, WRITE_BACK_TIMEOUT_MS, this.#ask('sync', 'synced'), '');
+    if (lazy)
+      await withTimeout(systemClock, WRITE_BACK_TIMEOUT_MS, this.#ask('sync', 'synced'), '');
     const fusermount = async (flag: string) => (await this.#ask(flag, 'unmounted')) || undefined;
     await unmountPath(this.dir, { lazy, fusermount });
   }

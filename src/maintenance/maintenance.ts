@@ -1,4 +1,4 @@
-import { inTime } from '../base/clock.js';
+import { withTimeout } from '../base/clock.js';
 import { unlessIndexDamaged } from '../base/errors.js';
 import type { DiskSet } from '../disk/disk-set.js';
 import type { GarbageCollector } from './gc/garbage-collector.js';
@@ -76,7 +76,12 @@ export class Maintenance {
 
   /** Lets the repairs that reads have asked for end, if they do so soon, and stops all work. */
   async finish(): Promise<void> {
-    await inTime(this.#diskSet.clock, LAST_REPAIRS_MS, this.#jobs.readRepair.idle(), undefined);
+    await withTimeout(
+      this.#diskSet.clock,
+      LAST_REPAIRS_MS,
+      this.#jobs.readRepair.idle(),
+      undefined,
+    );
     await this.stop();
   }
 

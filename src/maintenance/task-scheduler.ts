@@ -4,7 +4,7 @@ import { IndexDamagedError, PosixError } from '../base/errors.js';
 import type { Job } from '../base/job.js';
 import { Mutex } from '../base/mutex.js';
 import type { MetadataIndex } from '../meta/metadata-index.js';
-import { type Step, Task, type TaskContext, type TaskProgress } from './task.js';
+import { type TaskStep, Task, type TaskContext, type TaskProgress } from './task.js';
 
 /**
  * Runs maintenance. Long tasks go on side by side, but each does its work in steps of about one
@@ -70,7 +70,7 @@ export class TaskScheduler implements TaskContext {
   }
 
   /** Runs one step though the scheduler has stopped, for the last clean-up of a closing pool. */
-  runLastStep<Result>(work: (step: Step) => Promise<Result>): Promise<Result> {
+  runLastStep<Result>(work: (step: TaskStep) => Promise<Result>): Promise<Result> {
     return new Task(this, 'closing', new AbortController().signal, undefined).step(work);
   }
 }

@@ -21,10 +21,10 @@ export interface TaskContext {
 }
 
 /**
- * A task while it holds the segment lock. Whatever repairs, moves or deletes a segment takes a Step,
- * and so cannot run without the lock. A Step cannot begin another step, which would never start.
+ * A task while it holds the segment lock. Whatever repairs, moves or deletes a segment takes a TaskStep,
+ * and so cannot run without the lock. A TaskStep cannot begin another step, which would never start.
  */
-export type Step = MutexGuard<'segments'> & Pick<Task, 'signal' | 'progress' | 'pause'>;
+export type TaskStep = MutexGuard<'segments'> & Pick<Task, 'signal' | 'progress' | 'pause'>;
 
 /** One piece of long work: the progress that it shows, and how it is paced and stopped. */
 export class Task {
@@ -83,7 +83,7 @@ export class Task {
   }
 
   /** Runs `work` with the segment lock held. */
-  async step<Result>(work: (step: Step) => Promise<Result>): Promise<Result> {
+  async step<Result>(work: (step: TaskStep) => Promise<Result>): Promise<Result> {
     if (this.#isInStep) throw new Error('a step would wait for itself');
     const { signal, progress } = this;
     this.#isInStep = true;

@@ -4,13 +4,13 @@ import type { Shape } from '../code/shape.js';
 import { groupKey, groupRisk, localLines, positionsByGroup, Risk, riskOfLosing } from './groups.js';
 import { partitionBy, range, sortedBy, sum } from './lists.js';
 import { memoize } from './memoize.js';
-import type { DiskRoom, Placement } from './types.js';
+import type { DiskCapacity, Placement } from './types.js';
 
 /**
  * Orders the disks without regard to existing grids. Failure groups get the positions where their
  * loss does least harm. Otherwise the disks are in order of number.
  */
-export function arrangeFromScratch(shape: Shape, disks: readonly DiskRoom[]): DiskRoom[] {
+export function arrangeFromScratch(shape: Shape, disks: readonly DiskCapacity[]): DiskCapacity[] {
   const assignment = sortedBy(disks, (disk) => disk.number);
   const groups = sortedBy(partitionBy(assignment, groupKey), (group) => -group.length);
   if (groups.length === 1 || groups.length === shape.n) return assignment;
@@ -30,9 +30,9 @@ export function arrangeFromScratch(shape: Shape, disks: readonly DiskRoom[]): Di
  */
 export function arrange(
   shape: Shape,
-  disks: readonly DiskRoom[],
+  disks: readonly DiskCapacity[],
   grids: readonly Placement[],
-): DiskRoom[] {
+): DiskCapacity[] {
   const fresh = arrangeFromScratch(shape, disks);
   const chosen = new Map(disks.map((disk) => [disk.number, disk]));
   const overlaps = grids.map((grid) => sum(grid, (number) => Number(chosen.has(number))));
@@ -51,7 +51,7 @@ export function arrange(
 }
 
 /** Whether a stripe written now could be read without its unusable disks. */
-export function isWritable(shape: Shape, assignment: readonly DiskRoom[]): boolean {
+export function isWritable(shape: Shape, assignment: readonly DiskCapacity[]): boolean {
   return shape.decodable(range(shape.n).filter((position) => !assignment[position]?.usable));
 }
 
@@ -62,8 +62,8 @@ export function isWritable(shape: Shape, assignment: readonly DiskRoom[]): boole
  */
 export function withUnusableOnParity(
   shape: Shape,
-  assignment: readonly DiskRoom[],
-): DiskRoom[] | undefined {
+  assignment: readonly DiskCapacity[],
+): DiskCapacity[] | undefined {
   const result = [...assignment];
   const data = new Set(shape.dataPositions);
   const usableParity = range(shape.n).filter((at) => !data.has(at) && assignment[at]?.usable);

@@ -5,7 +5,7 @@ import { sortedBy } from './lists.js';
 import { chooseAssignment } from './place.js';
 import { utilization } from './select.js';
 import { type CandidateSet, candidateSets, groupSurplus, maxDepth, roomInBytes } from './supply.js';
-import type { DiskRoom, GridUse } from './types.js';
+import type { DiskCapacity, GridUse } from './types.js';
 
 /** `simulateSelection` divides the bytes to be written into this many segments. */
 const SIMULATED_SEGMENTS = 64;
@@ -18,7 +18,7 @@ const SIMULATED_SEGMENTS = 64;
  */
 export function capacityBytes(
   shape: Shape,
-  disks: readonly DiskRoom[],
+  disks: readonly DiskCapacity[],
   grids: readonly GridUse[] = [],
 ): number {
   const copies = disks.map((disk) => ({ ...disk }));
@@ -65,14 +65,14 @@ function simulateWrites(candidates: CandidateSet, depthBytes: number): void {
 function simulateSelection(group: Group, depthBytes: number, fullBytes: number): void {
   const stepBytes = Math.ceil(depthBytes / SIMULATED_SEGMENTS);
   for (let doneBytes = 0; doneBytes < depthBytes; doneBytes += stepBytes) {
-    const isScarce = (disk: DiskRoom) => Number(roomInBytes(disk) < fullBytes - doneBytes);
+    const isScarce = (disk: DiskCapacity) => Number(roomInBytes(disk) < fullBytes - doneBytes);
     for (const disk of sortedBy(group.disks, isScarce, utilization).slice(0, group.limit)) {
       charge(disk, Math.min(stepBytes, depthBytes - doneBytes));
     }
   }
 }
 
-function charge(disk: DiskRoom, bytes: number): void {
+function charge(disk: DiskCapacity, bytes: number): void {
   disk.freeBytes -= bytes;
   disk.usedBytes += bytes;
 }

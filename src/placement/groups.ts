@@ -1,16 +1,16 @@
 /** Failure groups: how many shards of a stripe each may hold, and what its loss would do. */
 import type { Shape } from '../code/shape.js';
 import { partitionBy, range, sum } from './lists.js';
-import type { DiskRoom, Placement } from './types.js';
+import type { DiskCapacity, Placement } from './types.js';
 
 export interface Group {
-  disks: readonly DiskRoom[];
+  disks: readonly DiskCapacity[];
   /** The most shards of one stripe that the group may hold. */
   limit: number;
 }
 
 /** Returns a key that is equal for disks that fail together. A disk with no group is its own. */
-export function groupKey(disk: DiskRoom): string | number {
+export function groupKey(disk: DiskCapacity): string | number {
   return disk.group ?? disk.number;
 }
 
@@ -25,7 +25,7 @@ export function groupKey(disk: DiskRoom): string | number {
  * Limits depend only on which disks are in the pool, and not on their room or health, so they do
  * not change as the pool fills.
  */
-export function groupsWithLimits(shape: Shape, disks: readonly DiskRoom[]): Group[] {
+export function groupsWithLimits(shape: Shape, disks: readonly DiskCapacity[]): Group[] {
   const groups = partitionBy(disks, groupKey);
   const slice = shape.n / Math.min(...shape.sides);
 
@@ -66,7 +66,7 @@ export function riskOfLosing(shape: Shape, positions: readonly number[]): number
 }
 
 /** The disk at each position. A disk that has left the pool is undefined. */
-export type Assignment = readonly (DiskRoom | undefined)[];
+export type Assignment = readonly (DiskCapacity | undefined)[];
 
 export function positionsByGroup(assignment: Assignment): number[][] {
   return partitionBy(range(assignment.length), (position) => {
@@ -98,11 +98,11 @@ export interface MoveEffect {
 
 /** Judges how moving one shard to another disk affects a segment's safety from group losses. */
 export class MoveRules {
-  readonly #disks: readonly DiskRoom[];
-  readonly #byNumber: Map<number, DiskRoom>;
-  readonly #limitsByShape = new Map<Shape, Map<DiskRoom, number>>();
+  readonly #disks: readonly DiskCapacity[];
+  readonly #byNumber: Map<number, DiskCapacity>;
+  readonly #limitsByShape = new Map<Shape, Map<DiskCapacity, number>>();
 
-  constructor(disks: readonly DiskRoom[]) {
+  constructor(disks: readonly DiskCapacity[]) {
     this.#disks = disks;
     this.#byNumber = new Map(disks.map((disk) => [disk.number, disk]));
   }
@@ -112,7 +112,7 @@ export class MoveRules {
   }
 
   /** Judges the move of the shard at `position` to the disk `to`. */
-  effect(shape: Shape, placement: Placement, position: number, to: DiskRoom): MoveEffect {
+  effect(shape: Shape, placement: Placement, position: number, to: DiskCapacity): MoveEffect {
     const held = this.assignment(placement).flatMap((disk, at) =>
       disk && groupKey(disk) === groupKey(to) ? [at] : [],
     );
@@ -126,7 +126,7 @@ export class MoveRules {
     };
   }
 
-  #limit(shape: Shape, disk: DiskRoom): number {
+  #limit(shape: Shape, disk: DiskCapacity): number {
     let limits = this.#limitsByShape.get(shape);
     if (!limits) {
       limits = new Map();

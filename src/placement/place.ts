@@ -24,7 +24,7 @@ import { groupRisk, groupsWithLimits, Risk } from './groups.js';
 import { sortedBy, sum } from './lists.js';
 import { DiskSelector, utilization } from './select.js';
 import { candidateSets, roomInBytes, type RoomOf } from './supply.js';
-import type { DiskRoom, GridUse, Placement } from './types.js';
+import type { DiskCapacity, GridUse, Placement } from './types.js';
 
 /**
  * How much fuller than the emptiest disks an existing grid may be and still be reused: the
@@ -51,7 +51,7 @@ const MAX_IMBALANCE = 0.1;
  */
 export function place(
   shape: Shape,
-  disks: readonly DiskRoom[],
+  disks: readonly DiskCapacity[],
   grids: readonly GridUse[],
   turn: number,
   shardBytes: number,
@@ -69,10 +69,10 @@ export function place(
  */
 export function chooseAssignment(
   shape: Shape,
-  disks: readonly DiskRoom[],
+  disks: readonly DiskCapacity[],
   grids: readonly Placement[],
   shardBytes: number,
-): DiskRoom[] | undefined {
+): DiskCapacity[] | undefined {
   const roomInShards: RoomOf = (disk) => Math.floor(roomInBytes(disk) / Math.max(1, shardBytes));
   const sets = candidateSets(shape, groupsWithLimits(shape, disks), roomInShards);
   if (!sets) return undefined;
@@ -80,10 +80,10 @@ export function chooseAssignment(
   const selectors = sets.map((candidates) => new DiskSelector(candidates, roomInShards));
   const emptiest = selectors.flatMap((selector) => selector.emptiest());
   const limit = utilizationLimit(emptiest, disks, shardBytes);
-  const isEfficient = (chosen: readonly DiskRoom[]) =>
+  const isEfficient = (chosen: readonly DiskCapacity[]) =>
     sum(chosen, utilization) <= limit &&
     selectors.every((selector) => selector.preservesCapacity(chosen));
-  const isSafe = (assignment: readonly DiskRoom[]) =>
+  const isSafe = (assignment: readonly DiskCapacity[]) =>
     selectors.every((selector) => selector.allows(assignment)) &&
     isWritable(shape, assignment) &&
     isAsSafeAsFresh(shape, assignment);
@@ -109,8 +109,8 @@ export function chooseAssignment(
  * an empty pool.
  */
 function utilizationLimit(
-  emptiest: readonly DiskRoom[],
-  disks: readonly DiskRoom[],
+  emptiest: readonly DiskCapacity[],
+  disks: readonly DiskCapacity[],
   shardBytes: number,
 ): number {
   const usedBytes = sum(disks, (disk) => disk.usedBytes);
@@ -120,7 +120,10 @@ function utilizationLimit(
 }
 
 /** Looks up the disks of each grid, and leaves out grids that have a disk no longer in the pool. */
-function assignmentsOf(grids: readonly Placement[], disks: readonly DiskRoom[]): DiskRoom[][] {
+function assignmentsOf(
+  grids: readonly Placement[],
+  disks: readonly DiskCapacity[],
+): DiskCapacity[][] {
   const byNumber = new Map(disks.map((disk) => [disk.number, disk]));
   return grids
     .map((grid) => grid.map((number) => byNumber.get(number)))
@@ -128,7 +131,7 @@ function assignmentsOf(grids: readonly Placement[], disks: readonly DiskRoom[]):
 }
 
 /** Whether losing a failure group would do no more harm than if the disks were arranged anew. */
-function isAsSafeAsFresh(shape: Shape, assignment: readonly DiskRoom[]): boolean {
+function isAsSafeAsFresh(shape: Shape, assignment: readonly DiskCapacity[]): boolean {
   const risk = groupRisk(shape, assignment);
   return risk === Risk.none || risk <= groupRisk(shape, arrangeFromScratch(shape, assignment));
 }

@@ -10,7 +10,7 @@ import {
   roomInBytes,
   totalSurplus,
 } from './supply.js';
-import type { DiskRoom, GridUse, ShardMove } from './types.js';
+import type { DiskCapacity, GridUse, ShardMove } from './types.js';
 
 /** Nothing is moved unless capacity grows by at least this share. */
 const MIN_GAIN = 0.02;
@@ -29,7 +29,7 @@ const SEARCH_PRECISION = 0.002;
  */
 export function planRebalance(
   shape: Shape,
-  disks: readonly DiskRoom[],
+  disks: readonly DiskCapacity[],
   grids: readonly GridUse[],
 ): ShardMove[] {
   // The placements of one grid are kept together, so that they tend to move to the same disk and
@@ -60,7 +60,7 @@ export function planRebalance(
  * Picks the disks whose room counts: the usable ones if they can hold a whole stripe, and otherwise
  * all, as for a new segment.
  */
-function candidatesOf(shape: Shape, disks: readonly DiskRoom[]): CandidateSet {
+function candidatesOf(shape: Shape, disks: readonly DiskCapacity[]): CandidateSet {
   const all = groupsWithLimits(shape, disks);
   const usable = all.map((group) => ({ ...group, disks: group.disks.filter((d) => d.usable) }));
   const shardCount = sum(usable, (group) => Math.min(group.limit, group.disks.length));
@@ -68,7 +68,7 @@ function candidatesOf(shape: Shape, disks: readonly DiskRoom[]): CandidateSet {
 }
 
 interface DiskInGroup {
-  disk: DiskRoom;
+  disk: DiskCapacity;
   group: Group;
 }
 
@@ -88,7 +88,7 @@ class MovePlanner {
 
   constructor(
     shape: Shape,
-    disks: readonly DiskRoom[],
+    disks: readonly DiskCapacity[],
     uses: readonly GridUse[],
     depthBytes: number,
   ) {
@@ -148,7 +148,7 @@ class MovePlanner {
     }
   }
 
-  #isSafe({ shape, placement, missing }: GridUse, position: number, to: DiskRoom): boolean {
+  #isSafe({ shape, placement, missing }: GridUse, position: number, to: DiskCapacity): boolean {
     const { isOverLimit, newRisk } = this.#rules.effect(shape, placement, position, to);
     return !missing.includes(position) && !isOverLimit && newRisk === Risk.none;
   }

@@ -1,10 +1,10 @@
 import type { Group } from './groups.js';
 import { sortedBy, sum } from './lists.js';
 import { type CandidateSet, groupSurplus, maxDepth, type RoomOf, totalSurplus } from './supply.js';
-import type { DiskRoom } from './types.js';
+import type { DiskCapacity } from './types.js';
 
 /** The share of a disk that is in use, from 0 to 1. */
-export function utilization(disk: DiskRoom): number {
+export function utilization(disk: DiskCapacity): number {
   return disk.usedBytes / Math.max(1, disk.usedBytes + disk.freeBytes);
 }
 
@@ -24,7 +24,7 @@ export class DiskSelector {
   readonly #roomOf: RoomOf;
   readonly #depthAfter: number;
   readonly #totalSurplus: number;
-  readonly #groupByDisk = new Map<DiskRoom, Group>();
+  readonly #groupByDisk = new Map<DiskCapacity, Group>();
 
   constructor(candidates: CandidateSet, roomOf: RoomOf) {
     this.#candidates = candidates;
@@ -37,7 +37,7 @@ export class DiskSelector {
   }
 
   /** Selects the least utilized disks that preserve capacity. */
-  emptiest(): DiskRoom[] {
+  emptiest(): DiskCapacity[] {
     const disks = sortedBy(
       [...this.#groupByDisk.keys()],
       (disk) => Number(!this.#hasExtraRoom(disk)),
@@ -51,30 +51,30 @@ export class DiskSelector {
    * Selects disks group by group, the emptiest group first, so that lines can lie inside groups.
    * The result may not preserve capacity.
    */
-  emptiestGroups(): DiskRoom[] {
+  emptiestGroups(): DiskCapacity[] {
     const groups = this.#candidates.groups
       .filter((group) => group.disks.length > 0 && group.limit > 0)
       .map((group) => sortedBy(group.disks, utilization).slice(0, group.limit));
-    const meanUtilization = (disks: DiskRoom[]) => sum(disks, utilization) / disks.length;
+    const meanUtilization = (disks: DiskCapacity[]) => sum(disks, utilization) / disks.length;
     return sortedBy(groups, meanUtilization).flat().slice(0, this.#candidates.shardCount);
   }
 
   /** Whether these disks can hold all the set's shards within the limits of their groups. */
-  allows(disks: readonly DiskRoom[]): boolean {
+  allows(disks: readonly DiskCapacity[]): boolean {
     return this.#select(disks, Infinity).length === this.#candidates.shardCount;
   }
 
-  preservesCapacity(disks: readonly DiskRoom[]): boolean {
+  preservesCapacity(disks: readonly DiskCapacity[]): boolean {
     return this.#select(disks, this.#totalSurplus).length === this.#candidates.shardCount;
   }
 
-  #hasExtraRoom(disk: DiskRoom): boolean {
+  #hasExtraRoom(disk: DiskCapacity): boolean {
     return this.#roomOf(disk) > this.#depthAfter;
   }
 
   /** Takes disks in order, and skips any that would exceed its group's limit or the surplus. */
-  #select(disks: readonly DiskRoom[], surplusLeft: number): DiskRoom[] {
-    const selected: DiskRoom[] = [];
+  #select(disks: readonly DiskCapacity[], surplusLeft: number): DiskCapacity[] {
+    const selected: DiskCapacity[] = [];
     const remaining = new Map<Group, { shardCount: number; surplus: number }>();
     for (const disk of disks) {
       if (selected.length === this.#candidates.shardCount) break;

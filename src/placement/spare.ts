@@ -6,7 +6,7 @@ import { localLines, MoveRules, positionsByGroup, Risk } from './groups.js';
 import { partitionBy, sortedBy, sum } from './lists.js';
 import { type Demand, shortfall } from './max-flow.js';
 import { roomInBytes } from './supply.js';
-import type { DiskRoom, GridUse, Placement } from './types.js';
+import type { DiskCapacity, GridUse, Placement } from './types.js';
 
 /**
  * Chooses the disk to take the shard at `position`. It is usable, has room and is not in the
@@ -21,7 +21,7 @@ export function chooseSpare(
   shape: Shape,
   placement: Placement,
   position: number,
-  disks: readonly DiskRoom[],
+  disks: readonly DiskCapacity[],
   grids: readonly GridUse[],
   shardBytes: number,
 ): number | undefined {
@@ -58,7 +58,7 @@ export function chooseSpare(
   const room = drain.room(grids);
   const shortfallBytes = shortfall([...demands.values()], room);
   own.bytes = Math.max(0, own.bytes - shardBytes);
-  const addsNoShortfall = (disk: DiskRoom) => {
+  const addsNoShortfall = (disk: DiskCapacity) => {
     const leftBytes = Math.max(0, present(room.get(disk.number)) - shardBytes);
     const roomAfter = new Map(room).set(disk.number, leftBytes);
     return shortfall([...demands.values()], roomAfter) <= shortfallBytes;
@@ -71,7 +71,7 @@ export function chooseSpare(
  * Shards are taken to be of their mean size. The leaving disk may be in `disks` or not.
  */
 export function drainShortfall(
-  disks: readonly DiskRoom[],
+  disks: readonly DiskCapacity[],
   grids: readonly GridUse[],
   leavingNumber: number,
 ): number {
@@ -85,9 +85,9 @@ class Drain {
   readonly rules: MoveRules;
   readonly #source: number;
   readonly #isDead: boolean;
-  readonly #usableDisks: readonly DiskRoom[];
+  readonly #usableDisks: readonly DiskCapacity[];
 
-  constructor(disks: readonly DiskRoom[], source: number) {
+  constructor(disks: readonly DiskCapacity[], source: number) {
     this.#source = source;
     this.#isDead = disks.some((disk) => disk.number === source && !disk.usable);
     const members = this.#isDead ? disks : disks.filter((disk) => disk.number !== source);
@@ -96,10 +96,10 @@ class Drain {
   }
 
   /** Lists the disks that may take the source's shard of this placement, if they have room. */
-  targets(shape: Shape, placement: Placement): DiskRoom[] {
+  targets(shape: Shape, placement: Placement): DiskCapacity[] {
     const position = placement.indexOf(this.#source);
     const outside = this.#usableDisks.filter((disk) => !placement.includes(disk.number));
-    const isAllowed = (disk: DiskRoom) => {
+    const isAllowed = (disk: DiskCapacity) => {
       const { isOverLimit, newRisk } = this.rules.effect(shape, placement, position, disk);
       return !isOverLimit || (this.#isDead && newRisk !== Risk.fatal);
     };
@@ -123,7 +123,7 @@ class Drain {
     const usesOfSource = this.#usesOfSource(grids);
     const meanBytes =
       sum(usesOfSource, (use) => use.shardBytes) / sum(usesOfSource, (use) => use.segments) || 1;
-    const wholeBytes = (disk: DiskRoom) =>
+    const wholeBytes = (disk: DiskCapacity) =>
       Math.round(Math.floor((roomInBytes(disk) + 0.5) / meanBytes) * meanBytes);
     return new Map(this.#usableDisks.map((disk) => [disk.number, wholeBytes(disk)]));
   }

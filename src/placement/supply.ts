@@ -12,7 +12,7 @@
 import type { Shape } from '../code/shape.js';
 import type { Group } from './groups.js';
 import { sum } from './lists.js';
-import type { DiskRoom } from './types.js';
+import type { DiskCapacity } from './types.js';
 
 /** Disks, by failure group, that together must hold `shardCount` shards of each stripe. */
 export interface CandidateSet {
@@ -21,7 +21,7 @@ export interface CandidateSet {
 }
 
 /** Gives a disk's room as a whole number of bytes or of shards. Depths are in the same unit. */
-export type RoomOf = (disk: DiskRoom) => number;
+export type RoomOf = (disk: DiskCapacity) => number;
 
 export const roomInBytes: RoomOf = (disk) => Math.max(0, Math.floor(disk.freeBytes));
 

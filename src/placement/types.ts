@@ -4,7 +4,7 @@ import type { Shape } from '../code/shape.js';
 export type Placement = readonly number[];
 
 /** A disk, as placement sees it. */
-export interface DiskRoom {
+export interface DiskCapacity {
   number: number;
   /**
    * Bytes free for shards, after the reserve. For an unusable disk, this is the last known value.

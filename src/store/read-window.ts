@@ -1,4 +1,4 @@
-import { inTime } from '../base/clock.js';
+import { withTimeout } from '../base/clock.js';
 import { PosixError, errorMessage, present } from '../base/errors.js';
 import { BLOCK_BYTES, badBlocks, rebuildBlocks } from '../code/blocks.js';
 import { type Plan, type Step, planRepair } from '../code/planner.js';
@@ -88,7 +88,7 @@ export class ReadWindow {
       if (unread.length === 0) return this.#run(plan.steps, 0, this.count);
       const loads = unread.map((position) => this.#load(position));
       if (!isWithoutLate) await Promise.race([...loads, ...this.#loading.values()]);
-      else if (!(await inTime<unknown>(clock, HEDGE_MS, Promise.all(loads), false))) {
+      else if (!(await withTimeout<unknown>(clock, HEDGE_MS, Promise.all(loads), false))) {
         this.#avoidSlowDisks(avoided);
       }
     }

@@ -20,7 +20,7 @@ const MIN_OFFLOAD_BYTES = 512 * 1024;
 export type Encode = (...same: Parameters<typeof encodeStripes>) => Promise<void> | void;
 
 /** A copy in memory of a segment's data from `start` on. */
-export interface Held {
+export interface BufferedData {
   readonly start: number;
   readonly bytes: Buffer;
 }
@@ -47,7 +47,7 @@ export class SegmentWriter {
   /** Why the writer failed. It is set once the remaining shards could no longer be decoded. */
   failure: Error | undefined;
   /** The data that has been appended and is not yet durable, in order and with no gaps. */
-  readonly held: (Held & { release?: () => void })[] = [];
+  readonly held: (BufferedData & { release?: () => void })[] = [];
   readonly #shards: ShardSet;
   readonly #encodeLong: Encode;
   readonly #streams = new Set<ShardStream>();

@@ -4,7 +4,7 @@ import type { Disk } from '../disk/disk.js';
 import type { DiskSet } from '../disk/disk-set.js';
 import { capacityBytes } from '../placement/capacity.js';
 import { place } from '../placement/place.js';
-import type { DiskRoom, GridUse, Placement } from '../placement/types.js';
+import type { DiskCapacity, GridUse, Placement } from '../placement/types.js';
 import { LONG_CELL_BLOCKS } from './segment.js';
 import type { SegmentWriter } from './segment-writer.js';
 
@@ -26,7 +26,7 @@ export interface SegmentUsage {
 }
 
 /** The size and free space of one disk. */
-export interface Room extends DiskRoom {
+export interface DiskUsage extends DiskCapacity {
   sizeBytes: number;
   /** The free bytes, including the reserve that `freeBytes` leaves out. */
   realFreeBytes: number;
@@ -84,7 +84,7 @@ export class SpaceAllocator {
   }
 
   /** The space of every disk, including those that are leaving. */
-  rooms(): Room[] {
+  rooms(): DiskUsage[] {
     const used = new Map<number, number>();
     for (const { placement, shardBytes } of this.#usage.grids()) {
       for (const disk of placement) used.set(disk, (used.get(disk) ?? 0) + shardBytes);
@@ -123,12 +123,12 @@ export class SpaceAllocator {
   }
 
   /** The space of the disks that are not leaving, and so may take new shards. */
-  stayingRooms(): Room[] {
+  stayingRooms(): DiskUsage[] {
     return this.rooms().filter((room) => !this.#diskSet.get(room.number)?.member.leaving);
   }
 
   /** Counts the reserve as free, for work that frees space or restores redundancy. */
-  withReserve(rooms: readonly Room[]): Room[] {
+  withReserve(rooms: readonly DiskUsage[]): DiskUsage[] {
     return rooms.map((room) => ({
       ...room,
       freeBytes: Math.max(room.freeBytes, room.realFreeBytes),
@@ -136,7 +136,7 @@ export class SpaceAllocator {
   }
 
   /** Counts resting and crowded disks as usable, for when too few disks are left without them. */
-  #withAllWritable(rooms: readonly Room[]): Room[] {
+  #withAllWritable(rooms: readonly DiskUsage[]): DiskUsage[] {
     return rooms.map((room) =>
       !room.usable && this.#diskSet.get(room.number)?.isWritable
         ? { ...room, usable: true, freeBytes: Math.min(room.freeBytes, room.realFreeBytes) }
@@ -156,7 +156,7 @@ export class SpaceAllocator {
     return this.#capacityOf(this.withReserve(this.stayingRooms())) - neededBytes;
   }
 
-  #capacityOf(rooms: readonly Room[]): number {
+  #capacityOf(rooms: readonly DiskUsage[]): number {
     const grids = this.#usage.grids();
     const bytes = capacityBytes(this.shape, rooms, grids);
     if (bytes > 0 || rooms.every((room) => room.usable)) return bytes;
@@ -173,7 +173,7 @@ export class SpaceAllocator {
   /** Where a new segment goes, and which of its shards cannot be written there now. */
   choose(): { placement: Placement; missing: number[] } | undefined {
     const rooms = this.stayingRooms();
-    const choices: [Room[], number][] = [
+    const choices: [DiskUsage[], number][] = [
       [rooms, this.shardLimitBytes],
       [rooms, BLOCK_BYTES],
       [this.withReserve(rooms), BLOCK_BYTES],

@@ -53,8 +53,8 @@ t.test('an inode with no name lasts until its lookup count is zero', async (t) =
   const { fs } = await openScratchPool(t);
   const [first, second] = ['first', 'second'].map((text) => {
     const { id } = fs.names.create(ROOT, name(text), FILE);
-    fs.hold(id);
-    fs.hold(id);
+    fs.retain(id);
+    fs.retain(id);
     fs.names.unlink(ROOT, name(text));
     return id;
   });
@@ -92,7 +92,7 @@ t.test('a filesystem keeps working when its pool is reopened', async (t) => {
   let pool = await openPool(dir);
   const { fs } = pool;
   const { id } = fs.names.create(ROOT, name('held'), FILE);
-  fs.hold(id);
+  fs.retain(id);
 
   const order = [];
   const earlier = fs.attempt(() => fs.sync().then(() => order.push('earlier')));

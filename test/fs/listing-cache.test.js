@@ -36,7 +36,7 @@ function checkPages(names, folder, limit, pages) {
     const stored = names.list(folder, after, limit);
     assert.deepEqual(
       names
-        .listBriefly(folder, after, limit)
+        .listEntries(folder, after, limit)
         .map(({ name, slot, id, type }) => [name, slot, id, type]),
       stored.map(({ name, slot, inode }) => [name, slot, inode.id, inode.mode & S_IFMT]),
     );
@@ -61,8 +61,8 @@ t.test('a cached listing follows every change', async (t) => {
           Buffer.from(name),
         ]);
         const actions = {
-          file: () => fs.hold(names.create(...to, FILE).id),
-          fifo: () => fs.hold(names.create(...to, { ...OWNER, mode: S_IFIFO }).id),
+          file: () => fs.retain(names.create(...to, FILE).id),
+          fifo: () => fs.retain(names.create(...to, { ...OWNER, mode: S_IFIFO }).id),
           link: () => names.link(names.lookup(...from)?.id ?? ROOT, ...to),
           unlink: () => names.unlink(...from),
           replace: () => names.rename(...from, ...to),
@@ -94,13 +94,13 @@ t.test('a folder that is listed often is answered without the index', async (t) 
   const make = (name) => fs.names.create(ROOT, Buffer.from(name), FILE).id;
   const withInodes = () =>
     fs.names
-      .listBriefly(ROOT, 0, 9)
+      .listEntries(ROOT, 0, 9)
       .filter(({ inode }) => inode)
       .map(({ name }) => `${name}`);
-  fs.hold(make('held'));
+  fs.retain(make('held'));
   make('forgotten');
   t.same([withInodes(), withInodes()], Array(2).fill(['held', 'forgotten']));
-  fs.hold(make('new'));
+  fs.retain(make('new'));
   const queries = t.capture(layers.index.rows, 'select', layers.index.rows.select);
   t.same(withInodes(), ['forgotten', 'new'], 'only inodes that the kernel may lack are given');
   t.same(queries(), []);

@@ -62,7 +62,7 @@ const TREE_FAULTS = {
   ],
   'a wrong count of live bytes': [
     /live bytes/,
-    (fake) => fake.index.segments.gain(fake.segmentOf('file').id, 7),
+    (fake) => fake.index.segments.addLiveBytes(fake.segmentOf('file').id, 7),
   ],
   'a folder that is its own parent': [
     /cannot be reached/,

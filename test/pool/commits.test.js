@@ -214,10 +214,10 @@ testPool(t, 'a run that is half placed shares no memory with its segment', {}, a
 
 testPool(t, 'a write is not tried again once its caller has left', {}, async (t, fake) => {
   const id = fake.create('file');
-  const caller = { hasLeft: false };
+  const caller = { isAbandoned: false };
   t.throws(() => fake.index.reportDamage('a test says so'));
   const write = fake.fs.attempt(() => fake.fs.files.write(id, 0, Buffer.from('late'), caller));
-  caller.hasLeft = true;
+  caller.isAbandoned = true;
   await t.rejects(write, { code: 'EINTR' });
   t.equal(fake.fs.stat(id).size, 0);
 });

@@ -229,7 +229,7 @@ testPool(t, 'a long want of descriptors fails calls, and leaves no mark', {}, as
   assertNobodyBlamed(t, fake);
 });
 
-testPool(t, 'a want of memory is not taken for a torn commit', {}, async (t, fake) => {
+testPool(t, 'a lack of memory is not taken for a torn commit', {}, async (t, fake) => {
   await putSynced(fake, 'first', 10);
   const bytes = await putSynced(fake, 'second', 10);
   fake.crash();
@@ -383,7 +383,7 @@ testPool(t, 'a read-only disk is known to a status, and when it dies', {}, async
 
 testPool(
   t,
-  'a want of descriptors outlasts the disk timeout, and no disk is hung',
+  'a lack of descriptors outlasts the disk timeout, and no disk is hung',
   {},
   async (t, fake) => {
     await withFile(fake, MIB, { diskTimeoutMs: 5000 });

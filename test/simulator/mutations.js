@@ -62,7 +62,7 @@ export const MUTATIONS = {
     find: 'this.#wakeTimeoutMs = wakeTimeoutMs;',
     put: 'this.#wakeTimeoutMs = 0;',
   },
-  'a want of descriptors is blamed on the disk': {
+  'a lack of descriptors is blamed on the disk': {
     story: 'sleep',
     file: 'disk/error-cause.js',
     find: /'EMFILE'|EMFILE: 'ours',/g,

@@ -3,7 +3,7 @@ import type { MetadataIndex } from '../../meta/metadata-index.js';
 import type { Move } from '../../meta/tables/extents.js';
 import { type Placed, SegmentAppender } from '../../store/segment-appender.js';
 import type { SegmentStore } from '../../store/segment-store.js';
-import type { Held, SegmentWriter } from '../../store/segment-writer.js';
+import type { BufferedData, SegmentWriter } from '../../store/segment-writer.js';
 import { DirtyFile, type Run } from './dirty-file.js';
 import { DirtyPiece } from './dirty-piece.js';
 import { totalLength } from '../../store/segment.js';
@@ -34,7 +34,7 @@ export class WriteBuffer {
   /** The bytes of short runs that the last packing left over, or Infinity if it failed. */
   #keptShortBytes = 0;
   /** Copies of segments' data, by segment, for which the next commit finds new places. */
-  #relocations = new Map<number, Held[]>();
+  #relocations = new Map<number, BufferedData[]>();
   /** Journal segments in which a commit failed. */
   #failedFrames: SegmentWriter[] = [];
 
@@ -62,7 +62,7 @@ export class WriteBuffer {
   }
 
   /** Has the next commit relocate these bytes of a segment, and repoint the extents in them. */
-  queueRelocation(segment: number, held: Held): void {
+  queueRelocation(segment: number, held: BufferedData): void {
     const relocations = this.#relocations.get(segment);
     if (relocations) relocations.push(held);
     else this.#relocations.set(segment, [held]);

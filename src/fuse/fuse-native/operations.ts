@@ -130,7 +130,7 @@ class Handles {
     const handle = this.#free.pop() ?? this.#inodes.size + 1;
     this.#inodes.set(handle, id);
     if (openFlags & constants.O_NOATIME) this.#noatime.add(handle);
-    this.#fs.hold(id);
+    this.#fs.retain(id);
     return handle;
   }
 

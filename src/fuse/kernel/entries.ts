@@ -35,7 +35,7 @@ export function attrReply(inode: Inode): FuseReply {
 
 /** Appends an entry. This adds one to the inode's lookup count, which FORGET later takes off. */
 export function putEntry(reply: FuseReply, fs: Filesystem, inode: Inode): FuseReply {
-  fs.hold(inode.id);
+  fs.retain(inode.id);
   reply.put(EntryOut, {
     node: inode.id,
     // The kernel creates the root inode with generation 0, and treats any other value as an error.

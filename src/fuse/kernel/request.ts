@@ -18,7 +18,7 @@ export class FuseRequest {
   /**
    * True once nobody waits for the answer, because the caller was killed or the mount has ended.
    */
-  hasLeft = false;
+  isAbandoned = false;
   #buffer: Buffer;
   #view: View;
   readonly #length: number;

@@ -84,7 +84,7 @@ export class Session {
    * Abandons the waiting requests once the mount has ended, so that waiting writes are not made.
    */
   end(): void {
-    for (const request of this.#waiting.values()) request.hasLeft = true;
+    for (const request of this.#waiting.values()) request.isAbandoned = true;
     this.#waiting.clear();
   }
 
@@ -112,7 +112,7 @@ export class Session {
     if (!request || !INTERRUPTIBLE.has(request.opcode)) return;
     while (this.#waiting.has(unique)) {
       if ((await hasFatalSignal(request.pid)) && this.#waiting.delete(unique)) {
-        request.hasLeft = true;
+        request.isAbandoned = true;
         return this.#answer(request, undefined, EINTR);
       }
       await sleep(SIGNAL_POLL_MS, undefined, { ref: false });

@@ -11,7 +11,7 @@ import { absentOrShort } from '../repair/missing-shards.js';
 import { prioritize } from '../repair/prioritize.js';
 import type { SegmentRepairer } from '../repair/segment-repairer.js';
 import { type Verification, verifySegment } from '../repair/verify.js';
-import type { Step, Task } from '../task.js';
+import type { TaskStep, Task } from '../task.js';
 import type { FsckOptions, Tally } from './report.js';
 
 /** What is known to be wrong with one segment. */
@@ -85,7 +85,7 @@ export class ShardChecker {
   }
 
   async #checkSegment(
-    step: Step,
+    step: TaskStep,
     known: IndexedSegment,
     options: FsckOptions,
     tally: Tally,

@@ -4,7 +4,7 @@ import type { Disk } from '../../disk/disk.js';
 import type { MetadataIndex } from '../../meta/metadata-index.js';
 import { parseShardName } from '../../store/segment.js';
 import type { SegmentStore } from '../../store/segment-store.js';
-import type { Step } from '../task.js';
+import type { TaskStep } from '../task.js';
 
 /** A file in a disk's folder that is no segment's shard. Crashes and absent disks leave these. */
 export interface Stray {
@@ -35,7 +35,7 @@ export class Reclaimer {
   }
 
   /** Deletes the segments that nothing points into. */
-  async deleteEmptySegments(step: Step): Promise<void> {
+  async deleteEmptySegments(step: TaskStep): Promise<void> {
     step.assertHeld();
     const { segments, extents } = this.#index;
     const empty = segments
@@ -51,7 +51,7 @@ export class Reclaimer {
   }
 
   /** It needs the segment lock, since a repair's temporary file would look like a stray. */
-  async findStrays(step: Step): Promise<Stray[]> {
+  async findStrays(step: TaskStep): Promise<Stray[]> {
     step.assertHeld();
     const isStray = (disk: Disk, name: string) => {
       const shard = parseShardName(name);
@@ -69,7 +69,7 @@ export class Reclaimer {
     return found.flat();
   }
 
-  async deleteStrays(step: Step): Promise<void> {
+  async deleteStrays(step: TaskStep): Promise<void> {
     const strays = await this.findStrays(step);
     if (strays.length === 0) return;
     // A file is a stray only because the index has no row for it, so first prove the index whole.

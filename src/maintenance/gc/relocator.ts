@@ -10,7 +10,7 @@ import {
   inWholeStripes,
 } from '../../store/segment.js';
 import type { SegmentStore } from '../../store/segment-store.js';
-import type { Step } from '../task.js';
+import type { TaskStep } from '../task.js';
 
 /** A segment is read this many bytes at a time. */
 const CHUNK_BYTES = 2 * 2 ** 20;
@@ -50,7 +50,7 @@ export class Relocator {
    * Bytes that files share stay shared, and bytes that cannot be read stay where they are. Users may
    * write meanwhile, since extents are pointed at the copies only as the commit is made.
    */
-  async relocate(step: Step, id: number): Promise<void> {
+  async relocate(step: TaskStep, id: number): Promise<void> {
     step.assertHeld();
     const segment = this.#index.segments.get(id);
     if (!segment || segment.liveBytes === 0 || this.#store.isOpen(id)) return;

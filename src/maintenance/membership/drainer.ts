@@ -1,18 +1,18 @@
-import { inTime } from '../../base/clock.js';
+import { withTimeout } from '../../base/clock.js';
 import { MendfsError, succeeds } from '../../base/errors.js';
 import { formatBytes } from '../../base/sizes.js';
 import type { Committer } from '../../commit/committer.js';
 import type { Disk } from '../../disk/disk.js';
 import type { MetadataIndex } from '../../meta/metadata-index.js';
 import { drainShortfall } from '../../placement/spare.js';
-import type { DiskRoom } from '../../placement/types.js';
+import type { DiskCapacity } from '../../placement/types.js';
 import { shardBytes } from '../../store/segment.js';
 import type { SegmentStore } from '../../store/segment-store.js';
 import type { JournalTrimmer } from '../gc/journal-trimmer.js';
 import type { Reclaimer } from '../gc/reclaimer.js';
 import type { Relocator } from '../gc/relocator.js';
 import type { ShardMover } from '../repair/shard-mover.js';
-import type { Step, Task } from '../task.js';
+import type { TaskStep, Task } from '../task.js';
 import type { Membership } from './membership.js';
 
 /** How long to wait for the pool's files to be deleted from a disk that has left. */
@@ -41,7 +41,7 @@ export class Drainer {
    * Refuses a removal that could not be finished.
    * @param arriving the room of disks that are about to be added
    */
-  checkRemovable(disk: Disk, arriving: DiskRoom[] = []): void {
+  checkRemovable(disk: Disk, arriving: DiskCapacity[] = []): void {
     const { space } = this.#deps.store;
     const { shape } = space;
     const rooms = [
@@ -92,12 +92,12 @@ export class Drainer {
     await membership.remove(disk);
     // The disk is no member now, so a failure to erase it only leaves files behind.
     if (isWritable) {
-      await inTime(store.diskSet.clock, ERASE_TIMEOUT_MS, succeeds(disk.erase()), false);
+      await withTimeout(store.diskSet.clock, ERASE_TIMEOUT_MS, succeeds(disk.erase()), false);
     }
   }
 
   /** Moves one shard. If no disk can take it, the segment's live bytes go to new segments. */
-  async #moveOff(step: Step, id: number, disk: Disk, replacement: Disk | undefined) {
+  async #moveOff(step: TaskStep, id: number, disk: Disk, replacement: Disk | undefined) {
     const { index, mover, relocator, reclaimer } = this.#deps;
     const segment = index.segments.get(id);
     const position = segment?.placement.indexOf(disk.number) ?? -1;

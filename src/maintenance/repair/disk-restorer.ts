@@ -3,7 +3,7 @@ import type { Disk } from '../../disk/disk.js';
 import { causeOf } from '../../disk/error-cause.js';
 import type { MetadataIndex } from '../../meta/metadata-index.js';
 import { shardName } from '../../store/segment.js';
-import type { Step } from '../task.js';
+import type { TaskStep } from '../task.js';
 
 /** Gives a wiped disk its folder and its label again. Repair then puts its shards back. */
 export class DiskRestorer {
@@ -16,7 +16,7 @@ export class DiskRestorer {
   }
 
   /** Its absent shards are marked as missing first, so that the disk never seems whole too soon. */
-  async restore(step: Step, disk: Disk): Promise<void> {
+  async restore(step: TaskStep, disk: Disk): Promise<void> {
     step.assertHeld();
     const { segments } = this.#index;
     const listing = await disk

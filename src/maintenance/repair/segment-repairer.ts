@@ -13,7 +13,7 @@ import {
   union,
 } from '../../store/segment.js';
 import type { SegmentStore } from '../../store/segment-store.js';
-import type { Step, Task } from '../task.js';
+import type { TaskStep, Task } from '../task.js';
 import type { DiskRestorer } from './disk-restorer.js';
 import { absentOrShort } from './missing-shards.js';
 import type { RepairCandidate } from './prioritize.js';
@@ -99,7 +99,7 @@ export class SegmentRepairer {
   }
 
   /** Writes back every bad shard of a segment that has a disk to go to. */
-  async repair(step: Step, id: number, options: RepairOptions): Promise<RepairResult> {
+  async repair(step: TaskStep, id: number, options: RepairOptions): Promise<RepairResult> {
     const { index, store, committer } = this.#deps;
     const result = new RepairResult();
     await this.#restoreDisks(step, id, options, result);
@@ -139,7 +139,7 @@ export class SegmentRepairer {
     return result;
   }
 
-  async #restoreDisks(step: Step, id: number, options: RepairOptions, result: RepairResult) {
+  async #restoreDisks(step: TaskStep, id: number, options: RepairOptions, result: RepairResult) {
     const { index, store, restorer } = this.#deps;
     for (const number of index.segments.get(id)?.placement ?? []) {
       const disk = store.diskSet.get(number);
@@ -153,7 +153,7 @@ export class SegmentRepairer {
    * @returns what the first pass over the segment saw, if there was one
    */
   async #rewrite(
-    step: Step,
+    step: TaskStep,
     id: number,
     bad: number[],
     options: RepairOptions,

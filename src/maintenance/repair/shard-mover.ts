@@ -8,7 +8,7 @@ import { chooseSpare } from '../../placement/spare.js';
 import { type Rewritten, rewriteShards } from '../../store/rewrite.js';
 import { type Segment, shardBytes, shardName } from '../../store/segment.js';
 import type { SegmentStore } from '../../store/segment-store.js';
-import type { Step } from '../task.js';
+import type { TaskStep } from '../task.js';
 
 interface Dependencies {
   index: MetadataIndex;
@@ -47,7 +47,11 @@ export class ShardMover {
    * Writes each shard on the disk given for its position, and records where it is. A shard that has
    * moved is deleted from its old disk only after the commit.
    */
-  async move(step: Step, segment: Segment, targets: ReadonlyMap<number, Disk>): Promise<Rewritten> {
+  async move(
+    step: TaskStep,
+    segment: Segment,
+    targets: ReadonlyMap<number, Disk>,
+  ): Promise<Rewritten> {
     step.assertHeld();
     const { index, store, journal, committer, checkpointer } = this.#deps;
     const { id, placement } = segment;

@@ -6,7 +6,7 @@ import { ScanResult, eachWindow } from '../../store/rewrite.js';
 import type { Segment } from '../../store/segment.js';
 import type { ReadWindow } from '../../store/read-window.js';
 import type { ShardSet } from '../../store/shard-set.js';
-import type { Step } from '../task.js';
+import type { TaskStep } from '../task.js';
 
 export class Verification extends ScanResult {
   /** Lines whose shards pass their checksums and yet do not XOR to zero. */
@@ -36,7 +36,7 @@ function unbalancedLines(window: ReadWindow): Line[] {
 }
 
 /** Reads every block of every shard of a segment from its disk, and changes nothing. */
-export async function verifySegment(shards: ShardSet, step: Step): Promise<Verification> {
+export async function verifySegment(shards: ShardSet, step: TaskStep): Promise<Verification> {
   const verification = new Verification();
   await eachWindow(
     shards,

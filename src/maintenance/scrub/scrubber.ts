@@ -7,7 +7,7 @@ import type { BackgroundTasks } from '../background-tasks.js';
 import { reportBadShard } from '../repair/bad-shard-alert.js';
 import type { SegmentRepairer } from '../repair/segment-repairer.js';
 import { verifySegment } from '../repair/verify.js';
-import type { Step, Task } from '../task.js';
+import type { TaskStep, Task } from '../task.js';
 
 /** A scrub rests this many times as long as it reads, even when the pool is otherwise idle. */
 const REST_SHARE = 1;
@@ -113,7 +113,7 @@ export class Scrubber {
     });
   }
 
-  async #scrubSegment(step: Step, id: number) {
+  async #scrubSegment(step: TaskStep, id: number) {
     const { index, store, repairer, background } = this.#deps;
     const segment = index.segments.get(id);
     if (!segment || store.isOpen(id)) return undefined;

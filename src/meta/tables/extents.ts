@@ -149,12 +149,12 @@ export class ExtentTable {
   insert(extent: Extent): void {
     this.#forget(extent.inode);
     this.#rows.put(EXTENTS, extent, true);
-    this.#segments.gain(extent.segment, extent.length);
+    this.#segments.addLiveBytes(extent.segment, extent.length);
   }
 
   #delete(extent: Extent): void {
     this.#forget(extent.inode);
     this.#rows.delete(EXTENTS, extent.inode, extent.offset);
-    this.#segments.gain(extent.segment, -extent.length);
+    this.#segments.addLiveBytes(extent.segment, -extent.length);
   }
 }

@@ -172,7 +172,7 @@ export class SegmentTable {
     });
   }
 
-  gain(id: number, liveBytes: number): void {
+  addLiveBytes(id: number, liveBytes: number): void {
     this.#gained.set(id, (this.#gained.get(id) ?? 0) + liveBytes);
   }
 

@@ -1,6 +1,6 @@
 /** Handlers for opening and listing folders. */
 import { S_IFDIR } from '../../../fs/mode.js';
-import type { BriefEntry } from '../../../fs/names.js';
+import type { DirectoryEntry } from '../../../fs/names.js';
 import type { Context, Handlers } from '../context.js';
 import { ENTRY_BYTES, putEntry } from '../entries.js';
 import { movesAtime } from '../open-files.js';
@@ -44,13 +44,13 @@ function list(request: FuseRequest, { fs, folders }: Context, withInodes: boolea
   const fixedBytes = Dirent.sizeBytes + (withInodes ? ENTRY_BYTES : 0);
   const limit = Math.floor(roomBytes / (fixedBytes + DIRENT_ALIGNMENT));
   const folder = fs.stat(listing.folder);
-  const dots = DOT_NAMES.slice(offset).map((name): BriefEntry => {
+  const dots = DOT_NAMES.slice(offset).map((name): DirectoryEntry => {
     // The kernel does not count "." and ".." as lookups, so they are sent without their inodes.
     const id = name.length === 1 ? folder.id : folder.parent;
     return { name, slot: name.length - DOTS, id, type: S_IFDIR, inode: undefined };
   });
   const afterSlot = Math.min(Math.max(offset - DOTS, 0), listing.endSlot);
-  const entries = fs.names.listBriefly(folder.id, afterSlot, limit);
+  const entries = fs.names.listEntries(folder.id, afterSlot, limit);
   entries.unshift(...dots);
 
   const reply = FuseReply.begin(roomBytes);
