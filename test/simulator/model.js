@@ -5,6 +5,7 @@ import { crc32 } from 'node:zlib';
 const ROOT = 1;
 const XATTR = Buffer.from('user.note');
 const UNREADABLE = 'unreadable';
+const PIECE_BYTES = 20_000;
 const SIZES = { 40: 4, 3000: 4, 40_000: 3, 400_000: 1.2, 2_600_000: 0.08 };
 const OPERATIONS = {
   create: 5,
@@ -20,6 +21,18 @@ const OPERATIONS = {
   xattr: 1,
 };
 
+/** Reads some files whole, and others in small pieces from the end, which take the quick path. */
+async function readFile(fs, id, bytes) {
+  const pieceBytes = bytes.length % 2 === 0 ? bytes.length : PIECE_BYTES;
+  let end = bytes.length;
+  do {
+    const start = Math.max(0, end - pieceBytes);
+    const piece = bytes.subarray(start, end);
+    await fs.attempt(() => fs.files.read(id, start, piece));
+    end = start;
+  } while (end > 0);
+}
+
 /** What a tree looks like: for each path, its attributes and a checksum of its bytes. */
 export async function treeOf(
   fs,
@@ -33,7 +46,7 @@ export async function treeOf(
     const bytes = Buffer.allocUnsafe(isFolder ? 0 : inode.size);
     let checksum;
     try {
-      if (!isFolder) await fs.attempt(() => fs.files.read(inode.id, 0, bytes));
+      if (!isFolder) await readFile(fs, inode.id, bytes);
       checksum = crc32(bytes);
     } catch (error) {
       if (!mayBeLost || error.code !== 'EIO') throw error;
