@@ -1,4 +1,4 @@
-/** Parses the mount options of `-o` and fstab. A new option goes in SWITCHES or SETTINGS. */
+/** Parses the mount options of `-o` and fstab. CONTRIBUTING.md says how to add one. */
 import { CONTEXT_OPTIONS, type KernelOptions } from '../fuse/driver.js';
 import { DRIVERS, type Driver, type Settings } from '../daemon/settings.js';
 import { splitAtCommas } from './arguments.js';

@@ -33,8 +33,9 @@ export interface MonitorContext extends PoolIdentity {
 }
 
 /**
- * Keeps one disk's state true. This is where a disk is judged lost, and found again. `awaitQuorum` and
- * `DiskSet` also call `giveUp`, for a write or any other call that takes too long.
+ * Keeps one disk's state true. This is where a disk is judged lost, which means any state but
+ * `online`, and found again. Others call `giveUp`: `awaitQuorum` for a write that takes too long,
+ * `DiskSet` for any other call that does, and `Disk` for one that fails with a timeout.
  *
  * Probing a disk that is online and unchanged does no I/O on it, so it can sleep. While a disk is
  * out of use or read-only, nothing on it is held open, so it can be unmounted.

@@ -36,6 +36,9 @@ export interface KernelOptions extends Partial<Record<(typeof CONTEXT_OPTIONS)[n
   nodiratime?: boolean;
 }
 
+/** The options other than SELinux's. Code that must handle each of them is typed by this. */
+export type KernelFlag = Exclude<keyof KernelOptions, (typeof CONTEXT_OPTIONS)[number]>;
+
 export interface MountOptions extends KernelOptions {
   /** What /proc/mounts shows as the device: the pool directory. */
   source: string;

@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import { MendfsError, errorMessage, present } from '../base/errors.js';
-import { type MountOptions, SUBTYPE } from './driver.js';
+import { type KernelFlag, type MountOptions, SUBTYPE } from './driver.js';
 
 /**
  * Runs fusermount3. Returns its error output, or undefined if it succeeded.
@@ -31,18 +31,22 @@ export async function runFusermount(args: string[], socket?: number): Promise<st
  * are left out, because not every version knows them and the daemon implements them anyway.
  */
 export function fusermountOptions(options: MountOptions): string[] {
+  const flags: Record<KernelFlag, string | undefined> = {
+    atime: (options.atime ?? 'noatime') === 'noatime' ? 'noatime' : 'atime',
+    nodiratime: undefined,
+    readOnly: options.readOnly ? 'ro' : 'rw',
+    suid: options.suid ? 'suid' : 'nosuid',
+    dev: options.dev ? 'dev' : 'nodev',
+    noexec: options.noexec ? 'noexec' : 'exec',
+    sync: options.sync ? 'sync' : 'async',
+    allowOther: options.allowOther ? 'allow_other' : undefined,
+    dirsync: options.dirsync ? 'dirsync' : undefined,
+    nosymfollow: options.nosymfollow ? 'nosymfollow' : undefined,
+  };
   return [
     `fsname=${options.source.replace(/[\\,]/g, '\\$&')}`,
     `subtype=${SUBTYPE}`,
     'default_permissions',
-    (options.atime ?? 'noatime') === 'noatime' ? 'noatime' : 'atime',
-    options.readOnly ? 'ro' : 'rw',
-    options.suid ? 'suid' : 'nosuid',
-    options.dev ? 'dev' : 'nodev',
-    options.noexec ? 'noexec' : 'exec',
-    options.sync ? 'sync' : 'async',
-    ...(options.allowOther ? ['allow_other'] : []),
-    ...(options.dirsync ? ['dirsync'] : []),
-    ...(options.nosymfollow ? ['nosymfollow'] : []),
+    ...Object.values(flags).filter((flag) => flag !== undefined),
   ];
 }

@@ -4,7 +4,7 @@ import { mount } from '../../base/system.js';
 import { Connection } from '../../daemon/control/client.js';
 import { type MountState, type ControlRequest, modeOf } from '../../daemon/control/messages.js';
 import { type MountInfo, canonicalPath, isOurs, mountAt } from '../../daemon/mount-table.js';
-import type { KernelOptions } from '../../fuse/driver.js';
+import type { KernelFlag, KernelOptions } from '../../fuse/driver.js';
 import { MountFlag, contextOptions, mountFlags } from '../../fuse/mount-flags.js';
 import { UsageError } from '../failure.js';
 import { type MountChoices, SETTINGS } from '../mount-options.js';
@@ -44,7 +44,7 @@ export async function remount(path: string, asked: MountChoices, fake: boolean):
   }
 }
 
-function presentOptions({ options, superOptions }: MountInfo, { mode }: MountState): KernelOptions {
+function presentOptions({ options, superOptions }: MountInfo, { mode }: MountState) {
   return {
     readOnly: superOptions.includes('ro'),
     allowOther: superOptions.includes('allow_other'),
@@ -56,7 +56,7 @@ function presentOptions({ options, superOptions }: MountInfo, { mode }: MountSta
     nosymfollow: options.includes('nosymfollow'),
     atime: mode.atime,
     nodiratime: mode.nodiratime,
-  };
+  } satisfies Record<KernelFlag, unknown>;
 }
 
 /** An option that cannot change may be given again with the value that it has, as fstab does. */
