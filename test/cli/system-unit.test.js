@@ -123,6 +123,12 @@ t.test("a service is ordered after its pool's mounts, needing none", withSystemd
   t.match(await order(), { exitCode: 0 }, 'at a restart the order is there already');
 });
 
+t.test('a setting that systemd could not read is named, with the likely cause', async (t) => {
+  const order = (...paths) => mendfs(['system', 'order', 'mendfs@a.service', ...paths]);
+  t.match(await order('', '/srv/media'), { exitCode: 2, stderr: /no POOL=.*byte-order mark/ });
+  t.match(await order('/srv/pool', ''), { exitCode: 2, stderr: /no DIR=.*byte-order mark/ });
+});
+
 /** Stands in for systemd: says whether DIR is mounted at the moment the first message comes. */
 const AWAIT_READY = `
 import os, socket, sys

@@ -1,5 +1,5 @@
 import { stat } from 'node:fs/promises';
-import { Argument, Option } from 'commander';
+import { Argument, InvalidArgumentError, Option } from 'commander';
 import { present } from '../../base/errors.js';
 import { parsePath, pathArgument, poolArgument } from '../arguments.js';
 import { MendfsCommand } from '../command.js';
@@ -71,6 +71,17 @@ function uninstallCommand(): MendfsCommand {
     });
 }
 
+/** systemd skips a line of the unit's settings that it cannot read, and passes an empty value. */
+function settingParser(name: string): (text: string) => string {
+  return (text) => {
+    if (text !== '') return parsePath(text);
+    throw new InvalidArgumentError(
+      `systemd found no ${name}= in the unit's file in /etc/mendfs. ` +
+        'If the line is there, save the file as UTF-8 without a byte-order mark.',
+    );
+  };
+}
+
 function orderCommand(): MendfsCommand {
   return new MendfsCommand('order')
     .summary("order a service after a pool's disks, for mendfs@.service")
@@ -79,8 +90,8 @@ function orderCommand(): MendfsCommand {
         'or have failed, and has systemd keep them at shutdown until the service has stopped.',
     )
     .argument('<UNIT>', 'the service')
-    .addArgument(poolArgument())
-    .addArgument(pathArgument('<DIR>', 'the mount point'))
+    .argument('<POOL>', 'the pool directory', settingParser('POOL'))
+    .argument('<DIR>', 'the mount point', settingParser('DIR'))
     .example('Order a service', 'mendfs system order media.service /srv/pool /srv/media')
     .action(async (unit: string, poolDir: string, dir: string) => {
       await (await import('../system/order.js')).orderAfterMounts(unit, poolDir, dir);
