@@ -1,3 +1,4 @@
+import { encodeRecord } from '../meta/change.js';
 import type { Head } from '../meta/database.js';
 import { sleep } from '../base/clock.js';
 import { present } from '../base/errors.js';
@@ -9,7 +10,6 @@ import type { Committer } from './committer.js';
 import { encodeFrame, frameBytes } from './frame.js';
 import type { MetadataIndex } from '../meta/metadata-index.js';
 import { type Journal, entryOf } from './journal.js';
-import { encodeRecord } from './record-encoder.js';
 
 /** A checkpoint's frame is written once its rows take this many bytes. */
 const FRAME_RECORD_BYTES = 2 * 2 ** 20;

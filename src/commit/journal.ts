@@ -2,6 +2,7 @@ import { present } from '../base/errors.js';
 import type { MutexGuard } from '../base/mutex.js';
 import { Shape } from '../code/shape.js';
 import type { PoolState, SegmentEntry } from '../disk/label.js';
+import { encodeRecord } from '../meta/change.js';
 import type { Head } from '../meta/database.js';
 import type { CommitPoint, MetadataIndex } from '../meta/metadata-index.js';
 import { bufferPool } from '../store/buffer-pool.js';
@@ -10,7 +11,6 @@ import type { SegmentStore } from '../store/segment-store.js';
 import type { SegmentWriter } from '../store/segment-writer.js';
 import { HEADER_BYTES, encodeFrame, frameBytes } from './frame.js';
 import type { LabelWriter } from './label-writer.js';
-import { encodeRecord } from './record-encoder.js';
 
 /** Held during a commit, and by whatever else changes the journal. `Committer` gives it out. */
 export type CommitLock = MutexGuard<'commit'>;

@@ -1,4 +1,4 @@
-import { Decoder } from '@msgpack/msgpack';
+import { Decoder, encode } from '@msgpack/msgpack';
 import { CorruptionError, errorMessage, present } from '../base/errors.js';
 import type { Value } from './row-mapper.js';
 import { TABLES, type Table } from './schema.js';
@@ -42,6 +42,14 @@ export function lastChanges(changes: readonly Change[]): Change[] {
     );
   }
   return [...byRow.values()];
+}
+
+/** Each change as `[table, [values]]`, one after another. So records can be joined end to end. */
+export function encodeRecord(changes: readonly Change[]): Buffer {
+  // One call encodes them all as an array, whose header is then cut off.
+  const bytes = encode(changes);
+  const headerBytes = changes.length < 2 ** 4 ? 1 : changes.length < 2 ** 16 ? 3 : 5;
+  return Buffer.from(bytes.buffer, bytes.byteOffset + headerBytes, bytes.length - headerBytes);
 }
 
 /** No array in a record is longer than a row, which bounds what a damaged one can allocate. */

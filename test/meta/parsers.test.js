@@ -3,10 +3,9 @@ import { encode } from '@msgpack/msgpack';
 import t from 'tap';
 import { CorruptionError } from '../../dist/base/errors.js';
 import { Shape } from '../../dist/code/shape.js';
-import { decodeRecords } from '../../dist/meta/change.js';
+import { decodeRecords, encodeRecord } from '../../dist/meta/change.js';
 import { Database } from '../../dist/meta/database.js';
 import { encodeFrame, readFrames } from '../../dist/commit/frame.js';
-import { encodeRecord } from '../../dist/commit/record-encoder.js';
 import { TABLES } from '../../dist/meta/schema.js';
 import { damaged } from '../support/damaged.js';
 import { MIB, withFakePool } from '../support/fake-pool.js';
@@ -84,6 +83,14 @@ t.test(
     t.ok(encodeRecord(changes).equals(Buffer.concat(expected)));
   },
 );
+
+t.test('a record may hold any number of changes', async (t) => {
+  const { number } = TABLES.find(({ keyLength }) => keyLength === 1);
+  for (const count of [0, 15, 16, 65_535, 65_536]) {
+    const changes = Array.from({ length: count }, (_, id) => [number, [id]]);
+    t.equal(decodeRecords(encodeRecord(changes)).length, count);
+  }
+});
 
 t.test('lengths are checked before anything is allocated', async (t) => {
   const hugeArray = Buffer.from('ddffffffff', 'hex');
