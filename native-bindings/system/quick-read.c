@@ -24,6 +24,8 @@
 // While `is_busy` is set, the other fields belong to the reader's thread.
 typedef struct {
   bool has_thread;
+  pthread_t thread;
+  int processor;
   sem_t asked;
   atomic_bool is_busy;
   int fd;
@@ -54,13 +56,13 @@ static void *serve(void *data) {
 }
 
 static bool start_thread(Reader *reader) {
-  pthread_t thread;
   sigset_t all, before;
+  reader->processor = -1;
   sem_init(&reader->asked, 0, 0);
   // The thread inherits this mask, which leaves signals to Node's own threads.
   sigfillset(&all);
   pthread_sigmask(SIG_SETMASK, &all, &before);
-  reader->has_thread = pthread_create(&thread, NULL, serve, reader) == 0;
+  reader->has_thread = pthread_create(&reader->thread, NULL, serve, reader) == 0;
   pthread_sigmask(SIG_SETMASK, &before, NULL);
   return reader->has_thread;
 }
@@ -70,6 +72,18 @@ static Reader *idle_reader(void) {
     if (!atomic_load(&reader->is_busy) && (reader->has_thread || start_thread(reader)))
       return reader;
   return NULL;
+}
+
+// The caller only spins while the reader works, so they can share a processor. That spares waking
+// an idle one. If the reader cannot be moved, it runs wherever the scheduler puts it.
+static void move_to_this_processor(Reader *reader) {
+  int processor = sched_getcpu();
+  if (processor < 0 || processor >= CPU_SETSIZE || processor == reader->processor) return;
+  cpu_set_t only;
+  CPU_ZERO(&only);
+  CPU_SET(processor, &only);
+  pthread_setaffinity_np(reader->thread, sizeof only, &only);
+  reader->processor = processor;
 }
 
 // (fd, buffer, offset, waitMicroseconds). Only the main thread may call this.
@@ -90,6 +104,7 @@ napi_value read_now(napi_env env, napi_callback_info info) {
   // The reader gets a descriptor of its own, since the caller may close `fd` once the time is up.
   reader->fd = fcntl(fd, F_DUPFD_CLOEXEC, 0);
   if (reader->fd < 0) return outcome(env, -1);
+  move_to_this_processor(reader);
   reader->offset = offset;
   reader->length = buffer.length;
   atomic_store(&reader->is_busy, true);
