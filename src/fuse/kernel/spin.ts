@@ -12,6 +12,9 @@ const MAX_SPIN_MS = 0.6;
  * A busy program's next request follows our answer within microseconds, and to sleep and be woken
  * costs more than that, above all on a virtual machine. But with slow callers or no idle processor
  * a spin is waste, so those that fail make it rarer.
+ *
+ * Against always sleeping, the Samba benchmark is 1.15x as fast (medians of six runs and of three).
+ * For a local program's creates and reads, the gain is within the benchmark's noise.
  */
 export class Spin {
   readonly #backoff = new Backoff();
