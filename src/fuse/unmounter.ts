@@ -70,8 +70,9 @@ export class Unmounter {
     if (!isThere) return;
     if (!this.#hasShell) return unmountPath(this.dir, { lazy });
     // Make the kernel write back pages changed through mmap, before their programs are cut off.
-    if (lazy)
+    if (lazy) {
       await withTimeout(systemClock, WRITE_BACK_TIMEOUT_MS, this.#ask('sync', 'synced'), '');
+    }
     const fusermount = async (flag: string) => (await this.#ask(flag, 'unmounted')) || undefined;
     await unmountPath(this.dir, { lazy, fusermount });
   }
