@@ -54,7 +54,9 @@ async function compareAll(root: string): Promise<void> {
   await mkdir(join(root, 'plain'));
   await fill(join(root, 'new'), 'new', NEW_FILES);
   const shares = Object.entries(SETTINGS).flatMap(([name, line]) =>
-    PLACES.map((place) => `[${place}-${name}]\npath = ${join(root, place)}\nread only = no\n${line}`),
+    PLACES.map(
+      (place) => `[${place}-${name}]\npath = ${join(root, place)}\nread only = no\n${line}`,
+    ),
   );
   const samba = await startSamba(join(root, 'samba'), shares.join('\n'), 'root');
   try {
