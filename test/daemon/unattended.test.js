@@ -145,7 +145,8 @@ t.test(
     const root = await mountArea(t);
     const host = await sshfsHost(t, join(root, 'host'));
     const disks = [host.path, ...(await folderDisks(root, 2))];
-    const { pool, alert } = await watchedPool(t, [], { root, disks });
+    // The freeze may land inside a probe, after its ping. That looks like a disk that is waking.
+    const { pool, alert } = await watchedPool(t, ['--disk-timeout', '5s'], { root, disks });
     host.freeze();
     try {
       t.match(await alert('disk-lost', 10_000), { disk: host.path, message: 'hung' });

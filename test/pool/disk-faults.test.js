@@ -38,6 +38,23 @@ function assertNobodyBlamed(t, fake) {
   t.match(disks, Array(disks.length).fill({ errors: NO_ERRORS, failing: false }));
 }
 
+for (const [call, limitMs] of [
+  ['ping', 10_000],
+  ['condition', 125_000],
+]) {
+  const title = `a server that stops at a probe's ${call} is hung within ${limitMs / 1000} s`;
+  testPool(t, title, {}, async (t, fake) => {
+    await withFile(fake);
+    await fake.world.clock.sleep(30_000);
+    const [backend] = fake.world.backends.values();
+    backend[call] = () => new Promise(() => {});
+    await fake.world.clock.sleep(limitMs / 2 - 1000);
+    t.equal(fake.pool.status().disks[0].state, 'online');
+    await fake.world.clock.sleep(limitMs / 2 + 1000);
+    t.equal(fake.pool.status().disks[0].state, 'hung');
+  });
+}
+
 for (const [name, shape, firstMs, staggerMs] of [
   ['one after another', '3x3', 13_000, 13_000],
   ['at 8 s, 11 s and so on', '3x3', 8000, 3000],
